@@ -1,0 +1,32 @@
+"""Timing and reporting for the benchmarks. Run each as `python benchmarks/NAME.py`."""
+
+import platform
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+
+def processor() -> str:
+    """The processor's name."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+def best_time_s(job: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time of `job`, after one run that compiles and warms caches."""
+    job()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_memory_mb(who: int = resource.RUSAGE_SELF) -> float:
+    """The most resident memory that this process, or the largest of its children, has held."""
+    return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

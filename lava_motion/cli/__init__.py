@@ -1,0 +1,37 @@
+"""The `lava-motion` command. Its modules import the rest only when a command runs."""
+
+from typing import Any
+
+import click
+
+from lava_motion import __version__
+from lava_motion.cli._common import USER_ERRORS, describe_error
+from lava_motion.cli._demo import demo
+from lava_motion.cli._evaluate import evaluate
+from lava_motion.cli._files import FILE_COMMANDS
+from lava_motion.cli._predict import predict
+from lava_motion.cli._reproduce import reproduce
+from lava_motion.cli._train import train
+
+__all__ = ["main"]
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except USER_ERRORS as error:
+            raise click.ClickException(describe_error(error)) from error
+
+
+@click.group(
+    "lava-motion",
+    cls=_Commands,
+    commands=[demo, train, predict, evaluate, reproduce, *FILE_COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__)
+def main() -> None:
+    """Event-based motion vision for Lava."""

@@ -1,0 +1,63 @@
+"""Options and printing that the commands share."""
+
+import importlib
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import click
+
+from lava_motion.errors import InputError
+
+USER_ERRORS = (InputError, OSError)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+backend_option = click.option(
+    "--backend",
+    type=click.Choice(["auto", "lava", "direct"]),
+    default="auto",
+    help="Where the network runs; results are equal. auto is Lava where it is installed.",
+)
+readout_option = click.option(
+    "--readout",
+    metavar="NAME",
+    help="Trajectory: ballistic (the default) or polynomial.",
+)
+
+
+def describe_error(error: Exception) -> str:
+    """The message for a user's error."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def emit(record: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Print one result."""
+    click.echo(json.dumps(record, allow_nan=False) if as_json else text)
+
+
+def for_each_file(files: Iterable[str], job: Callable[[str], None]) -> None:
+    """Do a job for every file. A bad one is reported, and makes the exit status 1 at the end."""
+    failed = False
+    for file in files:
+        try:
+            job(file)
+        except BrokenPipeError:
+            raise
+        except USER_ERRORS as error:
+            message = describe_error(error)
+            click.echo(f"Error: {message if file in message else f'{file}: {message}'}", err=True)
+            failed = True
+    if failed:
+        raise click.exceptions.Exit(1)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def plots_of(system: str) -> Any:
+    """The module with a system's `plot_model` and `plot_prediction`."""
+    return importlib.import_module(f"lava_motion.plots.{system}")

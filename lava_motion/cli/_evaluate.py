@@ -1,0 +1,30 @@
+"""`lava-motion evaluate`."""
+
+from typing import Any
+
+import click
+
+from lava_motion.cli._common import backend_option, emit, given, json_option, readout_option
+from lava_motion.cli._reading import reading_options
+
+
+@click.command()
+@click.argument("model")
+@click.argument("data")
+@readout_option
+@backend_option
+@json_option
+@reading_options
+def evaluate(
+    model: str, data: str, readout: str | None, backend: str, as_json: bool, reading: Any
+) -> None:
+    """Score a model, beside a naive baseline.
+
+    MODEL is a model file or the name of a shipped model. DATA is of the kind that `train` takes.
+    """
+    import lava_motion
+
+    result = lava_motion.evaluate(
+        model, data, backend=backend, reading=reading, progress=True, **given(readout=readout)
+    )
+    emit({"file": data, **result.to_dict()}, str(result), as_json)

@@ -1,0 +1,5 @@
+"""Commands on recordings."""
+
+import click
+
+FILE_COMMANDS: list[click.Command] = []

@@ -1,0 +1,31 @@
+"""`lava-motion reproduce`."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import click
+
+from lava_motion.cli._common import emit, given, json_option
+
+_STUDIES = ("hots", "motion", "direction", "parameters")
+
+
+@click.command()
+@click.argument("study", type=click.Choice(_STUDIES))
+@click.argument("data", required=False)
+@click.option("--out", metavar="DIR", help="Where figures and tables go. Default: results/STUDY.")
+@click.option("--quick", is_flag=True, help="A small run that shows the outputs, not the figures.")
+@json_option
+def reproduce(study: str, data: str | None, out: str | None, quick: bool, as_json: bool) -> None:
+    """Run a paper's experiments, and report them beside the paper's results."""
+    from lava_motion.io._atomic import check_writable
+
+    # studies/STUDY has `run(out, *, quick, progress[, data])`, which returns a Result.
+    run = importlib.import_module(f"lava_motion.studies.{study}").run
+    if data is not None and "data" not in inspect.signature(run).parameters:
+        raise click.UsageError(f"the {study} study takes no DATA")
+    folder = Path(out or f"results/{study}")
+    check_writable(folder / "report.json")
+    result = run(folder, quick=quick, progress=True, **given(data=data))
+    emit(result.to_dict(), f"{result}\nFigures and tables are in {folder}", as_json)

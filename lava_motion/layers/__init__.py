@@ -1,0 +1,5 @@
+"""Layers: parameters, state and one step. They need no Lava."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

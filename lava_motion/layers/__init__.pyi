@@ -1,0 +1,10 @@
+from .base import Layer as Layer
+from .conv_lif import ConvLIFLayer as ConvLIFLayer
+from .conv_lif import ConvLIFParams as ConvLIFParams
+from .delay import DelayLayer as DelayLayer
+from .delay import DelayParams as DelayParams
+from .dense import from_dense as from_dense
+from .dense import to_dense as to_dense
+from .encoder import EncoderLayer as EncoderLayer
+from .encoder import EncoderParams as EncoderParams
+from .runner import Runner as Runner

@@ -1,0 +1,69 @@
+"""Video to events, as the ball study's camera does it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lava_motion.events import Shape, as_shape, frame_dtype, join
+from lava_motion.kernels.encoder import encode_frame, gaussian_taps
+from lava_motion.layers.base import Layer
+from lava_motion.params import Params
+
+__all__ = ["EncoderLayer", "EncoderParams"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderParams(Params):
+    """
+    Attributes:
+        centre_sigma_px, surround_sigma_px: the difference of Gaussians.
+        threshold: the response that makes an event, on grey levels from 0 to 1.
+        max_latency_us: a frame's events spread over the frame or this time, whichever is shorter.
+    """
+
+    centre_sigma_px: float = 0.8
+    surround_sigma_px: float = 1.6
+    threshold: float = 0.024
+    max_latency_us: int | None = None
+
+    def _check(self) -> None:
+        self._positive("threshold")
+        self._within(0.1, 100, "centre_sigma_px", "surround_sigma_px")
+        wider = self.surround_sigma_px > self.centre_sigma_px
+        self._require("surround_sigma_px", wider, "above centre_sigma_px")
+        if self.max_latency_us is not None:
+            self._within(1, math.inf, "max_latency_us")
+
+
+class EncoderLayer(Layer):
+    """Frames of (width, height) → events of (width, height, 2). The first frame gives none."""
+
+    def __init__(self, shape: Iterable[int], params: EncoderParams | None = None) -> None:
+        self.params = params or EncoderParams()
+        width, height, _ = as_shape(shape)
+        super().__init__(Shape(width, height, 1), Shape(width, height), frame_dtype(width, height))
+        self._centre = gaussian_taps(self.params.centre_sigma_px)
+        self._surround = gaussian_taps(self.params.surround_sigma_px)
+        self.reset()
+
+    def _reset(self) -> None:
+        self._previous: np.ndarray | None = None
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        out = []
+        times = events["t"].tolist(), events["end"].tolist()
+        for image, start_us, end_us in zip(events["image"], *times, strict=True):
+            image = image.copy()
+            if self._previous is not None:
+                span_us = min(end_us - start_us, self.params.max_latency_us or end_us - start_us)
+                taps = self._centre, self._surround
+                out.append(
+                    encode_frame(
+                        image, self._previous, start_us, span_us, *taps, self.params.threshold
+                    )
+                )
+            self._previous = image
+            self.time_us = max(self.time_us, end_us)
+        return join(out)

@@ -1,0 +1,45 @@
+"""What the model file and the commands need from every system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from lava_motion.layers.base import Layer
+
+__all__ = ["Network"]
+
+_N = TypeVar("_N", bound="Network")
+
+
+class Network(ABC):
+    """Layers and their read-outs. `system` is the name that `lava-motion train` takes."""
+
+    system: ClassVar[str]
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """A few facts for people, ready for JSON."""
+
+    @abstractmethod
+    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Settings (for JSON) and arrays: all that a model file holds."""
+
+    @classmethod
+    @abstractmethod
+    def _unpack(cls: type[_N], settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> _N:
+        """The inverse of `_pack`. Raises ValueError, KeyError or TypeError on damaged content."""
+
+
+def _pack_layers(layers: Sequence[Layer]) -> dict[str, np.ndarray]:
+    return {
+        f"layer{index}/{name}": array
+        for index, layer in enumerate(layers, 1)
+        for name, array in layer.learned().items()
+    }
+
+
+def _unpack_layers(layers: Sequence[Layer], arrays: Mapping[str, np.ndarray]) -> None:
+    for index, layer in enumerate(layers, 1):
+        layer.load_learned({name: arrays[f"layer{index}/{name}"] for name in layer.learned()})

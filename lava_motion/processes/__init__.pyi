@@ -1,0 +1,16 @@
+from .conv_lif.process import ConvLIF as ConvLIF
+from .core.model import LayerModel as LayerModel
+from .core.packet import Packet as Packet
+from .core.ports import PacketInPort as PacketInPort
+from .core.ports import PacketOutPort as PacketOutPort
+from .core.process import LayerProcess as LayerProcess
+from .delay.process import Delay as Delay
+from .encoder.process import Encoder as Encoder
+from .from_dense.process import FromDense as FromDense
+from .merge.process import Merge as Merge
+from .recorder.process import Recorder as Recorder
+from .runner import LavaRunner as LavaRunner
+from .runner import connect as connect
+from .runner import process_for as process_for
+from .source.process import Source as Source
+from .to_dense.process import ToDense as ToDense

@@ -1,0 +1,112 @@
+"""The Lava back end: chains of layers as graphs of processes."""
+
+import importlib
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lava_motion.events import FOREVER_US, Chunk, Stream
+from lava_motion.layers.base import Layer
+from lava_motion.layers.runner import Runner
+from lava_motion.processes.core.feed import Feed
+from lava_motion.processes.core.packet import Packet
+from lava_motion.processes.core.process import LayerProcess
+from lava_motion.processes.recorder.process import Recorder
+from lava_motion.processes.source.process import Source
+
+__all__ = ["LavaRunner", "connect", "process_for"]
+
+
+def process_for(layer: Layer, *, capacity: int | None = None) -> LayerProcess:
+    """The process that runs a layer."""
+    # Our layer in `layers/NAME.py` has its process in `processes/NAME/process.py`.
+    package, _, name = type(layer).__module__.rpartition(".")
+    if package == "lava_motion.layers":
+        importlib.import_module(f"lava_motion.processes.{name}.process")
+    for kind in LayerProcess.__subclasses__():
+        if kind._layer_type is type(layer):
+            return kind(layer, capacity=capacity)
+    raise TypeError(f"no Lava process runs a {type(layer).__name__}")
+
+
+def connect(processes: Sequence[Any]) -> None:
+    """Connect each process's `s_out` to the next one's `s_in`."""
+    for before, after in itertools.pairwise(processes):
+        before.s_out.connect(after.s_in)
+
+
+class LavaRunner(Runner):
+    """Runs streams through chains of layers in Lava's runtime, with the direct back end's results.
+
+    A chain's graph starts on first use and serves every later stream, until `close()`.
+    `step_us` is the length of a Lava step, and `capacity` that of a packet.
+    """
+
+    def __init__(self, *, step_us: int = 100_000, capacity: int | None = None) -> None:
+        self._step_us = step_us
+        self._capacity = capacity
+        self._graphs: dict[tuple[Layer, ...], _Graph] = {}
+
+    def close(self) -> None:
+        """Stop every graph."""
+        while self._graphs:
+            self._graphs.popitem()[1].source.stop()
+
+    def _chunks(self, layers: Sequence[Layer], source: Stream) -> Iterator[Chunk]:
+        key = tuple(layers)
+        if key not in self._graphs or self._graphs[key].has_failed():
+            self._graphs[key] = _Graph(key, self._step_us, self._capacity)
+        return self._graphs[key].chunks(source)
+
+
+class _Graph:
+    """Source → layers → Recorder. Files are read in the script, and fed in chunk by chunk."""
+
+    def __init__(self, layers: Sequence[Layer], step_us: int, capacity: int | None) -> None:
+        self._layers = layers
+        nothing = Stream(chunks=tuple, shape=layers[0].in_shape, dtype=layers[0].in_dtype)
+        self.source = Source(nothing, step_us=step_us, capacity=capacity)
+        self._processes = [process_for(layer, capacity=capacity) for layer in layers]
+        self._recorder = Recorder(layers[-1].out_shape, capacity=capacity)
+        self._known = [(layer.learning, layer.learned()) for layer in layers]
+        connect([self.source, *self._processes, self._recorder])
+        for process in self._processes:
+            process._keeps_node = False
+        self.source.run_to_end()
+
+    def has_failed(self) -> bool:
+        return self.source.runtime.closed
+
+    def chunks(self, stream: Stream) -> Iterator[Chunk]:
+        self._send_changes()
+        start_us = stream.start_us
+        opening = [Packet(np.empty(0, stream.dtype), -FOREVER_US, start_us, reset=True)]
+        try:
+            for events, until_us in stream:
+                self.source._call(Feed.push, [*opening, Packet(events, until_us, start_us)])
+                opening = []
+                self.source.run_to_end()
+                yield self._recorder.take()
+        finally:
+            if not self.has_failed():
+                self._fetch_learned()
+
+    def _send_changes(self) -> None:
+        """Bring the workers up to date with what the script has done to the layers."""
+        for index, (layer, process) in enumerate(zip(self._layers, self._processes, strict=True)):
+            was_learning, known = self._known[index]
+            learned = layer.learned()
+            if layer.learning != was_learning:
+                process.learning.set(np.array([int(layer.learning)]))
+            if not all(np.array_equal(known[name], learned[name]) for name in learned):
+                process._call(type(layer).load_learned, learned)
+            self._known[index] = layer.learning, learned
+
+    def _fetch_learned(self) -> None:
+        for index, (layer, process) in enumerate(zip(self._layers, self._processes, strict=True)):
+            if self._known[index][0]:
+                learned = process._call(type(layer).learned)
+                layer.load_learned(learned)
+                self._known[index] = True, learned

@@ -1,0 +1,66 @@
+import ast
+import importlib
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lava_motion
+
+ROOT = Path(lava_motion.__file__).parent
+# A module may import from its own level and from those after it.
+LEVELS = [
+    {"__init__", "__main__", "cli"},
+    {"studies"},
+    {"plots"},
+    {"api"},
+    {"deploy"},
+    {"processes"},
+    {"io", "datasets"},
+    {"networks"},
+    {"layers"},
+    {"kernels"},
+    {"events", "errors", "params", "geometry", "_progress"},
+]
+LEVEL_OF = {name: level for level, names in enumerate(LEVELS) for name in names}
+
+
+def imports():
+    """(file, its top-level part, imported name) for the whole package."""
+    for file in ROOT.rglob("*.py"):
+        part = file.relative_to(ROOT).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file, part, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{file}: relative imports break Lava's model discovery"
+                yield file, part, node.module
+
+
+def test_imports_point_down():
+    for file, part, name in imports():
+        package, _, rest = name.partition(".")
+        if package == "lava_motion":
+            target = rest.partition(".")[0] or "__init__"
+            assert LEVEL_OF[target] >= LEVEL_OF[part], f"{file} imports {name}"
+
+
+def test_only_processes_and_deploy_import_lava():
+    users = {part for _, part, name in imports() if name.partition(".")[0] == "lava"}
+    assert users <= {"processes", "deploy"}
+
+
+def test_the_package_and_its_help_load_nothing_heavy():
+    code = "import sys, lava_motion.cli; print(*{'lava', 'numba', 'numpy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+@pytest.mark.parametrize("stub", sorted(ROOT.rglob("__init__.pyi")), ids=lambda p: p.parent.name)
+def test_every_public_name_exists_and_is_documented(stub):
+    if stub.parent.name == "processes" and not importlib.util.find_spec("lava"):
+        pytest.skip("Lava is not installed")
+    package = importlib.import_module(".".join(stub.parent.relative_to(ROOT.parent).parts))
+    for name in package.__all__:
+        assert getattr(package, name).__doc__, name
