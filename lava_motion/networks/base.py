@@ -14,9 +14,15 @@ _N = TypeVar("_N", bound="Network")
 
 
 class Network(ABC):
-    """Layers and their read-outs. `system` is the name that `lava-motion train` takes."""
+    """Layers and their read-outs.
+
+    Attributes:
+        system: the name that `lava-motion train` takes.
+        layers: the chain from a sensor's events to the spikes that the read-out takes.
+    """
 
     system: ClassVar[str]
+    layers: Sequence[Layer]
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:

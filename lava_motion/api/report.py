@@ -1,0 +1,41 @@
+"""Tables of results, as text for people and as JSON."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+__all__: list[str] = []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """Rows of text, numbers or None. `str()` lines them up, with `decimals` after the point."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    decimals: int = 2
+
+    def records(self) -> list[dict[str, Any]]:
+        """One object a row, ready for JSON."""
+        return [dict(zip(self.columns, map(_plain, row), strict=True)) for row in self.rows]
+
+    def __str__(self) -> str:
+        cells = [list(self.columns), *([self._cell(v) for v in row] for row in self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join([self.title, *lines])
+
+    def _cell(self, value: Any) -> str:
+        value = _plain(value)
+        if isinstance(value, float):
+            return f"{value:.{self.decimals}f}"
+        return "-" if value is None else str(value)
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
