@@ -1,0 +1,41 @@
+"""Which entries of a folder are recordings or images."""
+
+import re
+from pathlib import Path
+
+IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp"}
+_STRAY_SUFFIXES = IMAGE_SUFFIXES | {
+    *(".md", ".rst", ".pdf", ".doc", ".docx", ".xls", ".xlsx", ".html", ".log", ".db", ".ini"),
+    *(".json", ".toml", ".yaml", ".yml", ".xml", ".py", ".m", ".sh", ".ipynb", ".zip", ".bak"),
+    *(".bias", ".tmp_index"),
+}
+_STRAY_NAMES = re.compile(r"(readme|licen[cs]e|notes?|labels?)\b|.*_labels\.csv$", re.IGNORECASE)
+
+
+def visible(folder: Path) -> list[Path]:
+    """The entries that are not hidden, with numbers in order: 2 comes before 10."""
+    entries = (path for path in folder.iterdir() if not path.name.startswith((".", "__", "~$")))
+    return sorted(entries, key=_natural_key)
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a file is meant as a recording. Unknown kinds count, so that none is lost unsaid."""
+    stray = path.suffix.lower() in _STRAY_SUFFIXES or _STRAY_NAMES.match(path.name)
+    return not (path.is_dir() or stray or not path.suffix)
+
+
+def images_in(folder: Path) -> list[Path]:
+    """A folder's images, in the order of their numbers."""
+    return [path for path in visible(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
+
+
+def holds_images(path: Path) -> bool:
+    """Whether `path` is a folder of frames and nothing else that could be a recording."""
+    if not path.is_dir() or len(images_in(path)) < 2:
+        return False
+    return not any(entry.is_dir() or is_recording(entry) for entry in visible(path))
+
+
+def _natural_key(path: Path) -> tuple[list[str | int], str]:
+    parts = re.split(r"([0-9]+)", path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
