@@ -1,12 +1,34 @@
 """The table of clips: which video shows which throw."""
 
 import csv
+import math
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from lava_motion.errors import InputError
+from lava_motion.io._faults import check_file, naming
+from lava_motion.io._table import (
+    SEPARATORS,
+    decimal_mark,
+    open_text,
+    plain_number,
+    split_row,
+    tidy,
+)
+
+_REQUIRED = ("file", "direction", "arrival_x", "arrival_y", "duration_s")
+_NUMBERS = (*_REQUIRED[2:], "start_s")
+_COLUMNS = {name.replace("_", ""): name for name in (*_REQUIRED, "start_s")} | {
+    "filename": "file",
+    "arrivalxpx": "arrival_x",
+    "arrivalypx": "arrival_y",
+    "duration": "duration_s",
+    "start": "start_s",
+}
+_HEAD_LINES = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,18 +46,95 @@ class Clip:
 def read_clips(path: str | os.PathLike[str]) -> list[Clip]:
     """Read a table of clips. Its files are relative to the table."""
     path = Path(path)
+    with naming(path):
+        check_file(path)
+        with open_text(path) as file:
+            lines = file.readlines()
+        first, separator, names = _find_header(lines)
+        rows = _rows(lines, first, separator, names)
+        if not rows:
+            raise InputError("the table lists no clips")
+        numbers = [row.get(name, "") for row in rows.values() for name in _NUMBERS]
+        mark, clips = decimal_mark(numbers, separator), []
+        for number, row in rows.items():
+            with naming(f"line {number}"):
+                clips.append(_clip(row, path.parent, mark))
+        return clips
+
+
+def _names(cells: list[str]) -> list[str]:
+    return [_COLUMNS.get(re.sub(r"[\W_]", "", cell.lower()), cell) for cell in cells]
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """The index of the line after the header, the separator, and the columns' names."""
+    candidates = [
+        (number, separator, _names(split_row(line, separator)))
+        for number, line in enumerate(lines[:_HEAD_LINES] or [""], 1)
+        for separator in SEPARATORS
+    ]
+    best = max(candidates, key=lambda found: (len(set(found[2]) & set(_REQUIRED)), found[1] != " "))
+    names = best[2]
+    if missing := [name for name in _REQUIRED if name not in names]:
+        raise InputError(
+            f"a table of clips has the columns {', '.join(_REQUIRED)}; "
+            f"this one lacks {', '.join(missing)}"
+        )
+    for name in names:
+        if name in _COLUMNS.values() and names.count(name) > 1:
+            raise InputError(f"the column {name} is there twice")
+        if name != "start_s" and re.fullmatch(r"start[\W_]*(ms|us|time|sec\w*)\W*", name, re.I):
+            raise InputError(f"the column {name!r} must be named start_s, and be in seconds")
+    return best
+
+
+def _rows(
+    lines: list[str], first: int, separator: str, names: list[str]
+) -> dict[int, dict[str, str]]:
+    """The cells of each clip by column, for the number of its line."""
+    reader = csv.reader(lines[first:], delimiter=separator, skipinitialspace=True)
+    rows = {}
     try:
-        with path.open(newline="", encoding="utf-8-sig") as table:
-            return [
-                Clip(
-                    file=path.parent / row["file"],
-                    direction="left" if row["direction"] == "left" else "right",
-                    arrival_x=float(row["arrival_x"]),
-                    arrival_y=float(row["arrival_y"]),
-                    duration_s=float(row["duration_s"]),
-                    start_s=float(row.get("start_s") or 0),
+        for cells in map(tidy, reader):
+            number = first + reader.line_num
+            comment = cells and cells[0].startswith("#") and len(cells) < len(_REQUIRED)
+            if not cells or comment or _names(cells) == names:
+                continue
+            if len(cells) > len(names):
+                raise InputError(
+                    f"line {number}: has {len(cells)} values for {len(names)} columns; "
+                    f"put quotes around a value with {separator!r} in it"
                 )
-                for row in csv.DictReader(table)
-            ]
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"{path}: not a table of clips ({error})") from error
+            rows[number] = dict(zip(names, cells, strict=False))
+    except csv.Error as error:
+        raise InputError(f"line {first + reader.line_num}: {error}") from error
+    return rows
+
+
+def _clip(row: dict[str, str], folder: Path, mark: str | None) -> Clip:
+    for name in _REQUIRED:
+        if not row.get(name):
+            raise InputError(f"{name} is empty")
+    direction = row["direction"].lower()
+    if direction not in ("left", "right", "l", "r"):
+        raise InputError(f"direction must be left or right, not {row['direction']!r}")
+    numbers = {name: _number(name, row.get(name) or "0", mark) for name in _NUMBERS}
+    if numbers["duration_s"] <= 0:
+        raise InputError(f"duration_s must be above 0, not {row['duration_s']}")
+    if numbers["start_s"] < 0:
+        raise InputError(f"start_s must be 0 or more, not {row['start_s']}")
+    side: Literal["left", "right"] = "left" if direction[0] == "l" else "right"
+    return Clip(file=_locate(folder, row["file"]), direction=side, **numbers)
+
+
+def _number(name: str, cell: str, mark: str | None) -> float:
+    value = float(plain_number(cell, mark) or "nan")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be a number, not {cell[:40]!r}")
+    return value
+
+
+def _locate(folder: Path, name: str) -> Path:
+    """The file as named, or without Windows's backslashes and the `'` that keeps a name text."""
+    portable = re.sub(r"^'(?=[=+@-])", "", name).replace("\\", "/")
+    return folder / (name if os.path.lexists(folder / name) else portable)

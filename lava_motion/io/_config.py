@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from lava_motion.errors import InputError
+from lava_motion.io._faults import naming
+from lava_motion.io._table import open_text
 from lava_motion.params import Params
 
 if sys.version_info >= (3, 11):
@@ -18,9 +20,13 @@ _P = TypeVar("_P", bound=Params)
 
 def read_config(path: str | os.PathLike[str], defaults: _P) -> _P:
     """`defaults` with the values that a TOML file sets."""
-    try:
-        return defaults.updated(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
+    with naming(path):
+        if Path(path).exists() and not Path(path).is_file():
+            raise InputError("is not a regular file")
+        with open_text(Path(path)) as file:
+            text = file.read()
+        try:
+            changes = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}") from error
+        return defaults.updated(changes)

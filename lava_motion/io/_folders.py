@@ -9,7 +9,8 @@ _STRAY_SUFFIXES = IMAGE_SUFFIXES | {
     *(".json", ".toml", ".yaml", ".yml", ".xml", ".py", ".m", ".sh", ".ipynb", ".zip", ".bak"),
     *(".bias", ".tmp_index"),
 }
-_STRAY_NAMES = re.compile(r"(readme|licen[cs]e|notes?|labels?)\b|.*_labels\.csv$", re.IGNORECASE)
+_STRAY_NAMES = re.compile(r"(readme|licen[cs]e)(\..*)?|(.*_)?labels\.(csv|txt)", re.IGNORECASE)
+_ROW_OF_NUMBERS = re.compile(rb"^\W*(?:[0-9][-+.0-9eE]*[ \t,;|\"]+){3}", re.MULTILINE)
 
 
 def visible(folder: Path) -> list[Path]:
@@ -20,13 +21,24 @@ def visible(folder: Path) -> list[Path]:
 
 def is_recording(path: Path) -> bool:
     """Whether a file is meant as a recording. Unknown kinds count, so that none is lost unsaid."""
-    stray = path.suffix.lower() in _STRAY_SUFFIXES or _STRAY_NAMES.match(path.name)
-    return not (path.is_dir() or stray or not path.suffix)
+    suffix = path.suffix.lower()
+    if (
+        path.is_dir()
+        or not suffix
+        or suffix in _STRAY_SUFFIXES
+        or _STRAY_NAMES.fullmatch(path.name)
+    ):
+        return False
+    if suffix == ".txt" and path.is_file():
+        with path.open("rb") as file:
+            return bool(_ROW_OF_NUMBERS.search(file.read(2**16).replace(b"\0", b"")))
+    return True
 
 
 def images_in(folder: Path) -> list[Path]:
-    """A folder's images, in the order of their numbers."""
-    return [path for path in visible(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
+    """A folder's numbered images, in the order of their numbers."""
+    images = (path for path in visible(folder) if path.suffix.lower() in IMAGE_SUFFIXES)
+    return [path for path in images if re.search("[0-9]", path.stem)]
 
 
 def holds_images(path: Path) -> bool:

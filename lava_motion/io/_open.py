@@ -1,15 +1,18 @@
 """One way in for every recording."""
 
+import importlib
 import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from lava_motion.errors import InputError
-from lava_motion.events import Recording, Stream, as_events, make_events
+from lava_motion.events import Recording, Stream
+from lava_motion.io._assemble import assemble
+from lava_motion.io._detect import detect_format
+from lava_motion.io._faults import naming
+from lava_motion.io._formats.arrays import read_array
+from lava_motion.io._labelled import DataSetItem
 from lava_motion.io._options import ReadOptions
-from lava_motion.io._video import open_video
 
 
 def open_recording(
@@ -21,35 +24,33 @@ def open_recording(
 ) -> Stream:
     """Open a file, an array, a Recording or a Stream as a Stream of events or of frames.
 
-    `default_size` is the (width, height) of events that state none, if they fit in it.
-    Video comes as a VideoStream, scaled to fit `video_size` if that is given.
+    `default_size` is the (width, height) of events that state none, if they fit in it;
+    otherwise their extent is. Video comes as a VideoStream, scaled to fit `video_size` if that is
+    given. The Stream starts where the file says, or at 0 if the first event lies in the clock's
+    first 5 s, or else at that event.
     """
+    reading = reading or ReadOptions()
     if isinstance(source, Stream):
         return source
     if isinstance(source, Recording):
         return source.stream()
+    if isinstance(source, DataSetItem):
+        with naming(source):
+            return open_recording(source.load(), reading, default_size=source.size or default_size)
     if not isinstance(source, str | os.PathLike):
-        return _sized(as_events(source), default_size)
+        if not (hasattr(source, "dtype") or hasattr(source, "keys")):
+            raise InputError(f"a recording is a file or an array, not a {type(source).__name__}")
+        name = "the array"
+        with naming(name):
+            return assemble(name, read_array(source, reading), reading.sensor_size, default_size)
+
     path = Path(source)
-    if not path.exists():
-        raise InputError(f"{source}: no such file")
-    if path.suffix == ".npy":
-        return _sized(as_events(np.load(path)), default_size)
-    if path.suffix == ".bin":
-        x, y, a, b, c = np.fromfile(path, np.uint8).reshape(-1, 5).T.astype(np.int64)
-        return _sized(make_events((a & 127) << 16 | b << 8 | c, x, y, a >> 7), default_size)
-    return open_video(path, reading or ReadOptions(), video_size)
+    with naming(os.fspath(source)):
+        kind = detect_format(path)
+        if kind == "video":
+            from lava_motion.io._video import open_video
 
-
-def read_events(
-    source: Any, reading: ReadOptions | None = None, *, default_size: tuple[int, int] | None = None
-) -> Recording:
-    """Load all the events of a file or an array."""
-    return open_recording(source, reading, default_size=default_size).read()
-
-
-def _sized(events: np.ndarray, size: tuple[int, int] | None) -> Stream:
-    extent = int(events["x"].max(initial=0)) + 1, int(events["y"].max(initial=0)) + 1
-    fits = size is not None and extent[0] <= size[0] and extent[1] <= size[1]
-    early = len(events) and 0 <= events["t"].min() < 5_000_000
-    return Recording(events, size if size and fits else extent, 0 if early else None).stream()
+            return open_video(path, reading, video_size)
+        # By name, so that only the decoder in use is loaded.
+        decoded = importlib.import_module(f"lava_motion.io._formats.{kind}").read(path, reading)
+        return assemble(os.fspath(source), decoded, reading.sensor_size, default_size)

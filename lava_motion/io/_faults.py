@@ -1,0 +1,42 @@
+"""Turning what goes wrong in a file into an InputError that names it."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from lava_motion.errors import InputError
+
+
+@contextlib.contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Put `name` in front of the block's user errors."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Report whatever another library's decoder raises as damage to a file of `kind`."""
+    try:
+        yield
+    except (InputError, ImportError, PermissionError):
+        raise
+    except BaseException as error:
+        # A decoder in Rust panics with a class that is no Exception and cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(f"damaged, or not {kind} ({error})") from error
+
+
+def check_file(path: Path) -> None:
+    """Refuse what cannot be read twice from its start, such as a pipe, and empty files."""
+    if not path.exists():
+        raise InputError("no such file")
+    if not path.is_file():
+        raise InputError("is a folder, not a file" if path.is_dir() else "is not a regular file")
+    if not path.stat().st_size:
+        raise InputError("the file is empty")

@@ -1,0 +1,151 @@
+"""What a format's reader returns, and the pieces that binary formats share."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lava_motion.errors import InputError
+from lava_motion.events import Stream, join
+
+BATCH_EVENTS = 2**16
+FORMAT_VERSION = 1
+VERSION_KEY = "lava_motion_events"
+CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x19\x1b-\x1f]")
+
+Columns = tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoded:
+    """An opened file.
+
+    Attributes:
+        columns: decodes it afresh, into batches of integer columns t (µs), x, y, p.
+        size: the sensor's (width, height), if the file shows it.
+        usual_size: what to take without a size, if the events fit.
+        in_order: the format keeps events in order of time, apart from jitter.
+    """
+
+    columns: Callable[[], Iterable[Columns]]
+    size: tuple[int, int] | None = None
+    usual_size: tuple[int, int] | None = None
+    channels: int = 2
+    start_us: int | None = None
+    in_order: bool = False
+    may_be_empty: bool = False
+
+
+def own_facts(stream: Stream) -> dict[str, int]:
+    """What our files store beside the events."""
+    return {VERSION_KEY: FORMAT_VERSION, **stream.shape._asdict(), "start_us": stream.start_us}
+
+
+def with_own_facts(decoded: Decoded, facts: Mapping[str, Any]) -> Decoded:
+    """`decoded` with what `own_facts` stored, if the file is one of ours."""
+    if VERSION_KEY not in facts:
+        return decoded
+    if int(facts[VERSION_KEY]) > FORMAT_VERSION:
+        raise InputError(
+            f"has format version {facts[VERSION_KEY]}, newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade lava-motion"
+        )
+    return replace(
+        decoded,
+        size=(int(facts["width"]), int(facts["height"])),
+        channels=int(facts["channels"]),
+        start_us=int(facts["start_us"]),
+        in_order=True,
+        may_be_empty=True,
+    )
+
+
+def choose_camera(names: Sequence[str], wanted: str | None) -> str:
+    """The only camera, or the one that `wanted` names in whole or by a part of its path."""
+    parts = (name for name in names if f"/{(wanted or '').strip('/')}/" in f"/{name}/")
+    found = names if len(names) == 1 else [wanted] if wanted in names else list(parts)
+    if len(found) != 1:
+        raise InputError(f"holds the cameras {', '.join(names)}; choose one with --camera")
+    return str(found[0])
+
+
+def read_header(path: Path, mark: bytes, ends: tuple[str, ...]) -> tuple[list[str], int]:
+    """The opening lines that begin with `mark`, without it, and where the data start."""
+    lines: list[str] = []
+    offset = 0
+    with path.open("rb") as file:
+        while not (lines and lines[-1].lower() in ends):
+            line = file.readline(2**20)
+            # Data may begin with the mark's byte too.
+            text = re.match(rb".[ -~\t\r]", line) or (line[1:] == b"\n" and file.peek()[:1] == mark)
+            if not (line.startswith(mark) and text) or CONTROL_BYTES.search(line):
+                break
+            if not line.endswith(b"\n"):
+                raise InputError("the file is cut short, within its header")
+            lines.append(line[1:].decode("latin-1").strip())
+            offset += len(line)
+    return lines, offset
+
+
+def check_whole(path: Path, offset: int, record_bytes: int) -> None:
+    """Refuse a file that ends within a record."""
+    if spare := (path.stat().st_size - offset) % record_bytes:
+        raise InputError(
+            f"cut short or damaged: the last record has {spare} of {record_bytes} bytes"
+        )
+
+
+def records(path: Path, offset: int, dtype: np.dtype) -> Iterator[np.ndarray]:
+    """The fixed-size records from `offset` on, in batches."""
+    check_whole(path, offset, dtype.itemsize)
+    with path.open("rb") as file:
+        file.seek(offset)
+        while data := file.read(BATCH_EVENTS * dtype.itemsize):
+            yield np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+
+
+def gathered(packets: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Short packets joined into batches, so that the cost per call does not count."""
+    parts, count = [], 0
+    for packet in packets:
+        parts.append(packet)
+        count += len(packet)
+        if count >= BATCH_EVENTS // 8:
+            yield packet if len(parts) == 1 else join(parts, packet.dtype)
+            parts, count = [], 0
+    if count:
+        yield join(parts, parts[0].dtype)
+
+
+class Counter:
+    """Unwraps a clock of `bits`, batch by batch.
+
+    A step back is a wrap if the time that then passed is under `longest_gap_us`.
+    """
+
+    def __init__(self, bits: int, longest_gap_us: int) -> None:
+        self._period = 2**bits
+        self._least_drop = self._period - longest_gap_us
+        self._last: int | None = None
+        self._wraps = 0
+
+    def unwrap(self, ticks: np.ndarray) -> np.ndarray:
+        """The next readings as int64, counting on where the clock began again."""
+        t = ticks.view(np.int64) if ticks.dtype == np.uint64 else ticks.astype(np.int64, copy=False)
+        if not len(t):
+            return t
+        before, self._last = int(t[0]) if self._last is None else self._last, int(t[-1])
+        if max(int(t.max()), before) - min(int(t.min()), before) <= self._least_drop:
+            return t + self._wraps * self._period if self._wraps else t
+        steps, wraps = np.diff(t, prepend=before), np.zeros(len(t), np.int64)
+        wraps[0] = self._wraps
+        for at in np.flatnonzero((abs(steps) > self._least_drop) & (abs(steps) < self._period)):
+            # A late event from just before a wrap steps forward by nearly a whole period.
+            late = self._wraps > 0 and steps[at] > self._period - 1000
+            change = 1 if steps[at] < 0 else -1 if late else 0
+            wraps[at] += change
+            self._wraps += change
+        return t + np.cumsum(wraps) * self._period

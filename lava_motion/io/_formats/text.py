@@ -1,0 +1,207 @@
+"""Events as text or CSV, one a line."""
+
+import contextlib
+import itertools
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lava_motion.errors import InputError
+from lava_motion.events import Stream
+from lava_motion.io._columns import Layout, as_integers, named_layout, unnamed_layout
+from lava_motion.io._faults import naming
+from lava_motion.io._formats.base import BATCH_EVENTS, Columns, Decoded
+from lava_motion.io._options import ReadOptions
+from lava_motion.io._table import SEPARATORS, decimal_mark, open_text, plain_number, split_row
+from lava_motion.io._times import ASK_UNIT
+
+_HEAD_LINES = 1000
+_COMMENTS = ("#", "%", "//")
+_POLARITIES = {
+    **dict.fromkeys(("true", "t", "on", "yes", "y", "+"), "1"),
+    **dict.fromkeys(("false", "f", "off", "no", "n", "-"), "0"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Table:
+    first_line: int
+    separator: str
+    mark: str | None
+    header: list[str]
+    width: int
+    layout: Layout
+    order_assumed: bool
+
+
+def read(path: Path, reading: ReadOptions) -> Decoded:
+    """Open a table of events."""
+    with open_text(path) as file:
+        head = [file.readline(2**16) for _ in range(_HEAD_LINES)]
+    table = _find_table(head, reading)
+    unit = reading.time_unit or table.layout.unit
+
+    def columns() -> Iterator[Columns]:
+        batches = as_integers(_batches(path, table), unit, order_assumed=table.order_assumed)
+        for number, batch in enumerate(batches):
+            if number == 0 and unit is None:
+                _check_rate(*batch[:3])
+            yield batch
+
+    return Decoded(columns=columns, size=_stated_size(head[: table.first_line]))
+
+
+def _find_table(head: list[str], reading: ReadOptions) -> _Table:
+    """Find the first row of numbers, and the names above it."""
+    rows = (
+        (number, separator, split_row(line, separator))
+        for number, line in enumerate(head)
+        if not line.lstrip().startswith(_COMMENTS)
+        for separator in SEPARATORS
+    )
+    first_line, separator, cells = next((r for r in rows if _is_data(r[2])), (len(head), ",", []))
+    above = [(n, line.lstrip("#%/ ")) for n, line in enumerate(head[:first_line])][::-1]
+    splits = ((n, s, split_row(line, s)) for n, line in above for s in (separator, *SEPARATORS))
+    header: list[str] = []
+    layout = None
+    for number, own, names in splits:
+        names = names[1:] if own == " " and names[:1] and names[0].endswith(":") else names
+        with contextlib.suppress(InputError) if reading.columns else contextlib.nullcontext():
+            layout = named_layout(names)
+        if layout and (len(names) >= len(cells) or own == separator):
+            # Rows between the names and the first whole row are damaged, and must be reported.
+            header, first_line, separator = names, number + 1, separator if cells else own
+            break
+        layout = None
+    if not (cells or layout):
+        raise InputError("holds no events: no line has the four numbers t, x, y and p")
+    if not layout:
+        first_line = _first_unnamed_line(head, first_line, separator, reading)
+    assumed = not (layout or reading.columns)
+    if reading.columns or not layout:
+        unit = layout.unit if layout else None
+        layout = unnamed_layout(len(cells), reading)._replace(unit=unit)
+    sample = [cell for line in head[first_line:] for cell in split_row(line, separator)]
+    return _Table(
+        first_line=first_line,
+        separator=separator,
+        mark=decimal_mark(sample, separator),
+        header=header,
+        width=len(header or cells),
+        layout=layout,
+        order_assumed=assumed,
+    )
+
+
+def _is_data(cells: list[str]) -> bool:
+    numbers = sum(bool(plain_number(cell, ".")) for cell in cells)
+    return numbers >= 4 or (numbers == 3 and any(cell.lower() in _POLARITIES for cell in cells))
+
+
+def _first_unnamed_line(head: list[str], line: int, separator: str, reading: ReadOptions) -> int:
+    """Where a table without known names starts. What stands right above must be no part of it."""
+    above = [n for n in range(line) if split_row(head[n], separator)]
+    if not above or head[above[-1]].lstrip().startswith(_COMMENTS) or _stated_size(head[:line]):
+        return line
+    cells = split_row(head[above[-1]], separator)
+    if sum(bool(plain_number(cell, ".")) for cell in cells) >= 2 and plain_number(cells[0], "."):
+        return above[-1]
+    as_wide = len(cells) == len(split_row(head[line], separator))
+    if as_wide and not reading.columns and (separator != " " or {"x", "y"} & set(cells)):
+        raise InputError(
+            f"the columns {', '.join(cells)} are not t, x, y and p; "
+            "give their order, such as --columns t,x,y,p"
+        )
+    return line
+
+
+def _stated_size(lines: list[str]) -> tuple[int, int] | None:
+    """From Faery's `x@640,y@480`, a comment with the geometry, or a first line `640 480`."""
+    text, side = "".join(lines), "([0-9]{1,9})"
+    for pattern in (
+        rf"x@{side}\W+y@{side}",
+        rf"geometry\W+{side}[x,]{side}",
+        rf"\bwidth\W+{side}\W+height\W+{side}",
+        rf"\A{side} {side}\s*\Z",
+    ):
+        if found := re.search(pattern, text, re.IGNORECASE):
+            return int(found[1]), int(found[2])
+    return None
+
+
+def _batches(path: Path, table: _Table) -> Iterator[Columns]:
+    with open_text(path) as file:
+        number, rest = table.first_line + 1, itertools.islice(file, table.first_line, None)
+        while lines := list(itertools.islice(rest, BATCH_EVENTS)):
+            yield _plain_rows(lines, table) or _any_rows(lines, number, table)
+            number += len(lines)
+
+
+def _plain_rows(lines: list[str], table: _Table) -> Columns | None:
+    """NumPy's fast parser, for lines that hold nothing but plain numbers."""
+    if table.mark == ",":
+        if table.separator == "," or any("." in line for line in lines):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    delimiter = None if table.separator == " " else table.separator
+    for dtype in (np.int64, np.float64):
+        # Older NumPy only warns when it cuts a fraction off to get an integer.
+        with warnings.catch_warnings(), contextlib.suppress(ValueError, Warning):
+            warnings.simplefilter("error")
+            rows = np.loadtxt(lines, dtype, comments=None, delimiter=delimiter, ndmin=2)
+            if rows.shape[1] == table.width and np.isfinite(rows).all():
+                return tuple(rows[:, index] for index in table.layout.indices)
+    return None
+
+
+def _any_rows(lines: list[str], first_number: int, table: _Table) -> Columns:
+    rows = []
+    for number, line in enumerate(lines, first_number):
+        cells = split_row(line, table.separator)
+        if cells and cells != table.header and not cells[0].startswith(_COMMENTS):
+            with naming(f"line {number}"):
+                rows.append(_values(cells, table))
+    return tuple(map(_numbers, zip(*rows, strict=True))) or (np.empty(0),) * 4
+
+
+def _values(cells: list[str], table: _Table) -> list[str]:
+    if not max(table.layout.indices) < len(cells) <= table.width:
+        raise InputError(f"expected {table.width} values, but found {len(cells)}")
+    values = []
+    for name, index in zip("txyp", table.layout.indices, strict=True):
+        cell = cells[index]
+        word = _POLARITIES.get(cell.lower()) if name == "p" else None
+        value = cell if cell.isdecimal() else word or plain_number(cell, table.mark)
+        if value is None:
+            raise InputError(f"{name} must be a number, not {cell[:40]!r}")
+        values.append(value)
+    return values
+
+
+def _numbers(values: tuple[str, ...]) -> np.ndarray:
+    try:
+        return np.array(list(map(int, values)), np.int64)
+    except (ValueError, OverflowError):
+        return np.array(list(map(float, values)))
+
+
+def _check_rate(t: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    """Whole milliseconds, taken as microseconds, show as a rate that no scene gives."""
+    span_us, pixels = int(t.max()) - int(t.min()), (int(x.max()) + 1) * (int(y.max()) + 1)
+    if len(t) >= 500 and 0 < span_us < 10_000 and len(t) * 10**6 > 200 * span_us * pixels:
+        raise InputError(
+            f"{len(t)} events within {span_us} µs suggest that the times are milliseconds; "
+            + ASK_UNIT
+        )
+
+
+def write(path: Path, stream: Stream) -> None:
+    """Write the header `t,x,y,p` and whole numbers, with times in µs."""
+    with path.open("w", encoding="ascii", newline="") as file:
+        file.write("t,x,y,p\n")
+        for events, _ in stream:
+            file.writelines(f"{t},{x},{y},{p}\n" for t, x, y, p in events.tolist())

@@ -1,0 +1,68 @@
+"""Any recording as events: video is encoded on the way."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lava_motion.events import Chunk, Recording, Shape, Stream
+from lava_motion.geometry import Placement
+from lava_motion.io._open import open_recording
+from lava_motion.io._options import ReadOptions
+
+# The ball study's camera. The encoder's filter answers to details of this picture's pixels.
+_DETAIL = (128, 120)
+
+
+def read_events(
+    source: Any,
+    reading: ReadOptions | None = None,
+    *,
+    default_size: tuple[int, int] | None = None,
+    video_size: tuple[int, int] | None = None,
+) -> Recording:
+    """Load all the events of anything that `open_recording` takes.
+
+    Video is encoded. With `video_size` it is scaled to fit a sensor of that (width, height).
+    Without, its events are in the video's own pixels, at no more detail than 128 × 120.
+    """
+    return open_events(source, reading, default_size, video_size).read()
+
+
+def open_events(
+    source: Any,
+    reading: ReadOptions | None,
+    default_size: tuple[int, int] | None,
+    video_size: tuple[int, int] | None,
+) -> Stream:
+    """What `read_events` loads, as a Stream."""
+    stream = open_recording(source, reading, default_size=default_size, video_size=video_size)
+    if not stream.holds_frames:
+        return stream
+    width, height, _ = stream.shape
+    if video_size or stream is source or (width <= _DETAIL[0] and height <= _DETAIL[1]):
+        return _encoded(stream)
+    reduced = open_recording(source, reading, video_size=_DETAIL)
+    placement = getattr(reduced, "placement", None)
+    return _enlarged(_encoded(reduced), placement) if placement else _encoded(stream)
+
+
+def _encoded(frames: Stream) -> Stream:
+    from lava_motion.layers import EncoderLayer, Runner
+
+    return Runner().stream([EncoderLayer(frames.shape)], frames)
+
+
+def _enlarged(stream: Stream, placement: Placement) -> Stream:
+    """Events on a grid, moved to the centres of their cells in the source's pixels."""
+
+    def chunks() -> Iterator[Chunk]:
+        for events, until_us in stream:
+            events = events.copy()
+            for axis, name in enumerate("xy"):
+                moved = np.rint(placement.to_source(events[name], axis))
+                # The filter spreads a little into the bars beside the picture.
+                events[name] = np.clip(moved, 0, placement.size[axis] - 1)
+            yield Chunk(events, until_us)
+
+    return Stream(chunks=chunks, shape=Shape(*placement.size), start_us=stream.start_us)
