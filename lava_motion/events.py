@@ -91,7 +91,7 @@ def make_events(t: ArrayLike, x: ArrayLike, y: ArrayLike, p: ArrayLike) -> np.nd
 def as_events(array: Any) -> np.ndarray:
     """Take any structured array with fields t, x, y and p (or Faery's `on`) as events.
 
-    A polarity of -1 becomes 0. The order is kept, and events are not copied needlessly.
+    The order is kept. Our own type is taken as it is; in any other, a polarity of -1 becomes 0.
     """
     array = np.asarray(array)
     if array.dtype == EVENT_DTYPE and array.ndim == 1:
@@ -177,7 +177,8 @@ class Stream:
 class Recording:
     """Events (or frames) in memory, with their sensor's shape and the span that was recorded.
 
-    Events that are out of order are sorted. The span defaults to that of the events.
+    Events that are out of order are sorted, and a polarity of -1 becomes 0. The span defaults to
+    that of the events.
     """
 
     def __init__(
@@ -190,6 +191,9 @@ class Recording:
         self.shape = as_shape(shape)
         frames = getattr(events, "dtype", None) == frame_dtype(*self.shape[:2])
         self.events: np.ndarray = events if frames else as_events(events)
+        if not frames and np.any(off := self.events["p"] == -1):
+            self.events = self.events.copy()
+            self.events["p"][off] = 0
         t = self.events["t"]
         if np.any(t[1:] < t[:-1]):
             self.events = self.events[np.argsort(t, kind="stable")]

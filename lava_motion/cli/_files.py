@@ -18,10 +18,13 @@ def info(files: tuple[str, ...], as_json: bool, reading: Any) -> None:
     """Describe event recordings, videos or models."""
     import lava_motion
     from lava_motion.io._describe import describe
+    from lava_motion.io._faults import decoding
     from lava_motion.io._model_file import is_model_file
 
     def one(file: str) -> None:
-        if Path(file).is_file() and is_model_file(file):
+        with decoding("a NumPy file"):
+            model = Path(file).is_file() and is_model_file(file)
+        if model:
             facts = {"kind": "model", **lava_motion.load(file).summary()}
         else:
             facts = describe(file, reading)

@@ -21,7 +21,7 @@ from lava_motion.io._batch import Batch, make_batch
 from lava_motion.io._faults import naming
 from lava_motion.io._formats.base import Decoded
 
-_SMALL_EVENTS = 2**18
+_SMALL_EVENTS = 2**16
 _CLOCK_START_US = 5_000_000
 
 

@@ -13,6 +13,7 @@ from lava_motion.io._faults import check_file, naming
 from lava_motion.io._table import (
     SEPARATORS,
     decimal_mark,
+    is_units_row,
     open_text,
     plain_number,
     split_row,
@@ -98,7 +99,7 @@ def _rows(
         for cells in map(tidy, reader):
             number = first + reader.line_num
             comment = cells and cells[0].startswith("#") and len(cells) < len(_REQUIRED)
-            if not cells or comment or _names(cells) == names:
+            if not cells or comment or _names(cells) == names or is_units_row(cells, "s"):
                 continue
             if len(cells) > len(names):
                 raise InputError(

@@ -62,6 +62,12 @@ def tidy(cells: Iterable[str]) -> list[str]:
     return tidied
 
 
+def is_units_row(cells: list[str], times: str = "[mnuµμ]?s") -> bool:
+    """Whether a row holds only units, such as `px`, with `times` the pattern of a time's."""
+    unit = rf"[(\[]?(-|px|pixels?|{times})?[)\]]?"
+    return bool(cells) and all(re.fullmatch(unit, cell, re.IGNORECASE) for cell in cells)
+
+
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """The decimal mark that a table's numbers show, or None if they leave it open."""
     for cell in cells:

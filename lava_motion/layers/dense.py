@@ -1,12 +1,20 @@
 """Events to dense tensors of (width, height, channels), and back."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from lava_motion.errors import InputError
-from lava_motion.events import Recording, Shape, _check_state_size, as_shape, make_events
+from lava_motion.events import (
+    EVENT_DTYPE,
+    Recording,
+    Shape,
+    _check_state_size,
+    as_shape,
+    make_events,
+)
 from lava_motion.layers.base import _checked_events
 
 __all__ = ["from_dense", "to_dense"]
@@ -27,7 +35,7 @@ def to_dense(
     events = _checked_events(recording.events, shape, start_us)
     bins = (events["t"] - start_us) // dt_us
     count = int(bins[-1]) + 1 if len(bins) else 0
-    _check_state_size(4 * count * int(np.prod(shape)), f"{count} bins of {shape}")
+    _check_state_size(4 * count * math.prod(shape), f"{count} bins of {shape}")
     dense = np.zeros((*shape, count), np.int32)
     np.add.at(dense, (events["x"], events["y"], events["p"], bins), 1)
     return dense
@@ -43,8 +51,9 @@ def from_dense(dense: np.ndarray, dt_us: int, *, start_us: int = 0) -> np.ndarra
         raise InputError(f"expected (width, height, channels, bins), not {dense.shape}")
     bins, x, y, p = np.nonzero(np.moveaxis(dense, -1, 0))
     counts = dense[x, y, p, bins].astype(np.float64)
-    if np.any((counts < 0) | (counts != np.round(counts))):
+    if not np.all(np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))):
         raise InputError("dense spikes must be counts: whole numbers, 0 or more")
+    _check_state_size(int(counts.sum()) * EVENT_DTYPE.itemsize, f"{counts.sum():.0f} events")
     events = make_events(start_us + bins * _checked_bin(dt_us), x, y, p)
     return np.repeat(events, counts.astype(np.int64))
 

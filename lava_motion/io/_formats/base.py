@@ -134,7 +134,7 @@ class Counter:
 
     def unwrap(self, ticks: np.ndarray) -> np.ndarray:
         """The next readings as int64, counting on where the clock began again."""
-        t = ticks.view(np.int64) if ticks.dtype == np.uint64 else ticks.astype(np.int64, copy=False)
+        t = np.ascontiguousarray(ticks.view(np.int64) if ticks.dtype == np.uint64 else ticks, "i8")
         if not len(t):
             return t
         before, self._last = int(t[0]) if self._last is None else self._last, int(t[-1])

@@ -20,6 +20,8 @@ from lava_motion.io._formats.base import Decoded, own_facts
 from lava_motion.io._model_file import is_model_file
 from lava_motion.io._options import ReadOptions
 
+_KIND = "a NumPy file"
+
 
 class _Stored:
     """An array in an open `.npy` file, of which only the rows asked for are read."""
@@ -56,14 +58,15 @@ class _Stored:
 
 def read(path: Path, reading: ReadOptions) -> Decoded:
     """Open an `.npy` or `.npz` file."""
-    if is_model_file(path):
-        raise InputError("is a model, not a recording")
+    with decoding(_KIND):
+        if is_model_file(path):
+            raise InputError("is a model, not a recording")
     return read_arrays(lambda: _opened(path), reading)
 
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Arrays]:
-    with decoding("a NumPy file"), contextlib.ExitStack() as stack:
+    with decoding(_KIND), contextlib.ExitStack() as stack:
         file = stack.enter_context(path.open("rb"))
         if file.peek().startswith(npy.MAGIC_PREFIX):
             yield {"events": _Stored(file, path.stat().st_size)}

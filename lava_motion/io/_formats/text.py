@@ -16,11 +16,19 @@ from lava_motion.io._columns import Layout, as_integers, named_layout, unnamed_l
 from lava_motion.io._faults import naming
 from lava_motion.io._formats.base import BATCH_EVENTS, Columns, Decoded
 from lava_motion.io._options import ReadOptions
-from lava_motion.io._table import SEPARATORS, decimal_mark, open_text, plain_number, split_row
-from lava_motion.io._times import ASK_UNIT
+from lava_motion.io._table import (
+    SEPARATORS,
+    decimal_mark,
+    is_units_row,
+    open_text,
+    plain_number,
+    split_row,
+)
+from lava_motion.io._times import ASK_UNIT, is_whole
 
 _HEAD_LINES = 1000
-_COMMENTS = ("#", "%", "//")
+# A spreadsheet's error, such as #DIV/0!, in a row's first cell does not make it a comment.
+_COMMENT = re.compile(r"\s*(%|//|#(?![^\s\da-z,;|][^\sa-z,;|]+[,;|\s]+\"?[-\d]))")
 _POLARITIES = {
     **dict.fromkeys(("true", "t", "on", "yes", "y", "+"), "1"),
     **dict.fromkeys(("false", "f", "off", "no", "n", "-"), "0"),
@@ -46,7 +54,9 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
     unit = reading.time_unit or table.layout.unit
 
     def columns() -> Iterator[Columns]:
-        batches = as_integers(_batches(path, table), unit, order_assumed=table.order_assumed)
+        rows: Iterator[Columns] = _batches(path, table)
+        rows = map(_without_thousands, rows) if unit in ("us", "ns") else rows
+        batches = as_integers(rows, unit, order_assumed=table.order_assumed)
         for number, batch in enumerate(batches):
             if number == 0 and unit is None:
                 _check_rate(*batch[:3])
@@ -60,7 +70,7 @@ def _find_table(head: list[str], reading: ReadOptions) -> _Table:
     rows = (
         (number, separator, split_row(line, separator))
         for number, line in enumerate(head)
-        if not line.lstrip().startswith(_COMMENTS)
+        if not _COMMENT.match(line)
         for separator in SEPARATORS
     )
     first_line, separator, cells = next((r for r in rows if _is_data(r[2])), (len(head), ",", []))
@@ -75,6 +85,7 @@ def _find_table(head: list[str], reading: ReadOptions) -> _Table:
         if layout and (len(names) >= len(cells) or own == separator):
             # Rows between the names and the first whole row are damaged, and must be reported.
             header, first_line, separator = names, number + 1, separator if cells else own
+            layout, first_line = _with_units_row(head, first_line, separator, layout)
             break
         layout = None
     if not (cells or layout):
@@ -97,6 +108,18 @@ def _find_table(head: list[str], reading: ReadOptions) -> _Table:
     )
 
 
+def _with_units_row(
+    head: list[str], line: int, separator: str, layout: Layout
+) -> tuple[Layout, int]:
+    """Pass over a row of units below the names, taking the time's from it."""
+    cells = split_row("".join(head[line : line + 1]), separator)
+    if not is_units_row(cells):
+        return layout, line
+    time = "".join(cells[layout.indices[0] : layout.indices[0] + 1])
+    stated = named_layout([f"t {time}", *"xyp"])
+    return layout._replace(unit=(stated and stated.unit) or layout.unit), line + 1
+
+
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(bool(plain_number(cell, ".")) for cell in cells)
     return numbers >= 4 or (numbers == 3 and any(cell.lower() in _POLARITIES for cell in cells))
@@ -105,10 +128,10 @@ def _is_data(cells: list[str]) -> bool:
 def _first_unnamed_line(head: list[str], line: int, separator: str, reading: ReadOptions) -> int:
     """Where a table without known names starts. What stands right above must be no part of it."""
     above = [n for n in range(line) if split_row(head[n], separator)]
-    if not above or head[above[-1]].lstrip().startswith(_COMMENTS) or _stated_size(head[:line]):
+    if not above or _COMMENT.match(head[above[-1]]) or _stated_size(head[:line]):
         return line
     cells = split_row(head[above[-1]], separator)
-    if sum(bool(plain_number(cell, ".")) for cell in cells) >= 2 and plain_number(cells[0], "."):
+    if sum(bool(plain_number(cell, ".")) for cell in cells) >= 2:
         return above[-1]
     as_wide = len(cells) == len(split_row(head[line], separator))
     if as_wide and not reading.columns and (separator != " " or {"x", "y"} & set(cells)):
@@ -162,7 +185,7 @@ def _any_rows(lines: list[str], first_number: int, table: _Table) -> Columns:
     rows = []
     for number, line in enumerate(lines, first_number):
         cells = split_row(line, table.separator)
-        if cells and cells != table.header and not cells[0].startswith(_COMMENTS):
+        if cells and cells != table.header and not _COMMENT.match(line):
             with naming(f"line {number}"):
                 rows.append(_values(cells, table))
     return tuple(map(_numbers, zip(*rows, strict=True))) or (np.empty(0),) * 4
@@ -187,6 +210,16 @@ def _numbers(values: tuple[str, ...]) -> np.ndarray:
         return np.array(list(map(int, values)), np.int64)
     except (ValueError, OverflowError):
         return np.array(list(map(float, values)))
+
+
+def _without_thousands(batch: Columns) -> Columns:
+    t = batch[0]
+    if not is_whole(t, 1) and is_whole(t, 1e3) and t.max() < 1000:
+        raise InputError(
+            f"the mark in times such as {t[t % 1 != 0][0]:.3f} could stand for thousands; "
+            "write the times without it, or give their true unit with --time-unit"
+        )
+    return batch
 
 
 def _check_rate(t: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:

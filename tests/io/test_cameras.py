@@ -1,0 +1,134 @@
+import csv
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from lava_motion import InputError, make_events, read_events
+from lava_motion.io import ReadOptions
+from tests.helpers import random_events
+from tests.io import cameras
+from tests.io.cameras import at_times, saved
+
+ENCODERS = {
+    "nmnist.bin": ((34, 34), cameras.nmnist),
+    "new.dat": ((304, 240), lambda events: cameras.dat(events, (304, 240))),
+    "old.dat": ((30, 20), lambda events: cameras.dat(events, kind=0)),
+    "dvs128.aedat": ((128, 128), lambda e: cameras.aedat2(e, (128, 128), "retina.DVS128")),
+    "bare_dvs128.aedat": ((128, 128), lambda e: cameras.aedat2(e, (128, 128), None)),
+    "davis.aedat": ((346, 260), lambda e: cameras.aedat2(e, (346, 260), "davis.Davis346red")),
+    "bare_davis.aedat": ((240, 180), lambda e: cameras.aedat2(e, (240, 180), None)),
+    "gesture.aedat": ((128, 128), cameras.aedat3),
+    "evt2.raw": ((64, 48), cameras.evt2),
+    "evt3.raw": ((64, 48), cameras.evt3),
+}
+
+
+def test_real_files_give_the_expected_values(real_data):
+    folder = real_data("formats")
+    rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
+    assert rows
+    for row in rows:
+        recording = read_events(folder / row.pop("file"))
+        t, x, y, p = (recording.events[name] for name in "txyp")
+        found = [len(t), t[0], t[-1], p.sum(), x.sum(), y.sum(), *recording.shape[:2]]
+        assert found == list(map(int, row.values()))
+
+
+@pytest.mark.parametrize("name", ["generic.es", "header_only.aedat"])
+def test_real_files_without_camera_events_are_refused(real_data, name):
+    with pytest.raises(InputError, match=f"{name}: holds no (camera )?events"):
+        read_events(real_data("formats") / name)
+
+
+def test_nmnist_agrees_with_tonic(real_data):
+    tonic_io = pytest.importorskip("tonic.io")
+    path = next((real_data("nmnist") / "Test" / "3").iterdir())
+    theirs = tonic_io.read_mnist_file(str(path), tonic_io.events_struct)
+    assert_array_equal(read_events(path).events, read_events(theirs).events)
+
+
+@pytest.mark.parametrize("name", ENCODERS)
+def test_each_format_gives_its_events_and_size(tmp_path, name):
+    size, encode = ENCODERS[name]
+    events = random_events(500, size)
+    recording = read_events(saved(tmp_path / name.upper(), encode(events)))
+    assert_array_equal(recording.events, events)
+    assert recording.shape == (*size, 2)
+
+
+@pytest.mark.parametrize("name", ["a.es", "a.aedat4", "a.dat", "a.raw", "a.csv"])
+def test_what_faery_writes_is_read(tmp_path, name):
+    events = random_events(500, (60, 40))
+    recording = read_events(cameras.by_faery(tmp_path / name, events, (64, 48)))
+    assert_array_equal(recording.events, events)
+    assert recording.shape == (64, 48, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "bits"),
+    [
+        ("nmnist.bin", 23),
+        ("evt3.raw", 24),
+        ("gesture.aedat", 31),
+        ("davis.aedat", 32),
+        ("new.dat", 32),
+        ("evt2.raw", 34),
+    ],
+)
+@pytest.mark.parametrize("gap_us", [3, 200_000])
+def test_counters_that_wrap_are_unwrapped(tmp_path, name, bits, gap_us):
+    period = 2**bits
+    events = at_times(*(n * period + d for n in (1, 2) for d in (-period // 2, -gap_us, gap_us)))
+    assert_array_equal(
+        read_events(saved(tmp_path / name, ENCODERS[name][1](events))).events, events
+    )
+
+
+def test_a_late_event_beside_a_wrap_and_a_gap_of_an_hour_keep_their_times(tmp_path):
+    hour = 3600 * 10**6
+    events = at_times(5, hour, 2**32 - 2, 2**32 + 1, 2**32 - 1, 2**32 + 4, 2**32 + hour)
+    found = read_events(saved(tmp_path / "a.dat", cameras.dat(events))).events
+    assert_array_equal(found, np.sort(events, order="t"))
+
+
+def test_nmnist_overflow_markers_add_time(tmp_path):
+    path = saved(tmp_path / "a.bin", cameras.nmnist(make_events([9, 0, 3], 1, [2, 240, 2], 1)))
+    assert read_events(path).events["t"].tolist() == [9, 2**13 + 3]
+
+
+def test_jaer_addresses_count_from_the_bottom_right(tmp_path):
+    header = b"#!AER-DAT2.0\r\n# AEChip: DAVIS240C\r\n"
+    # The first bytes of the data read as the header line "#\n".
+    path = saved(tmp_path / "a.aedat", header + bytes.fromhex("230a0800 00000007"))
+    assert read_events(path).events.tolist() == [(7, 239 - 160, 179 - 140, 1)]
+
+
+def test_an_old_raw_header_implies_the_sensor(tmp_path):
+    content = cameras.evt2(at_times(1, 2), "% plugin_name hal_plugin_gen31_fx3\n")
+    assert read_events(saved(tmp_path / "a.raw", content)).shape == (640, 480, 2)
+
+
+def test_an_unknown_chip_needs_a_size(tmp_path):
+    events = at_times(1, 2)
+    path = saved(tmp_path / "a.aedat", cameras.aedat2(events, (50, 40), "NewChip"))
+    with pytest.raises(InputError, match=r"NewChip.*--sensor-size"):
+        read_events(path)
+    assert_array_equal(read_events(path, ReadOptions(sensor_size=(50, 40))).events, events)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.dat", cameras.dat(at_times(1, 2), (30, 7)), "x=0, y=7 .* outside a sensor of 30 × 7"),
+        ("a.raw", cameras.evt3(make_events(1, 64, 0, 1)), "x=64, y=0 .* outside"),
+        ("a.dat", cameras.dat(at_times(1), (99999, 99999)), "1 to 8192 pixels"),
+        ("a.dat", cameras.dat(at_times(1), kind=0x0E), "no camera events"),
+        ("a.raw", cameras.evt2(at_times(1), "% evt 2.1\n"), "is EVT 2.1"),
+        ("a.aedat", b"#!AER-DAT1.0\r\n", "version '1.0'"),
+    ],
+    ids=["outside-dat", "outside-raw", "huge", "triggers", "evt21", "aedat1"],
+)
+def test_refusals_name_the_file_and_the_cause(tmp_path, name, content, cause):
+    with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+        read_events(saved(tmp_path / name, content))

@@ -1,0 +1,114 @@
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+
+from lava_motion import InputError, read_events
+from lava_motion.io import ReadOptions, open_recording
+from lava_motion.layers import EncoderLayer
+from tests.io.cameras import saved
+
+
+def moving_square(count=8, size=(64, 48), side=8):
+    frames = np.zeros((count, size[1], size[0]), np.uint8)
+    for number, frame in enumerate(frames):
+        frame[side : 2 * side, number * side // 2 :][:, :side] = 255
+    return frames
+
+
+def film(path, frames, codec="ffv1", pixels="gray", times_ms=None, **options):
+    with av.open(str(path), "w", options=options) as container:
+        video = container.add_stream(codec, rate=25)
+        video.height, video.width = frames.shape[1:3]
+        video.pix_fmt = pixels
+        if times_ms:
+            video.codec_context.time_base = Fraction(1, 1000)
+        for number, image in enumerate(frames):
+            frame = av.VideoFrame.from_ndarray(image, "gray" if image.ndim == 2 else "rgb24")
+            frame.pts = times_ms[number] if times_ms else number
+            container.mux(video.encode(frame))
+        container.mux(video.encode())
+    return path
+
+
+def frames_in(path, reading=None, size=None):
+    return open_recording(path, reading, video_size=size).read().events
+
+
+@pytest.mark.parametrize("pixels", ["gray", "gray16le", "yuv420p", "yuv420p10le", "bgr0"])
+def test_colour_and_grey_give_the_same_levels(tmp_path, pixels):
+    frames = moving_square()
+    path = film(tmp_path / "a.mkv", np.stack([frames] * 3, axis=-1), pixels=pixels)
+    assert_allclose(frames_in(path)["image"], frames / 255, atol=0.01)
+
+
+def test_times_follow_the_timestamps_unless_a_rate_is_given(tmp_path):
+    path = film(tmp_path / "a.mkv", moving_square(4), times_ms=[500, 510, 600, 1640])
+    assert frames_in(path)["t"].tolist() == [0, 10_000, 100_000, 1_140_000]
+    assert frames_in(path, ReadOptions(fps=250))["t"].tolist() == [0, 4000, 8000, 12_000]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "turns"), [((0, 1, -1, 0), -1), ((0, -1, 1, 0), 1), ((-1, 0, 0, -1), 2)]
+)
+def test_a_phones_rotation_is_undone(tmp_path, matrix, turns):
+    """(0, 1, -1, 0) is what a phone held upright writes: the player turns it clockwise."""
+    frames = moving_square()
+    content = bytearray(film(tmp_path / "a.mov", frames, "png").read_bytes())
+    at, (a, b, c, d) = content.index(b"tkhd") + 44, matrix
+    content[at : at + 20] = (np.array([a, b, 0, c, d]) << 16).astype(">i4").tobytes()
+    upright = np.rot90(frames, turns, axes=(1, 2)) / 255
+    path = saved(tmp_path / "a.mov", bytes(content))
+    assert_allclose(frames_in(path)["image"], upright)
+    assert open_recording(path, video_size=(32, 32)).placement.size == upright.shape[:0:-1]
+
+
+def test_a_folder_of_images_is_played_by_number(tmp_path):
+    frames = moving_square(12)
+    for number, frame in enumerate(frames):
+        Image.fromarray(frame).save(tmp_path / f"100%d_{number}.png")
+    saved(tmp_path / "._1.png", "hidden")
+    with pytest.raises(InputError, match="--fps"):
+        open_recording(tmp_path)
+    found = frames_in(tmp_path, ReadOptions(fps=100))
+    assert_allclose(found["image"], frames / 255)
+    assert_array_equal(found["t"], np.arange(12) * 10_000)
+    saved(tmp_path / "100%d_5.png", "damaged")
+    with pytest.raises(InputError, match=r"_5\.png is damaged"):
+        frames_in(tmp_path, ReadOptions(fps=100))
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "options"),
+    [
+        ("a.y4m", "rawvideo", {}),
+        ("a.mkv", "ffv1", {}),
+        ("a.avi", "ffv1", {}),
+        ("a.mp4", "mpeg4", {}),
+        ("a.mp4", "mpeg4", {"movflags": "faststart"}),
+    ],
+)
+def test_a_truncated_video_is_refused(tmp_path, name, codec, options):
+    noise = np.random.default_rng(0).integers(256, size=(30, 48, 64), dtype=np.uint8)
+    path = film(tmp_path / name, noise, codec, "yuv420p", **options)
+    assert len(frames_in(path)) == 30
+    with pytest.raises(InputError, match=name):
+        frames_in(saved(path, path.read_bytes()[: path.stat().st_size * 3 // 5 + 1]))
+
+
+def test_a_small_video_is_encoded_as_it_is(tmp_path):
+    path = film(tmp_path / "a.mkv", moving_square())
+    recording = read_events(path)
+    assert len(recording) and (recording.shape, recording.start_us) == ((64, 48, 2), 0)
+    assert_array_equal(recording.events, EncoderLayer((64, 48)).run(frames_in(path)))
+
+
+def test_a_large_video_gives_the_grids_events_in_its_own_pixels(tmp_path):
+    path = film(tmp_path / "a.mkv", moving_square(size=(640, 600), side=40))
+    own, on_grid = read_events(path), read_events(path, video_size=(128, 120))
+    assert len(own) and (own.shape, on_grid.shape) == ((640, 600, 2), (128, 120, 2))
+    for axis in "xy":
+        assert_array_equal(own.events[axis], on_grid.events[axis] * 5 + 2)
