@@ -1,0 +1,124 @@
+"""Training, predicting and evaluating with a HOTS network."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lava_motion._progress import track
+from lava_motion.api.accuracy import Accuracy
+from lava_motion.api.system import System
+from lava_motion.errors import InputError
+from lava_motion.events import FOREVER_US, Chunk, Shape, Stream
+from lava_motion.io import ReadOptions, labelled_recordings, open_recording
+from lava_motion.layers.base import _checked_events
+from lava_motion.layers.runner import Runner
+from lava_motion.networks.hots.network import HotsNetwork, HotsNetworkParams, HotsPrediction
+
+__all__: list[str] = []
+
+_SIMULATED_RECORDINGS = 300
+
+
+def open_events(source: Any, shape: Shape, reading: ReadOptions | None) -> Stream:
+    """The events of a recording from a sensor of `shape`. Errors name the file.
+
+    A file is opened again whenever it is read, so that a data set need not fit in memory.
+    """
+
+    def opened() -> Stream:
+        stream = _open(source, reading, shape[:2])
+        if stream.shape != shape:
+            raise InputError(f"the sensor is {stream.shape}, but the model takes {shape}")
+        return stream
+
+    def chunks() -> Iterator[Chunk]:
+        with _naming(source):
+            for events, until_us in opened():
+                yield Chunk(_checked_events(events, shape, -FOREVER_US), until_us)
+
+    with _naming(source):
+        return Stream(chunks=chunks, shape=shape, start_us=opened().start_us)
+
+
+def common_shape(sources: Sequence[Any], reading: ReadOptions | None) -> Shape:
+    """The smallest sensor that holds every recording."""
+    shapes = []
+    for source in sources:
+        with _naming(source):
+            shapes.append(_open(source, reading, None).shape)
+    return Shape(*map(max, zip(*shapes, strict=True)))
+
+
+def _open(source: Any, reading: ReadOptions | None, size: tuple[int, int] | None) -> Stream:
+    stream = open_recording(source, reading, default_size=size)
+    if stream.holds_frames:
+        raise InputError("hots takes events, not video; `lava-motion convert` makes them")
+    return stream
+
+
+@contextlib.contextmanager
+def _naming(source: Any) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if isinstance(source, str | os.PathLike) and os.fspath(source) not in str(error):
+            raise InputError(f"{source}: {error}") from None
+        raise
+
+
+def _train(
+    data: Any, params: HotsNetworkParams, *, seed: int, reading: ReadOptions | None, progress: bool
+) -> HotsNetwork:
+    if data is None:
+        from lava_motion.datasets.glyphs import simulate_glyphs
+
+        data = simulate_glyphs(_SIMULATED_RECORDINGS, seed=seed)
+    sources, labels = zip(*labelled_recordings(data), strict=True)
+    shape = common_shape(sources, reading)
+    streams = [open_events(source, shape, reading) for source in sources]
+    with _naming(data):
+        return HotsNetwork(shape, params, seed=seed).fit(streams, labels, progress=progress)
+
+
+def _predict(
+    model: HotsNetwork,
+    source: Any,
+    runner: Runner,
+    *,
+    until_s: float | None,
+    reading: ReadOptions | None,
+    readout: str = "logistic",
+) -> HotsPrediction:
+    stream = open_events(source, model.shape, reading).cut(until_s)
+    return model.predict(stream, readout=readout, runner=runner)
+
+
+def _evaluate(
+    model: HotsNetwork,
+    data: Any,
+    runner: Runner,
+    *,
+    reading: ReadOptions | None,
+    progress: bool,
+    readout: str = "logistic",
+) -> Accuracy:
+    sources, truths = zip(*labelled_recordings(data), strict=True)
+    with _naming(data):
+        if model.labels and (unknown := set(truths) - set(model.labels)):
+            known = ", ".join(model.labels)
+            raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
+    answers = (
+        _predict(model, source, runner, until_s=None, reading=reading, readout=readout).label
+        for source in track(sources, "evaluating", progress)
+    )
+    return Accuracy.of(truths, answers)
+
+
+SYSTEM = System(
+    network=HotsNetwork,
+    params=HotsNetworkParams,
+    train=_train,
+    predict=_predict,
+    evaluate=_evaluate,
+)

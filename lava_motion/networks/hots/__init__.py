@@ -1,0 +1,1 @@
+"""The HOTS system: time-surface layers, and classifiers of their spikes."""
