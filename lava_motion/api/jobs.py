@@ -3,10 +3,10 @@
 import contextlib
 import importlib.util
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from lava_motion.api.system import check_options, find_system
 from lava_motion.errors import InputError
@@ -17,7 +17,7 @@ from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network
 from lava_motion.params import Params
 
-__all__ = ["evaluate", "load", "open_backend", "predict", "save", "train"]
+__all__ = ["evaluate", "load", "open_backend", "predict", "save", "track", "train"]
 
 _Path = str | os.PathLike[str]
 _SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -101,6 +101,27 @@ def predict(
     check_options(network, job, options)
     with _using(backend) as runner:
         return job(network, source, runner, until_s=until_s, reading=reading, **options)
+
+
+def track(
+    source: Any,
+    model: Network | _Path = "trajectory",
+    *,
+    line_x: float | None = None,
+    backend: str | Runner = "auto",
+    reading: ReadOptions | None = None,
+) -> Iterator[Any]:
+    """Yield each free flight of a recording of any length, soon after it ends.
+
+    A rebound starts a new flight. Positions, `line_x` too, are in the source's pixels.
+    """
+    from lava_motion.api.trajectory import SYSTEM, prediction
+
+    network: Any = _as_network(model)
+    if not isinstance(network, SYSTEM.network):
+        raise InputError(f"tracking needs a trajectory model, not a {network.system} one")
+    with _using(backend) as runner:
+        yield from prediction.track(cast(Any, network), source, runner, reading=reading, line_x=line_x)
 
 
 def evaluate(

@@ -11,6 +11,7 @@ from lava_motion.cli._evaluate import evaluate
 from lava_motion.cli._files import FILE_COMMANDS
 from lava_motion.cli._predict import predict
 from lava_motion.cli._reproduce import reproduce
+from lava_motion.cli._track import track
 from lava_motion.cli._train import train
 
 __all__ = ["main"]
@@ -29,7 +30,7 @@ class _Commands(click.Group):
 @click.group(
     "lava-motion",
     cls=_Commands,
-    commands=[demo, train, predict, evaluate, reproduce, *FILE_COMMANDS],
+    commands=[demo, train, predict, track, evaluate, reproduce, *FILE_COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)

@@ -21,7 +21,7 @@ backend_option = click.option(
 readout_option = click.option(
     "--readout",
     metavar="NAME",
-    help="Trajectory: ballistic (the default) or polynomial.",
+    help="Trajectory: combined (the default), ballistic or polynomial. HOTS: the classifier.",
 )
 
 

@@ -1,11 +1,23 @@
 """The NeuroSoc camera's encoder (Debat et al. 2021): frame differences to latency-coded events."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
 
 _REACH_SIGMAS = 3.0
+_UNIT = 2**20
+
+
+class Thresholds(NamedTuple):
+    """How the threshold is set. With `lowest` at `usual` and no `noise_sigmas`, it is fixed."""
+
+    usual: float
+    lowest: float
+    peak_share: float
+    noise_sigmas: float
 
 
 def gaussian_taps(sigma_px: float) -> np.ndarray:
@@ -39,6 +51,25 @@ def _blur(image: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
 
 
 @njit(cache=True)
+def _frame_threshold(response: np.ndarray, c: Thresholds) -> np.float32:
+    """max(noise_sigmas · σ, peak_share · max|R| held between `lowest` and `usual`)
+
+    σ is the noise in R, from the mean magnitude of the responses that are not exactly 0, as they
+    are in black bars and where a codec repeats a block.
+    """
+    total, count, peak = 0, 0, 0
+    for i in range(len(response)):
+        # Whole numbers add up in any order, so this loop vectorises with one result everywhere.
+        magnitude = np.int32(abs(response[i]) * np.float32(_UNIT))
+        total += magnitude
+        count += magnitude > 0
+        peak = max(peak, magnitude)
+    sigma = np.sqrt(np.pi / 2) * total / max(count, len(response) // 2, 1) / _UNIT
+    wanted = min(max(c.peak_share * peak / _UNIT, c.lowest), c.usual)
+    return np.float32(max(wanted, c.noise_sigmas * sigma))
+
+
+@njit(cache=True)
 def encode_frame(
     image: np.ndarray,
     previous: np.ndarray,
@@ -46,7 +77,7 @@ def encode_frame(
     span_us: int,
     centre_taps: np.ndarray,
     surround_taps: np.ndarray,
-    threshold: float,
+    thresholds: Thresholds,
 ) -> np.ndarray:
     """The events of one frame, in order of time, then of row and column.
 
@@ -59,10 +90,10 @@ def encode_frame(
     response, surround = np.empty_like(change), np.empty_like(change)
     _blur(change, centre_taps, response)
     _blur(change, surround_taps, surround)
-    flat, flat_surround = response.ravel(), surround.ravel()
-    limit, count = np.float32(threshold), 0
+    response -= surround
+    flat = response.ravel()
+    limit, count = _frame_threshold(flat, thresholds), 0
     for i in range(len(flat)):
-        flat[i] -= flat_surround[i]
         count += abs(flat[i]) > limit
     events = np.empty(count, EVENT_DTYPE)
     if count == 0:

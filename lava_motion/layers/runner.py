@@ -26,10 +26,17 @@ class Runner:
         """
         _check_chain(layers, source)
         return Stream(
-            chunks=lambda: self._chunks(layers, source),
+            chunks=lambda: (chunk for (chunk,) in self.trace(layers, source, layers[-1:])),
             shape=layers[-1].out_shape,
             start_us=source.start_us,
         )
+
+    def trace(
+        self, layers: Sequence[Layer], source: Stream, taps: Sequence[Layer]
+    ) -> Iterator[list[Chunk]]:
+        """For each chunk of `source`, the output of each of `taps`, which are among `layers`."""
+        _check_chain(layers, source)
+        return self._chunks(layers, source, tuple(list(layers).index(tap) for tap in taps))
 
     def run(self, layers: Sequence[Layer], source: Stream | Recording) -> np.ndarray:
         """All the events that the last layer emits for `source`, those in flight included."""
@@ -45,15 +52,19 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _chunks(self, layers: Sequence[Layer], source: Stream) -> Iterator[Chunk]:
+    def _chunks(
+        self, layers: Sequence[Layer], source: Stream, taps: tuple[int, ...]
+    ) -> Iterator[list[Chunk]]:
         for layer in layers:
             layer.reset()
         try:
             for events, until_us in source:
+                outputs = []
                 for layer in layers:
                     events = layer.step(events, until_us)
                     until_us = layer.time_us
-                yield Chunk(events, until_us)
+                    outputs.append(Chunk(events, until_us))
+                yield [outputs[tap] for tap in taps]
         finally:
             for layer in layers:
                 layer.reset()

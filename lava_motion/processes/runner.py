@@ -47,31 +47,37 @@ class LavaRunner(Runner):
     def __init__(self, *, step_us: int = 100_000, capacity: int | None = None) -> None:
         self._step_us = step_us
         self._capacity = capacity
-        self._graphs: dict[tuple[Layer, ...], _Graph] = {}
+        self._graphs: dict[tuple[object, ...], _Graph] = {}
 
     def close(self) -> None:
         """Stop every graph."""
         while self._graphs:
             self._graphs.popitem()[1].source.stop()
 
-    def _chunks(self, layers: Sequence[Layer], source: Stream) -> Iterator[Chunk]:
-        key = tuple(layers)
+    def _chunks(
+        self, layers: Sequence[Layer], source: Stream, taps: tuple[int, ...]
+    ) -> Iterator[list[Chunk]]:
+        key = (*layers, *taps)
         if key not in self._graphs or self._graphs[key].has_failed():
-            self._graphs[key] = _Graph(key, self._step_us, self._capacity)
+            self._graphs[key] = _Graph(tuple(layers), taps, self._step_us, self._capacity)
         return self._graphs[key].chunks(source)
 
 
 class _Graph:
-    """Source → layers → Recorder. Files are read in the script, and fed in chunk by chunk."""
+    """Source → layers → Recorders. Files are read in the script, and fed in chunk by chunk."""
 
-    def __init__(self, layers: Sequence[Layer], step_us: int, capacity: int | None) -> None:
+    def __init__(
+        self, layers: Sequence[Layer], taps: tuple[int, ...], step_us: int, capacity: int | None
+    ) -> None:
         self._layers = layers
         nothing = Stream(chunks=tuple, shape=layers[0].in_shape, dtype=layers[0].in_dtype)
         self.source = Source(nothing, step_us=step_us, capacity=capacity)
         self._processes = [process_for(layer, capacity=capacity) for layer in layers]
-        self._recorder = Recorder(layers[-1].out_shape, capacity=capacity)
+        self._recorders = [Recorder(layers[tap].out_shape, capacity=capacity) for tap in taps]
         self._known = [(layer.learning, layer.learned()) for layer in layers]
-        connect([self.source, *self._processes, self._recorder])
+        connect([self.source, *self._processes])
+        for tap, recorder in zip(taps, self._recorders, strict=True):
+            connect([self._processes[tap], recorder])
         for process in self._processes:
             process._keeps_node = False
         self.source.run_to_end()
@@ -79,7 +85,7 @@ class _Graph:
     def has_failed(self) -> bool:
         return self.source.runtime.closed
 
-    def chunks(self, stream: Stream) -> Iterator[Chunk]:
+    def chunks(self, stream: Stream) -> Iterator[list[Chunk]]:
         self._send_changes()
         start_us = stream.start_us
         opening = [Packet(np.empty(0, stream.dtype), -FOREVER_US, start_us, reset=True)]
@@ -88,7 +94,7 @@ class _Graph:
                 self.source._call(Feed.push, [*opening, Packet(events, until_us, start_us)])
                 opening = []
                 self.source.run_to_end()
-                yield self._recorder.take()
+                yield [recorder.take() for recorder in self._recorders]
         finally:
             if not self.has_failed():
                 self._fetch_learned()

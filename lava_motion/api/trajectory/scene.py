@@ -1,0 +1,103 @@
+"""A user's recording, brought onto a trajectory network's grid."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from lava_motion.errors import InputError
+from lava_motion.events import Chunk, Recording, Shape, Stream
+from lava_motion.geometry import Placement
+from lava_motion.io import ReadOptions, open_recording, read_clips
+from lava_motion.layers.base import Layer
+from lava_motion.layers.rescale import RescaleLayer, RescaleParams
+from lava_motion.layers.runner import Runner
+from lava_motion.networks.trajectory.arrival import Arrival, Watcher
+from lava_motion.networks.trajectory.network import TrajectoryNetwork
+
+_SAME_ASPECT = 0.005
+# The same layer again lets the Lava back end use the same graph again.
+_RESCALERS: "WeakKeyDictionary[TrajectoryNetwork, dict[Shape, Layer]]" = WeakKeyDictionary()
+
+
+class Scene(NamedTuple):
+    """A stream, the layers that make it a network's input, and where it lies on that grid."""
+
+    model: TrajectoryNetwork
+    stream: Stream
+    front: list[Layer]
+    placement: Placement
+
+    @classmethod
+    def open(
+        cls,
+        model: TrajectoryNetwork,
+        source: Any,
+        reading: ReadOptions | None,
+        until_s: float | None = None,
+    ) -> "Scene":
+        grid = model.params.size
+        stream = open_recording(source, reading, default_size=model.scene_size, video_size=grid)
+        size = stream.shape.width, stream.shape.height
+        placement = getattr(stream, "placement", None) or Placement.fit(size, grid)
+        front = []
+        if stream.holds_frames:
+            if size != grid:
+                raise InputError(f"frames in memory must be {grid[0]} × {grid[1]} for this model")
+            front = [model.encoder]
+        elif stream.shape.channels != 2:
+            raise InputError(f"a camera's events have 2 channels, not {stream.shape.channels}")
+        elif size != grid:
+            known = _RESCALERS.setdefault(model, {})
+            if stream.shape not in known:
+                known[stream.shape] = RescaleLayer(size, RescaleParams(size=grid))
+            front = [known[stream.shape]]
+        return cls(model, stream.cut(until_s), front, placement)
+
+    def events(self) -> Recording:
+        """The network's input."""
+        stream = Runner().stream(self.front, self.stream) if self.front else self.stream
+        return stream.read()
+
+    def chunks(self, runner: Runner) -> Iterator[list[Chunk]]:
+        """The network's input and its output, side by side."""
+        layers = [*self.front, *self.model.layers]
+        if self.front:
+            yield from runner.trace(layers, self.stream, [layers[0], layers[-1]])
+            return
+        inputs: list[Chunk] = []
+
+        def noted() -> Iterator[Chunk]:
+            for chunk in self.stream:
+                inputs.append(chunk)
+                yield chunk
+
+        for spikes in runner.stream(layers, dataclasses.replace(self.stream, chunks=noted)):
+            yield [inputs.pop(), spikes]
+
+    def watch(self, readout: str, line_x: float | None) -> Watcher:
+        """A read-out for a line in the source's pixels."""
+        (width, height), (own_width, own_height) = self.placement.size, self.model.scene_size
+        familiar = abs(width * own_height / (height * own_width) - 1) < _SAME_ASPECT
+        line = None if line_x is None else self.placement.to_grid(line_x, 0)
+        return self.model._watch(readout, line, self.stream.start_us, familiar)
+
+    def to_source(self, arrival: Arrival | None) -> Arrival | None:
+        """An answer in the source's pixels."""
+        if arrival is None:
+            return None
+        heights = (self.placement.to_source(y, 1) for y in arrival[2:])
+        return Arrival(arrival.direction, self.placement.to_source(arrival.x, 0), *heights)
+
+
+def labelled_sources(data: Any) -> Iterator[tuple[Any, Any]]:
+    """(source, its labels) for a table of clips, or for any Clips or simulated Throws."""
+    items = read_clips(data) if isinstance(data, str | os.PathLike) else data
+    if not isinstance(items, Iterable):
+        raise InputError(f"throws come as a table of clips, not as a {type(data).__name__}")
+    for item in items:
+        names = [name for name in ("file", "video", "recording") if hasattr(item, name)]
+        if not names:
+            raise InputError(f"expected Clips or Throws, not a {type(item).__name__}")
+        yield getattr(item, names[0]), item

@@ -1,0 +1,49 @@
+"""`lava-motion track`."""
+
+from typing import Any
+
+import click
+
+from lava_motion.cli._common import backend_option, emit, for_each_file, json_option
+from lava_motion.cli._reading import reading_options
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--model", default="trajectory", help="A trajectory model. Default: the shipped one.")
+@click.option(
+    "--line-x",
+    type=float,
+    metavar="X",
+    help="The vertical line to cross, in the file's pixels. Default: as in training.",
+)
+@backend_option
+@json_option
+@reading_options
+def track(
+    files: tuple[str, ...],
+    model: str,
+    line_x: float | None,
+    backend: str,
+    as_json: bool,
+    reading: Any,
+) -> None:
+    """Print every flight of a ball, as the recording streams.
+
+    Each rebound starts a new flight.
+    """
+    import lava_motion
+
+    network = lava_motion.load(model)
+
+    def one(file: str) -> None:
+        flights = lava_motion.track(file, network, line_x=line_x, backend=runner, reading=reading)
+        number = 0
+        for number, flight in enumerate(flights, 1):
+            record = {"file": file, "flight": number, **flight.to_dict()}
+            emit(record, f"{file}: flight {number}, {flight}", as_json)
+        if not number:
+            click.echo(f"{file}: no flight in view", err=True)
+
+    with lava_motion.open_backend(backend) as runner:
+        for_each_file(files, one)

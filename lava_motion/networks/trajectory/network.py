@@ -1,0 +1,192 @@
+"""The trajectory network: an encoder, delays, convolutional LIF layers and two read-outs."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lava_motion._progress import track
+from lava_motion.errors import InputError
+from lava_motion.events import Recording, as_shape
+from lava_motion.layers.base import Layer
+from lava_motion.layers.conv_lif import ConvLIFLayer
+from lava_motion.layers.delay import DelayLayer
+from lava_motion.layers.encoder import EncoderLayer
+from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.trajectory.arrival import (
+    LINE_TOLERANCE_PX,
+    Arrival,
+    Direction,
+    LabelledThrow,
+    Watcher,
+    replay,
+)
+from lava_motion.networks.trajectory.ballistic import BallisticReadout, BallisticWatcher
+from lava_motion.networks.trajectory.combined import CombinedWatcher
+from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
+from lava_motion.networks.trajectory.polynomial import (
+    PolynomialReadout,
+    PolynomialWatcher,
+)
+
+__all__ = ["TrajectoryNetwork"]
+
+READOUTS = ("combined", "ballistic", "polynomial")
+_READOUT_ARRAYS = {
+    "polynomial": ("coefficients", "reliability", "margins"),
+    "ballistic": ("gravities", "margin"),
+}
+
+
+class TrajectoryNetwork(Network):
+    """Predicts where a ball crosses a vertical line. All positions are on the network's grid.
+
+    Attributes:
+        encoder: turns frames of `params.size` into the events that `layers` take.
+        layers: the delays, then the convolutional layers.
+        lines: the training throws' line for each direction.
+        mean_arrival_y: their mean height there, which is the naive prediction.
+        scene_size: the (width, height) of the training files.
+    """
+
+    system = "trajectory"
+
+    def __init__(self, params: TrajectoryNetworkParams | None = None, *, seed: int = 0) -> None:
+        self.params = p = params or TrajectoryNetworkParams()
+        self.seed = seed
+        self.encoder: Layer = EncoderLayer(p.size, p.encoder)
+        layers: list[Layer] = [DelayLayer(p.size, p.delays)]
+        seeds = np.random.SeedSequence(seed).generate_state(len(p.layers)).tolist()
+        for own, own_seed in zip(p.layers, seeds, strict=True):
+            layers.append(ConvLIFLayer(layers[-1].out_shape, own, seed=own_seed))
+        self.layers = layers
+        self.lines: dict[Direction, float] = {}
+        self.mean_arrival_y = p.size[1] / 2
+        self.scene_size = p.size
+        self._training: dict[str, Any] = {"throws": 0}
+        self._polynomial = PolynomialReadout(layers[-1].out_shape, p.polynomial)
+        self._ballistic = BallisticReadout(p.size, p.ballistic)
+
+    def fit(
+        self, throws: Iterable[LabelledThrow], *, progress: bool = False
+    ) -> "TrajectoryNetwork":
+        """Train the layers one after another, without labels, and then the read-outs.
+
+        The layers go on from their present weights.
+        """
+        throws = list(throws)
+        if not throws:
+            raise InputError("training needs at least one throw")
+        rng = np.random.default_rng(self.seed)
+        spikes = [throw.recording.events for throw in throws]
+        alive = []
+        for index, layer in enumerate(self.layers):
+            if index:
+                order = [n for _ in range(self.params.epochs) for n in rng.permutation(len(throws))]
+                layer.learning = True
+                for n in track(order, f"Training layer {index}", progress):
+                    layer.run(spikes[n])
+                layer.learning = False
+            spikes = [layer.run(events) for events in spikes]
+            alive.append(len(set().union(*(np.unique(fired["p"]).tolist() for fired in spikes))))
+        self._training = {"throws": len(throws), "filters_alive": alive[1:]}
+        self._fit_readouts(throws, spikes)
+        return self
+
+    def predict(
+        self, events: Any, *, line_x: float | None = None, readout: str = "combined"
+    ) -> Arrival | None:
+        """The answer for events on the grid, or None if they show no flight.
+
+        `lava_motion.predict` also takes files, video and other sizes, on either back end.
+        """
+        recording = events if isinstance(events, Recording) else Recording(events, self.params.size)
+        watcher = self._watch(readout, line_x, recording.start_us)
+        return replay(watcher, recording.events, self._spikes(recording), [recording.end_us - 1])[0]
+
+    def reset(self) -> None:
+        """Bring every layer to rest."""
+        for layer in (self.encoder, *self.layers):
+            layer.reset()
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "system": self.system,
+            "width": self.params.size[0],
+            "height": self.params.size[1],
+            "delays_us": list(self.params.delays.delays_us),
+            "filters": [layer.filters for layer in self.params.layers],
+            **self._training,
+            "lines_x": {direction: round(x, 2) for direction, x in self.lines.items()},
+        }
+
+    def _spikes(self, recording: Recording) -> np.ndarray:
+        spikes = recording.events
+        for layer in self.layers:
+            spikes = layer.run(spikes)
+        return spikes
+
+    def _fit_readouts(self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]) -> None:
+        self.lines = {
+            direction: float(np.median([t.arrival_x for t in throws if t.direction == direction]))
+            for direction in sorted({throw.direction for throw in throws})
+        }
+        self.mean_arrival_y = float(np.mean([throw.arrival_y for throw in throws]))
+        self._ballistic.fit(throws, spikes)
+        self._polynomial.reliability[:] = 0
+        if all(abs(t.arrival_x - self.lines[t.direction]) <= LINE_TOLERANCE_PX for t in throws):
+            self._polynomial.fit(throws, spikes)
+
+    def _watch(
+        self, readout: str, line_x: float | None, start_us: int, familiar: bool = True
+    ) -> Watcher:
+        """A read-out for one stream. `familiar`: the scene may be the training one."""
+        if readout not in READOUTS:
+            raise InputError(f"the read-out must be one of {', '.join(READOUTS)}, not {readout!r}")
+        if line_x is not None and not abs(line_x) < 1e6:
+            raise InputError(f"the line must be at a finite x near the picture, not {line_x}")
+        if readout == "polynomial":
+            return PolynomialWatcher(self._polynomial, self.lines, line_x)
+        if line_x is None and not self.lines:
+            raise InputError("an untrained network knows no line; give line_x")
+        ballistic = BallisticWatcher(self._ballistic, self.lines, line_x, start_us, familiar)
+        if readout == "combined" and familiar and self._polynomial.reliability.any():
+            return CombinedWatcher(ballistic, PolynomialWatcher(self._polynomial, self.lines, None))
+        return ballistic
+
+    def _readout_arrays(self) -> dict[str, np.ndarray]:
+        return {
+            f"{readout}/{name}": getattr(getattr(self, f"_{readout}"), name)
+            for readout, names in _READOUT_ARRAYS.items()
+            for name in names
+        }
+
+    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        settings = {
+            "params": self.params.to_dict(),
+            "seed": self.seed,
+            "lines": self.lines,
+            "mean_arrival_y": self.mean_arrival_y,
+            "scene_size": self.scene_size,
+            "training": self._training,
+        }
+        return settings, {**_pack_layers(self.layers), **self._readout_arrays()}
+
+    @classmethod
+    def _unpack(
+        cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> "TrajectoryNetwork":
+        network = cls(TrajectoryNetworkParams().updated(settings["params"]), seed=settings["seed"])
+        _unpack_layers(network.layers, arrays)
+        for name, own in network._readout_arrays().items():
+            if arrays[name].shape != own.shape or not np.isfinite(arrays[name]).all():
+                raise InputError(f"{name!r} must hold finite numbers in the shape {own.shape}")
+            own[...] = arrays[name]
+        network.lines = {direction: float(x) for direction, x in settings["lines"].items()}
+        network.mean_arrival_y = float(settings["mean_arrival_y"])
+        if not all(map(math.isfinite, [*network.lines.values(), network.mean_arrival_y])):
+            raise InputError("its lines are not finite")
+        network.scene_size = as_shape(settings["scene_size"])[:2]
+        network._training = dict(settings["training"])
+        return network

@@ -1,0 +1,152 @@
+"""Finding one free flight after another in a stream, in bounded memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lava_motion.events import FOREVER_US, Chunk
+from lava_motion.kernels.flight import Limits, best_flight, polish, release
+from lava_motion.kernels.sightings import NEIGHBOURS, SIGHTING_DTYPE, find_sightings
+from lava_motion.networks.trajectory.arrival import Direction
+from lava_motion.networks.trajectory.params import BallisticParams
+
+_SLICES_PER_S = 60
+_ROUND_SLICES = 15  # how often flights that have ended are handed over
+_MEMORY_SLICES = 5 * _SLICES_PER_S  # the longest flight
+_CROSSING_SLACK_S = 0.05
+_LEAST_FINISHED_PX = 12.0  # anything shorter that has ended was a twitch
+
+
+class Flight(NamedTuple):
+    """A parabola on the network's grid, in seconds from the stream's start.
+
+    `path` and `precision` are as in `kernels.flight`; `seen` are its sightings.
+    """
+
+    path: np.ndarray
+    precision: np.ndarray
+    seen: np.ndarray
+    score: float
+
+    @property
+    def start_s(self) -> float:
+        return float(self.seen["t"][0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.seen["t"][-1])
+
+    @property
+    def direction(self) -> Direction:
+        return "right" if self.path[2] > 0 else "left"
+
+    def time_at(self, x: float) -> float:
+        """When it is at a column."""
+        return float(self.path[0] + (x - self.path[1]) / (self.path[2] or 1e-9))
+
+    def crosses(self, x: float) -> bool:
+        """Whether it was seen to reach a column."""
+        return self.start_s <= self.time_at(x) <= self.end_s + _CROSSING_SLACK_S
+
+
+class Tracker:
+    """Takes a network's input and output as they come. Chunking never changes what it finds.
+
+    There is one ball: of two flights at the same time, the better one is kept.
+    """
+
+    def __init__(self, size: tuple[int, int], params: BallisticParams, start_us: int) -> None:
+        self._size, self._start_us = size, start_us
+        self._limits = Limits(**params.to_dict())
+        self._events = self._spikes = np.empty((0, 4))
+        self._seen = np.empty(0, SIGHTING_DTYPE)
+        self._next_slice = 0
+        self.now_s = 0.0
+
+    def update(self, events: Chunk, spikes: Chunk) -> list[Flight]:
+        """Take the next chunks, and return the flights that have ended."""
+        self._events = np.concatenate([self._events, self._points(events.events)])
+        self._spikes = np.concatenate([self._spikes, self._points(spikes.events)])
+        until_us = min(events.until_us, spikes.until_us)
+        if until_us <= self._start_us:
+            return []
+        if until_us < FOREVER_US:
+            self.now_s = (until_us - self._start_us) / 1e6
+        complete = self._slice_of(until_us) - NEIGHBOURS
+        ended: list[Flight] = []
+        while True:
+            if not len(self._seen):  # idle time costs nothing
+                waiting = int(self._events[0, 3]) if len(self._events) else complete
+                self._next_slice = max(self._next_slice, min(waiting, complete))
+            end = (self._next_slice // _ROUND_SLICES + 1) * _ROUND_SLICES
+            self._advance(min(end, complete))
+            if end > complete:
+                return ended
+            ended += self._hand_over(end)
+
+    def open_flights(self) -> list[Flight]:
+        """The flights that `update` has not returned yet, from all that has come."""
+        return self._flights(np.concatenate([self._seen, self._sightings(self._events)]))
+
+    def has_ended(self, flight: Flight, now_s: float) -> bool:
+        """Whether the ball has been off a flight for longer than it may be hidden."""
+        return now_s - flight.end_s > self._limits.max_gap_s
+
+    def _slice_of(self, t_us: int) -> int:
+        # The extra microsecond puts a frame whose time was rounded down into its own slice.
+        return (t_us - self._start_us + 1) * _SLICES_PER_S // 10**6
+
+    def _points(self, events: np.ndarray) -> np.ndarray:
+        points = np.empty((len(events), 4))
+        points[:, 0] = (events["t"] - self._start_us) / 1e6
+        points[:, 1], points[:, 2] = events["x"], events["y"]
+        points[:, 3] = self._slice_of(events["t"])  # type: ignore[arg-type]
+        return points
+
+    def _sightings(self, events: np.ndarray) -> np.ndarray:
+        slices = np.unique(events[:, 3]).astype(np.int64)
+        return find_sightings(self._spikes, events, slices, *self._size)
+
+    def _advance(self, end: int) -> None:
+        """Turn the slices before `end` into sightings."""
+        if end <= self._next_slice:
+            return
+        count = np.searchsorted(self._events[:, 3], end)
+        self._seen = np.concatenate([self._seen, self._sightings(self._events[:count])])
+        self._events = self._events[count:]
+        self._spikes = self._spikes[np.searchsorted(self._spikes[:, 3], end - NEIGHBOURS) :]
+        self._next_slice = end
+
+    def _hand_over(self, end: int) -> list[Flight]:
+        now_s = end / _SLICES_PER_S
+        oldest = end - _MEMORY_SLICES
+        # A flight is held a little longer, in case it proves to be part of one still going on.
+        ended = [
+            flight
+            for flight in self._flights(self._seen)
+            if self.has_ended(flight, now_s - self._limits.max_gap_s)
+            or flight.seen["slice"][0] < oldest
+        ]
+        if ended:
+            oldest = max(oldest, ended[-1].seen["slice"][-1] + 1)
+        self._seen = self._seen[self._seen["slice"] >= oldest]
+        return [flight for flight in ended if is_substantial(flight)]
+
+    def _flights(self, seen: np.ndarray) -> list[Flight]:
+        """The best flight, and then the best before and after it, in order of time."""
+        members, path, score = best_flight(seen, self._limits)
+        if not score:
+            return []
+        own = seen[members]
+        before, after = (
+            seen[seen["slice"] < own["slice"][0]],
+            seen[seen["slice"] > own["slice"][-1]],
+        )
+        flight = Flight(*polish(own[release(own) :], path), own, score)
+        return [*self._flights(before), flight, *self._flights(after)]
+
+
+def is_substantial(flight: Flight) -> bool:
+    """Whether a flight is long enough to be believed without seeing more of it."""
+    extent = np.hypot(np.ptp(flight.seen["x"]), np.ptp(flight.seen["y"]))
+    return bool(extent >= _LEAST_FINISHED_PX and len(flight.seen) > 4)
