@@ -17,7 +17,7 @@ from lava_motion.processes import Hots, Recorder, Source, connect
 
 def learn(network: HotsNetwork, recordings: list[Recording]) -> None:
     """Source → Hots → Hots with learning on. The network then takes over what was learned."""
-    source = Source(recordings)
+    source = Source(recordings, step_us=500_000)
     processes = [Hots(layer) for layer in network.layers]
     for process in processes:
         process.learning.init = np.array([1])
@@ -30,7 +30,8 @@ def learn(network: HotsNetwork, recordings: list[Recording]) -> None:
 
 def respond(network: HotsNetwork, recordings: list[Recording]) -> list[np.ndarray]:
     """Source → Hots → Hots → Recorder, frozen: the last layer's spikes for each recording."""
-    source, recorder = Source(recordings), Recorder(network.layers[-1].out_shape)
+    source = Source(recordings, step_us=500_000)
+    recorder = Recorder(network.layers[-1].out_shape)
     connect([source, *map(Hots, network.layers), recorder])
     with source:
         source.run_to_end()

@@ -67,7 +67,7 @@ class Results:
             ),
             **sweeps,
             "sigmoids": Table(
-                title="Sigmoid fits: `half` is the jitter (px or ms) that halves the lead on chance",
+                title="Sigmoid fits: `half` is the jitter (px, ms) that halves the lead on chance",
                 columns=["jitter", *keys[:2], "readout", "top", "half", "slope"],
                 rows=list(self._sigmoids()),
             ),
