@@ -14,7 +14,10 @@ from lava_motion.events import as_shape
 from lava_motion.io._folders import images_in
 
 # A playlist or a reference inside a file must not make us fetch anything.
-_LOCAL_ONLY = {"protocol_whitelist": "file"}
+_OPEN: dict[str, Any] = {"container_options": {"protocol_whitelist": "file"}}
+# Older PyAV refuses a whole file for a title that is not UTF-8, unless it is told otherwise.
+if "metadata_errors" in (av.open.__doc__ or ""):
+    _OPEN["metadata_errors"] = "replace"
 
 
 class Frame(NamedTuple):
@@ -34,13 +37,13 @@ def frames_of(path: Path, fps: float | None) -> Iterator[Frame]:
 @contextlib.contextmanager
 def _decoding(source: Any, what: str) -> Iterator[Any]:
     try:
-        with av.open(source, container_options=_LOCAL_ONLY, metadata_errors="replace") as container:
+        with av.open(source, **_OPEN) as container:
             streams = [s for s in container.streams.video if s.codec_context is not None]
             if not streams:
                 raise InputError(f"{what}: it holds no pictures that can be decoded")
             # A cover picture is a video stream too.
             video = min(streams, key=lambda s: av.stream.Disposition.attached_pic in s.disposition)
-            as_shape((video.width or 1, video.height or 1))
+            as_shape((video.codec_context.width or 1, video.codec_context.height or 1))
             yield video
     except av.FFmpegError as error:
         raise InputError(f"{what} ({error.strerror})") from error

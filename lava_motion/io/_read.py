@@ -10,9 +10,6 @@ from lava_motion.geometry import Placement
 from lava_motion.io._open import open_recording
 from lava_motion.io._options import ReadOptions
 
-# The ball study's camera. The encoder's filter answers to details of this picture's pixels.
-_DETAIL = (128, 120)
-
 
 def read_events(
     source: Any,
@@ -39,18 +36,17 @@ def open_events(
     stream = open_recording(source, reading, default_size=default_size, video_size=video_size)
     if not stream.holds_frames:
         return stream
-    width, height, _ = stream.shape
-    if video_size or stream is source or (width <= _DETAIL[0] and height <= _DETAIL[1]):
-        return _encoded(stream)
-    reduced = open_recording(source, reading, video_size=_DETAIL)
-    placement = getattr(reduced, "placement", None)
-    return _enlarged(_encoded(reduced), placement) if placement else _encoded(stream)
-
-
-def _encoded(frames: Stream) -> Stream:
     from lava_motion.layers import EncoderLayer, Runner
+    from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 
-    return Runner().stream([EncoderLayer(frames.shape)], frames)
+    # As the trajectory network encodes, so that it sees in the events what it sees in the video.
+    params, placement = TrajectoryNetworkParams(), None
+    large = stream.shape.width > params.size[0] or stream.shape.height > params.size[1]
+    if large and not video_size and stream is not source:
+        stream = open_recording(source, reading, video_size=params.size)
+        placement = getattr(stream, "placement", None)
+    events = Runner().stream([EncoderLayer(stream.shape, params.encoder)], stream)
+    return _enlarged(events, placement) if placement else events
 
 
 def _enlarged(stream: Stream, placement: Placement) -> Stream:

@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 
+import lava_motion
 from tests.io.cameras import saved
 from tests.io.test_video import film, moving_square
 
@@ -25,6 +28,15 @@ def test_info_and_convert_on_video(cli, tmp_path):
     (facts,) = cli("info", out, "--json").records
     assert facts["events"] == written["events"] > 0
     assert facts["width"] == 32 and facts["last_t_us"] < 8000
+
+
+def test_info_on_a_model_is_its_summary(cli, tmp_path):
+    model = lava_motion.load("trajectory")
+    lava_motion.save(model, tmp_path / "m.npz")
+    (facts,) = cli("info", tmp_path / "m.npz", "--json").records
+    summary = json.loads(json.dumps(model.summary()))
+    assert facts == {"file": str(tmp_path / "m.npz"), "kind": "model", **summary}
+    assert "is a model" in cli("convert", tmp_path / "m.npz", tmp_path / "a.h5", status=1).stderr
 
 
 def test_the_reading_flags_reach_the_reader(cli, tmp_path):

@@ -9,6 +9,7 @@ from PIL import Image
 from lava_motion import InputError, read_events
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.layers import EncoderLayer
+from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 from tests.io.cameras import saved
 
 
@@ -22,10 +23,10 @@ def moving_square(count=8, size=(64, 48), side=8):
 def film(path, frames, codec="ffv1", pixels="gray", times_ms=None, **options):
     with av.open(str(path), "w", options=options) as container:
         video = container.add_stream(codec, rate=25)
-        video.height, video.width = frames.shape[1:3]
-        video.pix_fmt = pixels
+        context = video.codec_context
+        context.height, context.width, context.pix_fmt = *frames.shape[1:3], pixels
         if times_ms:
-            video.codec_context.time_base = Fraction(1, 1000)
+            context.time_base = Fraction(1, 1000)
         for number, image in enumerate(frames):
             frame = av.VideoFrame.from_ndarray(image, "gray" if image.ndim == 2 else "rgb24")
             frame.pts = times_ms[number] if times_ms else number
@@ -99,11 +100,18 @@ def test_a_truncated_video_is_refused(tmp_path, name, codec, options):
         frames_in(saved(path, path.read_bytes()[: path.stat().st_size * 3 // 5 + 1]))
 
 
+def test_a_title_in_another_encoding_does_no_harm(tmp_path):
+    content = film(tmp_path / "a.avi", moving_square()).read_bytes()
+    assert b"Lavf" in content
+    assert len(frames_in(saved(tmp_path / "a.avi", content.replace(b"Lavf", b"W\xfcrf")))) == 8
+
+
 def test_a_small_video_is_encoded_as_it_is(tmp_path):
     path = film(tmp_path / "a.mkv", moving_square())
     recording = read_events(path)
     assert len(recording) and (recording.shape, recording.start_us) == ((64, 48, 2), 0)
-    assert_array_equal(recording.events, EncoderLayer((64, 48)).run(frames_in(path)))
+    encoder = EncoderLayer((64, 48), TrajectoryNetworkParams().encoder)
+    assert_array_equal(recording.events, encoder.run(frames_in(path)))
 
 
 def test_a_large_video_gives_the_grids_events_in_its_own_pixels(tmp_path):
