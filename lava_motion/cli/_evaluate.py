@@ -12,19 +12,37 @@ from lava_motion.cli._reading import reading_options
 @click.argument("model")
 @click.argument("data")
 @readout_option
+@click.option(
+    "--movies",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Motion: how many movies to make from the photographs. Default: 72.",
+)
 @backend_option
 @json_option
 @reading_options
 def evaluate(
-    model: str, data: str, readout: str | None, backend: str, as_json: bool, reading: Any
+    model: str,
+    data: str,
+    readout: str | None,
+    movies: int | None,
+    backend: str,
+    as_json: bool,
+    reading: Any,
 ) -> None:
     """Score a model, beside a naive baseline.
 
     MODEL is a model file or the name of a shipped model. DATA is of the kind that `train` takes.
+    For motion, `held-out` names built-in photographs that default training does not use.
     """
     import lava_motion
 
     result = lava_motion.evaluate(
-        model, data, backend=backend, reading=reading, progress=True, **given(readout=readout)
+        model,
+        data,
+        backend=backend,
+        reading=reading,
+        progress=True,
+        **given(readout=readout, movies=movies),
     )
     emit({"file": data, **result.to_dict()}, str(result), as_json)

@@ -39,6 +39,12 @@ from lava_motion.cli._reading import reading_options
 )
 @readout_option
 @click.option(
+    "--dt-us",
+    type=click.IntRange(min=1),
+    metavar="MICROSECONDS",
+    help="Motion: the time step; longer for slower motion. Default: found for each file.",
+)
+@click.option(
     "--plot",
     is_flag=False,
     flag_value="",
@@ -54,6 +60,7 @@ def predict(
     until: float | None,
     line_x: float | None,
     readout: str | None,
+    dt_us: int | None,
     plot: str | None,
     backend: str,
     as_json: bool,
@@ -64,7 +71,7 @@ def predict(
 
     pictures = {} if plot is None else _picture_paths(files, plot)
     network = lava_motion.load(model)
-    options = given(until_s=until, line_x=line_x, readout=readout)
+    options = given(until_s=until, line_x=line_x, readout=readout, dt_us=dt_us)
 
     def one(file: str) -> None:
         result = lava_motion.predict(file, network, backend=runner, reading=reading, **options)

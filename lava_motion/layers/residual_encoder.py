@@ -1,0 +1,62 @@
+"""Video to events, as the motion study's simulated camera does it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lava_motion.errors import InputError
+from lava_motion.events import Shape, as_shape, frame_dtype, join
+from lava_motion.kernels.residual_encoder import encode_residual
+from lava_motion.layers.base import Layer
+from lava_motion.params import Params
+
+__all__ = ["ResidualEncoderLayer", "ResidualEncoderParams"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResidualEncoderParams(Params):
+    """`threshold`: the change in grey level, on a scale from 0 to 1, that one event stands for."""
+
+    threshold: float = 0.05
+
+    def _check(self) -> None:
+        self._positive("threshold")
+
+
+class ResidualEncoderLayer(Layer):
+    """Frames of (width, height) → events of (width, height, 2). The first frame gives none.
+
+    A pixel emits at most one event a frame, at the frame's start, and carries the rest over.
+    """
+
+    def __init__(self, shape: Iterable[int], params: ResidualEncoderParams | None = None) -> None:
+        self.params = params or ResidualEncoderParams()
+        size = as_shape(shape)[:2]
+        super().__init__(Shape(*size, 1), Shape(*size), frame_dtype(*size))
+        self.reset()
+
+    def _reset(self) -> None:
+        self._previous: np.ndarray | None = None
+        self._residual = np.zeros(self.in_dtype["image"].shape, np.float32)
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        if not len(events):
+            return join([])
+        if not np.isfinite(events["image"]).all():
+            raise InputError("a frame's grey levels must be finite")
+        out, threshold = [], self.params.threshold
+        for image, t_us in zip(events["image"], events["t"].tolist(), strict=True):
+            before, self._previous = self._previous, image.copy()
+            if before is not None:
+                out.append(encode_residual(self._previous, before, self._residual, t_us, threshold))
+        self.time_us = max(self.time_us, int(events["end"][-1]))
+        return join(out)
+
+
+def _as_frames(images: np.ndarray, first_step: int, dt_us: int) -> np.ndarray:
+    """Images (steps, height, width) as frames of one step each."""
+    frames = np.empty(len(images), frame_dtype(images.shape[2], images.shape[1]))
+    frames["t"] = (first_step + np.arange(len(images))) * dt_us
+    frames["end"], frames["image"] = frames["t"] + dt_us, images
+    return frames

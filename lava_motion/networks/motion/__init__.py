@@ -1,0 +1,1 @@
+"""Motion detection with heterogeneous delays (Grimaldi and Perrinet 2023)."""
