@@ -11,10 +11,9 @@ from lava_motion.api.report import Table
 from lava_motion.api.trajectory.prediction import naming_lines
 from lava_motion.api.trajectory.scene import Scene, labelled_sources
 from lava_motion.errors import InputError
-from lava_motion.events import join
 from lava_motion.io import ReadOptions
 from lava_motion.layers.runner import Runner
-from lava_motion.networks.trajectory.arrival import Arrival, replay
+from lava_motion.networks.trajectory.arrival import Arrival
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
 VISIBILITIES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
@@ -101,12 +100,9 @@ def evaluate(
     for source, label in track(labelled_sources(data), "Evaluating", progress):
         cuts_s = [label.start_s + share * label.duration_s for share in VISIBILITIES]
         scene = Scene.open(model, source, reading, cuts_s[-1])
-        chunks = list(scene.chunks(runner))
-        events, spikes = (join(pair[side].events for pair in chunks) for side in (0, 1))
         with naming_lines(scene):
             watcher = scene.watch(readout, _line_to_ask(scene, label))
-            times_us = [scene.stream.start_us + round(cut_s * 1e6) for cut_s in cuts_s]
-            answers.append([scene.to_source(a) for a in replay(watcher, events, spikes, times_us)])
+            answers.append(scene.follow(runner, watcher, cuts_s)[0])
         labels.append(label)
         naive.append(scene.placement.to_source(model.mean_arrival_y, 1))
     if not labels:

@@ -2,18 +2,20 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from lava_motion.errors import InputError
-from lava_motion.events import Chunk, Recording, Shape, Stream
+from lava_motion.events import Chunk, Recording, Shape, Stream, join
 from lava_motion.geometry import Placement
 from lava_motion.io import ReadOptions, open_recording, read_clips
 from lava_motion.layers.base import Layer
 from lava_motion.layers.rescale import RescaleLayer, RescaleParams
 from lava_motion.layers.runner import Runner
-from lava_motion.networks.trajectory.arrival import Arrival, Watcher
+from lava_motion.networks.trajectory.arrival import Arrival, Watcher, replay
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
 _SAME_ASPECT = 0.005
@@ -75,6 +77,27 @@ class Scene(NamedTuple):
 
         for spikes in runner.stream(layers, dataclasses.replace(self.stream, chunks=noted)):
             yield [inputs.pop(), spikes]
+
+    def follow(
+        self, runner: Runner, watcher: Watcher, times_s: Sequence[float]
+    ) -> tuple[list[Arrival | None], np.ndarray]:
+        """What `predict` would say if cut at each of some ascending times; and all the spikes."""
+        times_us = [self.stream.start_us + round(time_s * 1e6) for time_s in times_s]
+        ends_us: list[int] = [0]
+
+        def noted() -> Iterator[Chunk]:
+            for chunk in self.stream:
+                ends_us.extend(chunk.events["end"].tolist() if self.stream.holds_frames else ())
+                yield chunk
+
+        pairs = list(
+            self._replace(stream=dataclasses.replace(self.stream, chunks=noted)).chunks(runner)
+        )
+        events, spikes = (join(pair[side].events for pair in pairs) for side in (0, 1))
+        if self.stream.holds_frames:  # a frame's events last until the next frame
+            shown = np.minimum(np.searchsorted(ends_us, times_us, "right"), len(ends_us) - 1)
+            times_us = [ends_us[index] - 1 for index in shown]
+        return [self.to_source(a) for a in replay(watcher, events, spikes, times_us)], spikes
 
     def watch(self, readout: str, line_x: float | None) -> Watcher:
         """A read-out for a line in the source's pixels."""

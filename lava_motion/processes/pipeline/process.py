@@ -1,0 +1,37 @@
+"""The Pipeline process."""
+
+from collections.abc import Sequence
+
+from lava_motion.errors import InputError
+from lava_motion.layers.base import Layer
+from lava_motion.networks.base import Network
+from lava_motion.processes.core.ports import PacketInPort, PacketOutPort
+from lava_motion.processes.core.process import GraphProcess
+from lava_motion.processes.runner import connect, process_for
+
+__all__ = ["Pipeline"]
+
+
+class Pipeline(GraphProcess):
+    """A network's layers, or any chain of layers, as one hierarchical process.
+
+    `s_in` leads to the first layer and `s_out` comes from the last. `stages` are the processes
+    inside, each with its `learning` and its `snapshot()`.
+    """
+
+    def __init__(
+        self,
+        layers: Network | Sequence[Layer],
+        *,
+        capacity: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        layers = layers.layers if isinstance(layers, Network) else layers
+        if not layers:
+            raise InputError("a Pipeline needs at least one layer")
+        super().__init__(name=name)
+        self.stages = [process_for(layer, capacity=capacity) for layer in layers]
+        connect(self.stages)
+        first, last = self.stages[0].s_in, self.stages[-1].s_out
+        self.s_in = PacketInPort(first.sensor, capacity=first.capacity, dtype=first.dtype)
+        self.s_out = PacketOutPort(last.sensor, capacity=last.capacity)

@@ -1,0 +1,44 @@
+"""The Readout process."""
+
+import copy
+
+from lava.magma.core.process.ports.ports import OutPort
+
+from lava_motion.networks.trajectory.arrival import Arrival
+from lava_motion.networks.trajectory.network import TrajectoryNetwork
+from lava_motion.processes.core.follower import Follower
+from lava_motion.processes.core.ports import PacketInPort
+from lava_motion.processes.core.process import PacketProcess
+
+__all__ = ["Readout"]
+
+
+class Readout(PacketProcess):
+    """A trajectory network's read-out. Positions are on the network's grid.
+
+    Ports: `s_in` takes the last layer's spikes, and `events_in` the first layer's input.
+    `a_out` sends four floats every step: the direction (left -1, right +1), the arrival height,
+    and the ends of its 90% interval; or NaN while there is no flight.
+    """
+
+    def __init__(
+        self,
+        network: TrajectoryNetwork,
+        *,
+        line_x: float | None = None,
+        readout: str = "combined",
+        capacity: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not isinstance(network, TrajectoryNetwork):
+            raise TypeError(f"Readout takes a TrajectoryNetwork, not a {type(network).__name__}")
+        own = copy.copy(network)
+        own.layers = []  # the worker needs the read-outs only
+        super().__init__(Follower(copy.deepcopy(own), readout, line_x), name=name)
+        self.s_in = PacketInPort(network.layers[-1].out_shape, capacity=capacity)
+        self.events_in = PacketInPort(network.layers[0].in_shape, capacity=capacity)
+        self.a_out = OutPort(shape=(4,))
+
+    def arrival(self) -> Arrival | None:
+        """The answer for the present recording so far. It works after `stop()` too."""
+        return self._call(Follower.arrival)
