@@ -7,6 +7,7 @@ import click
 from lava_motion import __version__
 from lava_motion.cli._common import USER_ERRORS, describe_error
 from lava_motion.cli._demo import demo
+from lava_motion.cli._deploy import DEPLOY_COMMANDS
 from lava_motion.cli._evaluate import evaluate
 from lava_motion.cli._files import FILE_COMMANDS
 from lava_motion.cli._predict import predict
@@ -30,7 +31,7 @@ class _Commands(click.Group):
 @click.group(
     "lava-motion",
     cls=_Commands,
-    commands=[demo, train, predict, track, evaluate, reproduce, *FILE_COMMANDS],
+    commands=[demo, train, predict, track, evaluate, reproduce, *FILE_COMMANDS, *DEPLOY_COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)

@@ -21,7 +21,8 @@ backend_option = click.option(
 readout_option = click.option(
     "--readout",
     metavar="NAME",
-    help="Trajectory: combined (the default), ballistic or polynomial. HOTS: the classifier.",
+    help="Trajectory: combined (the default), ballistic or polynomial. "
+    "HOTS: logistic (the default), neighbours or means.",
 )
 
 

@@ -1,1 +1,14 @@
 from .base import Network as Network
+from .direction.network import DirectionNetwork as DirectionNetwork
+from .direction.network import DirectionNetworkParams as DirectionNetworkParams
+from .hots.network import HotsNetwork as HotsNetwork
+from .hots.network import HotsNetworkParams as HotsNetworkParams
+from .hots.network import HotsPrediction as HotsPrediction
+from .motion.network import MotionNetwork as MotionNetwork
+from .motion.network import MotionNetworkParams as MotionNetworkParams
+from .trajectory.arrival import Arrival as Arrival
+from .trajectory.arrival import LabelledThrow as LabelledThrow
+from .trajectory.network import TrajectoryNetwork as TrajectoryNetwork
+from .trajectory.params import BallisticParams as BallisticParams
+from .trajectory.params import PolynomialParams as PolynomialParams
+from .trajectory.params import TrajectoryNetworkParams as TrajectoryNetworkParams

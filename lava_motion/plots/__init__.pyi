@@ -1,0 +1,4 @@
+from . import direction as direction
+from . import hots as hots
+from . import motion as motion
+from . import trajectory as trajectory

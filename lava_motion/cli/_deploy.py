@@ -1,0 +1,5 @@
+"""Commands that lead to chips."""
+
+import click
+
+DEPLOY_COMMANDS: list[click.Command] = []
