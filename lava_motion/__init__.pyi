@@ -7,9 +7,11 @@ from .api.jobs import evaluate as evaluate
 from .api.jobs import load as load
 from .api.jobs import open_backend as open_backend
 from .api.jobs import predict as predict
+from .api.jobs import quantize as quantize
 from .api.jobs import save as save
 from .api.jobs import track as track
 from .api.jobs import train as train
+from .api.quantization import Quantization as Quantization
 from .errors import InputError as InputError
 from .events import EVENT_DTYPE as EVENT_DTYPE
 from .events import FOREVER_US as FOREVER_US

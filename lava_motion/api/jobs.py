@@ -8,16 +8,18 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, cast
 
+from lava_motion.api.quantization import Quantization
 from lava_motion.api.system import check_options, find_system
 from lava_motion.errors import InputError
 from lava_motion.io._config import read_config
 from lava_motion.io._model_file import read_model, write_model
 from lava_motion.io._options import ReadOptions
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network
 from lava_motion.params import Params
 
-__all__ = ["evaluate", "load", "open_backend", "predict", "save", "track", "train"]
+__all__ = ["evaluate", "load", "open_backend", "predict", "quantize", "save", "track", "train"]
 
 _Path = str | os.PathLike[str]
 _SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -121,7 +123,9 @@ def track(
     if not isinstance(network, SYSTEM.network):
         raise InputError(f"tracking needs a trajectory model, not a {network.system} one")
     with _using(backend) as runner:
-        yield from prediction.track(cast(Any, network), source, runner, reading=reading, line_x=line_x)
+        yield from prediction.track(
+            cast(Any, network), source, runner, reading=reading, line_x=line_x
+        )
 
 
 def evaluate(
@@ -139,6 +143,30 @@ def evaluate(
     check_options(network, job, options)
     with _using(backend) as runner:
         return job(network, data, runner, reading=reading, progress=progress, **options)
+
+
+def quantize(
+    model: Network | _Path,
+    data: Any = None,
+    *,
+    dt_us: int | None = None,
+    reading: ReadOptions | None = None,
+    progress: bool = False,
+) -> Quantization:
+    """Make the integer twin of a float model, and measure what it loses. The twin is `.model`.
+
+    `data` is labelled as for `train`; without it the system simulates some. `dt_us` is the tick.
+    """
+    network = _as_network(model)
+    if network.precision == "fixed_pt":
+        name = "this" if model is network else f"{model}: this"
+        raise InputError(f"{name} is an integer model already; quantize the float one")
+    if dt_us is not None:
+        dt_us = FixedPointParams(dt_us=dt_us).dt_us
+    job = find_system(network.system).quantize
+    if job is None:
+        raise InputError(f"a {network.system} model has no integer twin")
+    return job(network, data, dt_us=dt_us, reading=reading, progress=progress)
 
 
 def _as_network(model: Network | _Path) -> Network:

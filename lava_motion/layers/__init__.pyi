@@ -13,6 +13,9 @@ from .encoder import EncoderLayer as EncoderLayer
 from .encoder import EncoderParams as EncoderParams
 from .hots import HotsLayer as HotsLayer
 from .hots import HotsParams as HotsParams
+from .integer import FixedPointParams as FixedPointParams
+from .integer import IntegerLayer as IntegerLayer
+from .integer_delay import IntegerDelayLayer as IntegerDelayLayer
 from .rescale import RescaleLayer as RescaleLayer
 from .rescale import RescaleParams as RescaleParams
 from .residual_encoder import ResidualEncoderLayer as ResidualEncoderLayer

@@ -1,7 +1,7 @@
 """What every layer is: parameters, state and one step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,8 +24,10 @@ class Layer(ABC):
         in_dtype: events, or frames for an encoder.
         learning: whether steps change the learned arrays. False freezes all of them.
         time_us: the output is complete before this time, and earlier input is refused.
+        precision: the Lava tag that it runs under, `floating_pt` or `fixed_pt`.
     """
 
+    precision: ClassVar[str] = "floating_pt"
     _learned: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, in_shape: Shape, out_shape: Shape, in_dtype: np.dtype = EVENT_DTYPE) -> None:
@@ -97,6 +99,15 @@ class Layer(ABC):
         if np.any(events["end"] <= events["t"]):
             raise InputError("a frame must end after it starts")
         return np.ascontiguousarray(events)
+
+
+def layer_names(layers: Sequence[Layer]) -> list[str]:
+    """What reports call each layer: its process's name, with a number if there are several."""
+    kinds = [type(one).__name__.removeprefix("Integer").removesuffix("Layer") for one in layers]
+    return [
+        f"{kind} {kinds[:index].count(kind) + 1}" if kinds.count(kind) > 1 else kind
+        for index, kind in enumerate(kinds)
+    ]
 
 
 def _checked_events(events: Any, shape: Shape, from_us: int) -> np.ndarray:

@@ -24,6 +24,11 @@ class Network(ABC):
     system: ClassVar[str]
     layers: Sequence[Layer]
 
+    @property
+    def precision(self) -> str:
+        """The Lava tag that its layers run under: `floating_pt` or `fixed_pt`."""
+        return self.layers[-1].precision
+
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """A few facts for people, ready for JSON."""

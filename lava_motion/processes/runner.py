@@ -22,11 +22,12 @@ __all__ = ["LavaRunner", "connect", "process_for"]
 def process_for(layer: Layer, *, capacity: int | None = None) -> LayerProcess:
     """The process that runs a layer."""
     # Our layer in `layers/NAME.py` has its process in `processes/NAME/process.py`.
-    package, _, name = type(layer).__module__.rpartition(".")
+    wanted = getattr(layer, "_twin", type(layer))
+    package, _, name = wanted.__module__.rpartition(".")
     if package == "lava_motion.layers":
         importlib.import_module(f"lava_motion.processes.{name}.process")
     for kind in LayerProcess.__subclasses__():
-        if kind._layer_type is type(layer):
+        if kind._layer_type is wanted:
             return kind(layer, capacity=capacity)
     raise TypeError(f"no Lava process runs a {type(layer).__name__}")
 

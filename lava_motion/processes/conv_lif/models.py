@@ -13,3 +13,10 @@ from lava_motion.processes.core.model import LayerModel
 @tag("floating_pt")
 class ConvLIFFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=ConvLIF, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class ConvLIFFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
+from lava.magma.compiler.compiler_graphs import find_processes
 from lava.magma.core.process.process import AbstractProcess
 from lava.magma.core.process.variable import Var
 from lava.magma.core.run_conditions import RunSteps
@@ -20,11 +21,20 @@ from lava_motion.processes.core.supervisor import SupervisedRuntime, supervise
 BUSY = 0  # it has something left to send: the run is not over, and sources upstream wait
 AHEAD = 1, 2  # Merge only: this input is far ahead of the other
 
+_WRONG_TAG = (
+    "holds a float layer, which cannot run under the tag fixed_pt. Make an integer model with "
+    '`lava-motion quantize` or lava_motion.quantize, or run with select_tag="floating_pt"',
+    'holds an integer layer: run it with Loihi2SimCfg(select_tag="fixed_pt"), or use the float '
+    "model that it was made from",
+)
+
 
 class GraphProcess(AbstractProcess):
     """A process whose graph is supervised: a failure in any model reaches the caller."""
 
     _supervised: SupervisedRuntime | None = None
+    _tag: str | None = None
+    """The tag of the models that it needs, if it cares."""
 
     def __init__(self, *, name: str | None = None, **proc_params: Any) -> None:
         super().__init__(name=name, **proc_params)
@@ -53,11 +63,13 @@ class GraphProcess(AbstractProcess):
     def run_to_end(self, run_cfg: Any = None) -> int:
         """Step the graph until its sources have ended and all their events have come through.
 
-        Returns the number of Lava steps taken. `run_cfg` defaults to the floating-point CPU
-        models. The graph can be inspected or run further afterwards, and needs `stop()`.
+        Returns the number of Lava steps taken. `run_cfg` defaults to the CPU models of the
+        layers' precision. The graph can be inspected or run further afterwards, and needs `stop()`.
         """
         if self.runtime is None:
-            self.create_runtime(run_cfg or Loihi2SimCfg(select_tag="floating_pt"))
+            integers = any(getattr(p, "_tag", None) == "fixed_pt" for p in find_processes(self))
+            tag = "fixed_pt" if integers else "floating_pt"
+            self.create_runtime(run_cfg or Loihi2SimCfg(select_tag=tag))
         self.runtime.check()
         flags = [p._flags for p in self.runtime.processes if isinstance(p, PacketProcess)]
         steps = 0
@@ -109,7 +121,8 @@ class LayerProcess(PacketProcess):
     Vars: `learning`, shape (1,); set it to 0 or 1 between runs. It starts as the layer's.
 
     A subclass names the layer that it takes, `class Delay(LayerProcess, layer=DelayLayer)`, and
-    lives in `process.py`, beside a `models.py` with a subclass of LayerModel.
+    lives in `process.py`, beside a `models.py` with a subclass of LayerModel for each precision.
+    It also takes that layer's integer twin, which runs under the tag `fixed_pt` only.
     """
 
     _layer_type: ClassVar[type] = Layer
@@ -121,19 +134,26 @@ class LayerProcess(PacketProcess):
     def __init__(
         self, layer: Layer, *, capacity: int | None = None, name: str | None = None
     ) -> None:
-        if not isinstance(layer, self._layer_type):
+        if not issubclass(getattr(layer, "_twin", type(layer)), self._layer_type):
             wanted, given = self._layer_type.__name__, type(layer).__name__
             raise TypeError(f"{type(self).__name__} takes a {wanted}, not a {given}")
         layer = copy.deepcopy(layer)
         # An empty step loads the kernels here, once, instead of in every forked worker.
         layer.step(np.empty(0, layer.in_dtype))
         super().__init__(layer, name=name)
+        self._tag = layer.precision
         self.s_out = PacketOutPort(layer.out_shape, capacity=capacity)
         takes_events = layer.in_dtype == self.s_out.dtype
         self.s_in = PacketInPort(
             layer.in_shape, capacity=capacity if takes_events else None, dtype=layer.in_dtype
         )
         self.learning = Var(shape=(1,), init=np.array([int(layer.learning)]))
+
+    def _join(self, runtime: SupervisedRuntime) -> None:
+        tags = self.model_class.tags
+        if tags and self._tag not in tags:
+            raise InputError(f"{type(self).__name__} {_WRONG_TAG[self._tag == 'fixed_pt']}")
+        super()._join(runtime)
 
     def snapshot(self) -> Any:
         """A copy of the layer as it is now, weights and state. It works after `stop()` too."""

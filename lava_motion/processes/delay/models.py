@@ -13,3 +13,10 @@ from lava_motion.processes.delay.process import Delay
 @tag("floating_pt")
 class DelayFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=Delay, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class DelayFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""

@@ -13,3 +13,10 @@ from lava_motion.processes.encoder.process import Encoder
 @tag("floating_pt")
 class EncoderFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=Encoder, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class EncoderFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""

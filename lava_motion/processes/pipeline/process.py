@@ -32,6 +32,7 @@ class Pipeline(GraphProcess):
         super().__init__(name=name)
         self.stages = [process_for(layer, capacity=capacity) for layer in layers]
         connect(self.stages)
+        self._tag = "fixed_pt" if any(s._tag == "fixed_pt" for s in self.stages) else None
         first, last = self.stages[0].s_in, self.stages[-1].s_out
         self.s_in = PacketInPort(first.sensor, capacity=first.capacity, dtype=first.dtype)
         self.s_out = PacketOutPort(last.sensor, capacity=last.capacity)

@@ -10,6 +10,6 @@ from lava_motion.processes.rescale.process import Rescale
 
 @implements(proc=Rescale, protocol=LoihiProtocol)
 @requires(CPU)
-@tag("floating_pt")
-class RescaleFloatModel(LayerModel):
-    """Runs the layer on the CPU."""
+@tag("floating_pt", "fixed_pt")
+class RescaleModel(LayerModel):
+    """Runs the layer on the CPU. It moves whole numbers only, so it serves both precisions."""
