@@ -14,6 +14,7 @@ from lava_motion.cli._predict import predict
 from lava_motion.cli._reproduce import reproduce
 from lava_motion.cli._track import track
 from lava_motion.cli._train import train
+from lava_motion.cli._tune import tune
 
 __all__ = ["main"]
 
@@ -31,7 +32,17 @@ class _Commands(click.Group):
 @click.group(
     "lava-motion",
     cls=_Commands,
-    commands=[demo, train, predict, track, evaluate, reproduce, *FILE_COMMANDS, *DEPLOY_COMMANDS],
+    commands=[
+        demo,
+        train,
+        predict,
+        track,
+        evaluate,
+        tune,
+        reproduce,
+        *FILE_COMMANDS,
+        *DEPLOY_COMMANDS,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)

@@ -26,6 +26,21 @@ readout_option = click.option(
 )
 
 
+def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add `--scheduler` and `--workers` to a command."""
+    scheduler = click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on this Dask scheduler's workers, which need lava-motion but not your files.",
+    )
+    workers = click.option(
+        "--workers",
+        type=click.IntRange(min=0),
+        help="Local Dask workers. Default: one a core. 0 runs in this process.",
+    )
+    return scheduler(workers(command))
+
+
 def describe_error(error: Exception) -> str:
     """The message for a user's error."""
     if isinstance(error, OSError) and error.strerror:

@@ -1,14 +1,15 @@
 """`lava-motion reproduce`."""
 
 import importlib
+import importlib.util
 import inspect
 from pathlib import Path
 
 import click
 
-from lava_motion.cli._common import emit, given, json_option
+from lava_motion.cli._common import cluster_options, emit, given, json_option
 
-_STUDIES = ("hots", "motion", "direction", "parameters")
+_STUDIES = ("trajectory", "hots", "motion", "direction", "parameters")
 
 
 @click.command()
@@ -16,10 +17,20 @@ _STUDIES = ("hots", "motion", "direction", "parameters")
 @click.argument("data", required=False)
 @click.option("--out", metavar="DIR", help="Where figures and tables go. Default: results/STUDY.")
 @click.option("--quick", is_flag=True, help="A small run that shows the outputs, not the figures.")
+@cluster_options
 @json_option
-def reproduce(study: str, data: str | None, out: str | None, quick: bool, as_json: bool) -> None:
+def reproduce(
+    study: str,
+    data: str | None,
+    out: str | None,
+    quick: bool,
+    scheduler: str | None,
+    workers: int | None,
+    as_json: bool,
+) -> None:
     """Run a paper's experiments, and report them beside the paper's results."""
     from lava_motion.io._atomic import check_writable
+    from lava_motion.studies._pool import cluster
 
     # studies/STUDY has `run(out, *, quick, progress[, data])`, which returns a Result.
     run = importlib.import_module(f"lava_motion.studies.{study}").run
@@ -27,5 +38,8 @@ def reproduce(study: str, data: str | None, out: str | None, quick: bool, as_jso
         raise click.UsageError(f"the {study} study takes no DATA")
     folder = Path(out or f"results/{study}")
     check_writable(folder / "report.json")
-    result = run(folder, quick=quick, progress=True, **given(data=data))
+    if scheduler is workers is None and (quick or not importlib.util.find_spec("distributed")):
+        workers = 0
+    with cluster(scheduler, workers):
+        result = run(folder, quick=quick, progress=True, **given(data=data))
     emit(result.to_dict(), f"{result}\nFigures and tables are in {folder}", as_json)

@@ -100,23 +100,26 @@ def track(
     """Each flight, soon after it ends."""
     scene = Scene.open(model, source, reading)
     watcher = cast(BallisticWatcher, scene.watch("ballistic", line_x))
+    lag_s = scene.lag_s()
     for events, spikes in scene.chunks(runner):
         for flight in watcher.tracker.update(events, spikes):
-            yield tracked(scene, watcher, flight)
+            yield tracked(scene, watcher, flight, lag_s)
     for flight in filter(is_substantial, watcher.tracker.open_flights()):
-        yield tracked(scene, watcher, flight)
+        yield tracked(scene, watcher, flight, lag_s)
 
 
-def tracked(scene: Scene, watcher: BallisticWatcher, flight: Flight) -> TrackedFlight:
-    """A flight in the source's pixels."""
+def tracked(
+    scene: Scene, watcher: BallisticWatcher, flight: Flight, lag_s: float = 0.0
+) -> TrackedFlight:
+    """A flight in the source's pixels, and `lag_s` earlier than its events."""
     arrival, place = watcher.arrival_of(flight), scene.placement
     x, y = position(flight.path, flight.start_s)
     t0, _, vx, _, vy, gravity = flight.path.tolist()
     wide, high = (place.size[axis] / place.scaled[axis] for axis in (0, 1))
     return TrackedFlight(
         **{**_answer(scene.to_source(arrival)), "direction": flight.direction},
-        start_s=round(flight.start_s, 6),
-        end_s=round(flight.end_s, 6),
+        start_s=round(flight.start_s - lag_s, 6),
+        end_s=round(flight.end_s - lag_s, 6),
         position_px=(place.to_source(x, 0), place.to_source(y, 1)),
         velocity_px_per_s=(wide * vx, high * (vy + gravity * (flight.start_s - t0))),
         gravity_px_per_s2=high * gravity,

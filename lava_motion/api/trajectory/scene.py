@@ -62,6 +62,15 @@ class Scene(NamedTuple):
         stream = Runner().stream(self.front, self.stream) if self.front else self.stream
         return stream.read()
 
+    def lag_s(self) -> float:
+        """How late a video's events are: they show the ball halfway back to the frame before."""
+        frames = next(iter(self.stream)).events if self.stream.holds_frames else ()
+        if not len(frames):
+            return 0.0
+        frame_us = float(np.median(frames["end"] - frames["t"]))  # type: ignore[call-overload]
+        latency_us = min(frame_us, self.model.params.encoder.max_latency_us or frame_us)
+        return (frame_us + latency_us) / 2e6
+
     def chunks(self, runner: Runner) -> Iterator[list[Chunk]]:
         """The network's input and its output, side by side."""
         layers = [*self.front, *self.model.layers]

@@ -1,0 +1,5 @@
+"""Parameter search for every system, with Optuna's genetic sampler."""
+
+from lava_motion.studies.search._run import tune
+
+__all__ = ["tune"]

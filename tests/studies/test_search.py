@@ -1,0 +1,148 @@
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+import lava_motion
+from lava_motion import InputError
+from lava_motion.api.system import SYSTEMS, find_system
+from lava_motion.datasets import simulate_glyphs
+from lava_motion.studies._pool import as_finished, cluster, run_each
+from lava_motion.studies.search._objective import Objective
+from lava_motion.studies.search._space import scaled, space_of
+from tests.throws import write_table
+
+distributed = pytest.importorskip("distributed")
+pytest.importorskip("optuna")
+
+SMALL = {"layers": [{"features": 4}], "cells": [2, 2], "beginnings": 0}
+SAVED = Path(__file__).parents[1] / "formats" / "search_v1.study"
+
+
+def search(out, trials=12, **options):
+    options = {"workers": 0, "config": SMALL, **options}
+    return lava_motion.tune("hots", simulate_glyphs(30), out=out, trials=trials, **options)
+
+
+def losses(result):
+    import optuna
+
+    backend = optuna.storages.journal.JournalFileBackend(result.study)
+    study = optuna.load_study(study_name=None, storage=optuna.storages.JournalStorage(backend))
+    return [(trial.params, trial.value) for trial in study.trials]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return search(tmp_path_factory.mktemp("search") / "best.toml")
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_every_system_has_a_space_whose_corners_are_valid(system):
+    params = find_system(system).params()
+    space = space_of(system, params)
+    assert len(space) >= 3
+    assert params.updated(scaled(params, {})) == params
+    for power in (-1, 1):
+        assert params.updated(scaled(params, {k: v**power for k, v in space.items()})) != params
+
+
+def test_the_result_is_the_best_trial_and_train_takes_it(cli, tmp_path):
+    table, start, best = write_table(tmp_path, 9), tmp_path / "start.toml", tmp_path / "best.toml"
+    start.write_text("[[layers]]\nfilters = 8\n")
+    flags = "--trials", 3, "--workers", 0, "--config", start, "--json"
+    (record,) = cli("tune", "trajectory", table, "--out", best, *flags).records
+    assert (record["trials"], record["failed"]) == (3, 0)
+    assert 0 < record["best"] <= record["start"]
+    model = tmp_path / "model.npz"
+    cli("train", "trajectory", table, "--config", best, "--out", model)
+    params = lava_motion.load(model).params
+    assert Objective.load("trajectory", table, params, 0, None)(params.to_dict()) == record["best"]
+
+
+def test_an_interrupted_search_resumes_to_the_same_trials(tmp_path, monkeypatch, undisturbed):
+    calls, score = [], Objective.__call__
+
+    def interrupted(self, settings):
+        calls.append(settings)
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return score(self, settings)
+
+    monkeypatch.setattr(Objective, "__call__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        search(tmp_path / "best.toml")
+    with (tmp_path / "best.study").open("a") as journal:
+        journal.write('{"op_code": 6, "work')
+    assert losses(search(tmp_path / "best.toml")) == losses(undisturbed)
+    assert len(calls) == 13
+
+
+def test_a_failing_trial_costs_only_itself(tmp_path, monkeypatch):
+    outcomes = iter([0.5, None, 0.25])
+    monkeypatch.setattr(Objective, "__call__", lambda *_: 1 * next(outcomes))
+    result = search(tmp_path / "best.toml", 3)
+    assert (result.trials, result.failed, result.best, result.start) == (3, 1, 0.25, 0.5)
+
+
+def test_a_version_1_study_resumes_and_another_search_is_refused(tmp_path):
+    shutil.copy(SAVED, tmp_path / "best.study")
+    before = losses(search(tmp_path / "best.toml", 2))
+    assert losses(search(tmp_path / "best.toml", 3))[:2] == before
+    assert (tmp_path / "best.study").read_bytes().startswith(SAVED.read_bytes())
+    with pytest.raises(InputError, match="other seed"):
+        search(tmp_path / "best.toml", seed=1)
+    (tmp_path / "notes.study").write_text("my notes")
+    with pytest.raises(InputError, match="not a study"):
+        search(tmp_path / "notes.toml")
+
+
+def test_a_real_scheduler_survives_losing_a_worker(tmp_path, undisturbed):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
+    with distributed.LocalCluster(**options) as scheduler, distributed.Client(scheduler) as client:
+        address = scheduler.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
+        command += ["--no-dashboard", "--nthreads", "1", "--host", "127.0.0.1", "--name"]
+        workers = [
+            subprocess.Popen([*command, name], cwd=tmp_path, stderr=subprocess.DEVNULL)
+            for name in ("doomed", "survivor")
+        ]
+        over = threading.Event()
+
+        def end_one_midway():
+            while not over.is_set():
+                for worker in list(scheduler.scheduler.workers.values()):
+                    busy = any("call" in str(task.key) for task in list(worker.processing))
+                    if worker.name == "doomed" and busy:
+                        return workers[0].kill()
+                time.sleep(0.01)
+
+        try:
+            client.wait_for_workers(2, timeout=90)
+            threading.Thread(target=end_one_midway, daemon=True).start()
+            result = search(tmp_path / "best.toml", scheduler=address, workers=None)
+            assert workers[0].poll() == -9
+        finally:
+            over.set()
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert losses(result) == losses(undisturbed)
+
+
+def test_a_local_cluster_keeps_order_and_reports_errors():
+    with cluster(workers=2):
+        assert run_each(abs, [-3, 2, -1], "", False) == [3, 2, 1]
+        outcomes = dict(as_finished(int, ["7", "seven"]))
+    assert outcomes[0] == 7
+    assert isinstance(outcomes[1], ValueError)
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "optuna", None)
+    with pytest.raises(InputError, match=r'pip install "\.\[search\]"'):
+        search(tmp_path / "best.toml")
