@@ -3,7 +3,6 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,14 +50,14 @@ def _decoding(source: Any, what: str) -> Iterator[Any]:
 
 def _video_frames(path: Path, fps: float | None) -> Iterator[Frame]:
     with _decoding(str(path.absolute()), "damaged, or neither a video nor events") as video:
-        period_s = 1 / Fraction(fps or video.average_rate or video.guessed_rate or 30)
-        aspect = float(video.sample_aspect_ratio or 1)
-        held, start_us, now_s, origin = None, 0, Fraction(0), None
+        period_s = 1 / float(fps or video.average_rate or video.guessed_rate or 30)
+        aspect, tick_s = float(video.sample_aspect_ratio or 1), float(video.time_base or 0)
+        held, start_us, now_s, origin = None, 0, 0.0, None
         for picture in _pictures(video, path.stat().st_size):
             before_s, now_s = now_s, now_s + period_s if held else now_s
-            if fps is None and picture.pts is not None and video.time_base:
+            if fps is None and picture.pts is not None and tick_s:
                 origin = picture.pts if origin is None else origin
-                stated_s = (picture.pts - origin) * video.time_base
+                stated_s = (picture.pts - origin) * tick_s
                 now_s = stated_s if stated_s > before_s else now_s
             if held:
                 end_us = max(round(now_s * 10**6), start_us + 1)
@@ -72,12 +71,12 @@ def _video_frames(path: Path, fps: float | None) -> Iterator[Frame]:
 
 def _pictures(video: Any, file_bytes: int) -> Iterator[av.VideoFrame]:
     """Decode to the end, where FFmpeg would pass over a missing tail in silence."""
-    count, end_byte, end_s = 0, 0, 0.0
+    count, end_byte, end_s, tick_s = 0, 0, 0.0, float(video.time_base or 0)
     for packet in video.container.demux(video):
         if packet.size:
             count, end_byte = count + 1, (packet.pos or 0) + packet.size
             ticks = (packet.pts or packet.dts or 0) + (packet.duration or 0)
-            end_s = max(end_s, float(ticks * (video.time_base or 0)))
+            end_s = max(end_s, ticks * tick_s)
         yield from packet.decode()
     kind = video.container.format.name
     if kind == "yuv4mpegpipe" and count and end_byte < file_bytes:

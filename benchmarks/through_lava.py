@@ -1,0 +1,72 @@
+"""What Lava's runtime costs the trajectory system, beside the direct back end."""
+
+import time
+
+import numpy as np
+from common import best_time_s, processor
+from trajectory import MODEL, one_stream, show
+
+from lava_motion.datasets import simulate_throws
+from lava_motion.layers import Runner
+from lava_motion.processes import Encoder, Pipeline, Readout, Recorder, Source, connect
+
+from lava.magma.core.run_conditions import RunSteps  # isort: skip
+from lava.magma.core.run_configs import Loihi2SimCfg  # isort: skip
+
+FRAME_US = 4167
+FLOAT = Loihi2SimCfg(select_tag="floating_pt")
+
+
+def throughput() -> None:
+    recording = one_stream()
+    steps = recording.end_us // 100_000 - 1
+    direct = recording.end_us / 1e6 / best_time_s(lambda: Runner().run(MODEL.layers, recording))
+    show("direct", f"{direct:.0f}× real time")
+    times_s = []
+    for _ in range(3):
+        source, pipeline = Source(recording, step_us=100_000), Pipeline(MODEL)
+        recorder = Recorder(pipeline.s_out.sensor)
+        connect([source, pipeline, recorder])
+        with source:
+            source.run(RunSteps(1), FLOAT)
+            first_us, start = recorder.take().until_us, time.perf_counter()
+            source.run(RunSteps(steps))
+            taken_s = time.perf_counter() - start
+            times_s.append((recorder.take().until_us - first_us) / 1e6 / taken_s)
+    show(
+        "through Lava, 100 ms steps",
+        f"{max(times_s):.0f}× real time, {max(times_s) / direct:.2f} of direct",
+    )
+
+
+def latency() -> None:
+    """A step takes one frame all the way to the prediction on the read-out's port."""
+    from lava.proc.io.sink import RingBuffer
+
+    videos = [throw.video for throw in simulate_throws(8, seed=1)]
+    source, encoder = Source(videos, step_us=FRAME_US, skip_idle=False), Encoder(MODEL.encoder)
+    readout, answers = Readout(MODEL), RingBuffer(shape=(4,), buffer=1)
+    connect([source, encoder, Pipeline(MODEL), readout])
+    encoder.s_out.connect(readout.events_in)
+    readout.a_out.connect(answers.a_in)
+    times_ms = []
+    with source:
+        source.run(RunSteps(len(videos[0])), FLOAT)  # the first throw loads the kernels
+        for _ in range(sum(map(len, videos[1:]))):
+            start = time.perf_counter()
+            source.run(RunSteps(1))
+            times_ms.append(1000 * (time.perf_counter() - start))
+        if readout.arrival() is None:
+            raise SystemExit("the graph predicted nothing")
+    median, worst = np.percentile(times_ms, [50, 99])
+    show(
+        "through Lava, a step for each frame",
+        f"{FRAME_US / 1000 / np.mean(times_ms):.1f}× real time",
+    )
+    show("frame in to prediction out", f"median {median:.1f} ms, 99th percentile {worst:.1f} ms")
+
+
+if __name__ == "__main__":
+    print(processor())
+    throughput()
+    latency()
