@@ -1,0 +1,106 @@
+"""Training, predicting and evaluating with a direction network."""
+
+from typing import Any
+
+from lava_motion._progress import track
+from lava_motion.api.accuracy import Accuracy
+from lava_motion.api.hots import _naming
+from lava_motion.api.system import System
+from lava_motion.datasets.patterns import PatternParams, simulate_patterns
+from lava_motion.errors import InputError
+from lava_motion.events import Recording, Stream
+from lava_motion.io import ReadOptions, labelled_recordings, open_recording
+from lava_motion.layers.runner import Runner
+from lava_motion.networks.direction.network import DirectionNetwork, DirectionNetworkParams
+from lava_motion.networks.direction.prediction import DirectionPrediction
+
+__all__: list[str] = []
+
+_SIMULATED_PRESENTATIONS = 1000
+_DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camera's ragged ones
+
+
+def open_for(model: DirectionNetwork, source: Any, reading: ReadOptions | None) -> Stream:
+    """The events of a recording. One that states no size takes the window's, if it fits."""
+    with _naming(source):
+        stream = open_recording(source, reading, default_size=model.shape[:2])
+        if stream.holds_frames:
+            raise InputError("direction takes events, not video; `lava-motion convert` makes them")
+    return stream
+
+
+def _moving_lines(params: DirectionNetworkParams, seed: int) -> list[tuple[Recording, str]]:
+    usual, scale = PatternParams(), params.time_scale
+    lines = PatternParams(
+        window=params.layer.window,
+        speeds_px_per_s=tuple(speed / scale for speed in usual.speeds_px_per_s),
+        duration_us=round(usual.duration_us * scale),
+        jitter_us=usual.jitter_us * scale,
+        noise_hz=usual.noise_hz / scale,
+        dropout=_DROPOUT,
+    )
+    return simulate_patterns(_SIMULATED_PRESENTATIONS, lines, seed=seed)
+
+
+def _train(
+    data: Any,
+    params: DirectionNetworkParams,
+    *,
+    seed: int,
+    reading: ReadOptions | None,
+    progress: bool,
+) -> DirectionNetwork:
+    network = DirectionNetwork(params, seed=seed)
+    pairs = labelled_recordings(_moving_lines(params, seed) if data is None else data)
+    streams = [open_for(network, source, reading) for source, _ in pairs]
+    with _naming(data):
+        network.fit(streams, [label for _, label in pairs], progress=progress)
+        for label, votes in zip(network.labels, network.votes.T, strict=True):
+            if not votes.any():
+                raise InputError(
+                    f"no output spiked for the class {label!r}: its recordings have too few "
+                    "events, or need a larger time_scale or a lower layer.threshold_mv"
+                )
+    return network
+
+
+def _predict(
+    model: DirectionNetwork,
+    source: Any,
+    runner: Runner,
+    *,
+    until_s: float | None,
+    reading: ReadOptions | None,
+) -> DirectionPrediction:
+    stream = open_for(model, source, reading).cut(until_s)
+    with _naming(source):
+        return model.predict(stream, runner=runner)
+
+
+def _evaluate(
+    model: DirectionNetwork,
+    data: Any,
+    runner: Runner,
+    *,
+    reading: ReadOptions | None,
+    progress: bool,
+) -> Accuracy:
+    pairs = labelled_recordings(data)
+    with _naming(data):
+        for _, label in pairs if model.labels else ():
+            if label not in model.labels:
+                raise InputError(f"{label!r} is none of the model's {', '.join(model.labels)}")
+    answers = [
+        _predict(model, source, runner, until_s=None, reading=reading).label
+        for source, _ in track(pairs, "evaluating", progress)
+    ]
+    return Accuracy.of((label for _, label in pairs), answers)
+
+
+SYSTEM = System(
+    network=DirectionNetwork,
+    params=DirectionNetworkParams,
+    train=_train,
+    predict=_predict,
+    evaluate=_evaluate,
+)

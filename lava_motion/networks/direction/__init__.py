@@ -1,0 +1,1 @@
+"""Unsupervised direction learning (Oudjail and Martinet 2019, 2020)."""

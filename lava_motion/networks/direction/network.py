@@ -1,0 +1,203 @@
+"""One layer that learns motion in a small window without labels, and the names of its outputs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lava_motion._progress import track
+from lava_motion.errors import InputError
+from lava_motion.events import Recording, Shape, Stream, as_events, as_shape
+from lava_motion.layers.dense_lif import DenseLIFLayer
+from lava_motion.layers.runner import Runner
+from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.direction.params import DirectionNetworkParams
+from lava_motion.networks.direction.prediction import DirectionPrediction
+
+__all__ = ["DirectionNetwork", "DirectionNetworkParams"]
+
+_ENOUGH_SPIKES = 1000  # for each output: long or large recordings need no further round
+_CHUNK_EVENTS = 2**16
+
+
+class DirectionNetwork(Network):
+    """Tells the direction of motion in a window, or in each of the windows that tile a sensor.
+
+    A recording is an array of events, a Recording or a Stream, from a sensor of any size.
+
+    Attributes:
+        shape: the window, which is the sensor that `layers` take.
+        labels: the classes, as text and sorted; none before `fit`.
+        votes: (outputs, labels), what one spike of an output adds to each label's score.
+    """
+
+    system = "direction"
+    layers: list[DenseLIFLayer]
+
+    def __init__(self, params: DirectionNetworkParams | None = None, *, seed: int = 0) -> None:
+        self.params = params or DirectionNetworkParams()
+        self.shape = as_shape(self.params.layer.window)
+        self.seed = int(seed)
+        self._start_afresh()
+
+    def fit(
+        self, recordings: Sequence[Any], labels: Sequence[Any], *, progress: bool = False
+    ) -> "DirectionNetwork":
+        """Learn from the start: the layer without labels, then the names of its outputs."""
+        _classes(recordings, labels)
+        streams = [self._stream(recording) for recording in recordings]
+        self._start_afresh()
+        rng, spikes, order = np.random.default_rng(self.seed), 0, np.empty(0, int)
+        for number in track(range(self.params.presentations), "learning", progress):
+            if number % len(streams) == 0:
+                if spikes >= _ENOUGH_SPIKES * self.params.layer.outputs or (number and not spikes):
+                    break
+                order = rng.permutation(len(streams))
+            spikes += self._learn(streams[order[number % len(streams)]])
+        return self.fit_readouts(streams, labels, progress=progress)
+
+    def fit_readouts(
+        self, recordings: Sequence[Any], labels: Sequence[Any], *, progress: bool = False
+    ) -> "DirectionNetwork":
+        """Only name the outputs, of a layer that has learned elsewhere, such as in Lava."""
+        names, classes = _classes(recordings, labels)
+        self.layers[0].learning = False
+        counts = np.zeros((self.params.layer.outputs, len(names)))
+        for recording, index in zip(track(recordings, "naming", progress), classes, strict=True):
+            for spikes, _ in self._respond(recording, Runner()):
+                counts[:, index] += np.bincount(spikes["p"], minlength=len(counts))
+        self.labels, self.votes = names, _votes(counts)
+        return self
+
+    def predict(self, recording: Any, *, runner: Runner | None = None) -> DirectionPrediction:
+        """The direction in a recording. `runner` is the back end; by default the direct one."""
+        spikes = self._respond(recording, runner or Runner())
+        return self._answer((chunk.events for chunk in spikes), spikes.shape)
+
+    def classify(self, spikes: np.ndarray) -> DirectionPrediction:
+        """The direction that the layer's spikes show. The map reaches as far as they do."""
+        spikes = as_events(spikes)
+        shape = Shape(*_extent(spikes), self.params.layer.outputs)
+        if any(spikes[name].min(initial=0) < 0 for name in "xyp") or any(spikes["p"] >= shape[2]):
+            raise InputError(f"these are not spikes of a layer with {shape.channels} outputs")
+        return self._answer([spikes], shape)
+
+    def layers_for(self, shape: Iterable[int]) -> list[DenseLIFLayer]:
+        """`layers` for a sensor of another size: a frozen copy of the window, tiled over it."""
+        shape = as_shape(shape)
+        if shape == self.shape:
+            return self.layers
+        # The same object again lets the Lava back end keep its graph.
+        if self._tiled is None or self._tiled.in_shape != shape:
+            self._tiled = DenseLIFLayer(shape, self.layers[0].params)
+        self._tiled.load_learned(self.layers[0].learned())
+        self._tiled.learning = False
+        return [self._tiled]
+
+    def reset(self) -> None:
+        """Bring the layer to rest. What was learned stays."""
+        self.layers[0].reset()
+        self._tiled = None
+
+    def summary(self) -> dict[str, Any]:
+        """A few facts for people, ready for JSON."""
+        layer, names = self.layers[0].params, self._names(self.votes).tolist()
+        return {
+            "system": self.system,
+            "width": self.shape.width,
+            "height": self.shape.height,
+            "outputs": layer.outputs,
+            "delays_us": list(layer.delays_us),
+            "labels": list(self.labels),
+            "outputs_by_label": {label: names.count(label) for label in self.labels},
+        }
+
+    def _start_afresh(self) -> None:
+        self.layers = [DenseLIFLayer(self.shape, self.params._scaled_layer(), seed=self.seed)]
+        self.labels: tuple[str, ...] = ()
+        self.votes = np.zeros((self.params.layer.outputs, 0))
+        self._tiled: DenseLIFLayer | None = None
+
+    def _stream(self, recording: Any) -> Stream:
+        if not isinstance(recording, Stream | Recording):
+            events = as_events(recording)
+            recording = Recording(events, np.maximum(_extent(events), self.shape[:2]))
+        return recording.stream(_CHUNK_EVENTS) if isinstance(recording, Recording) else recording
+
+    def _respond(self, recording: Any, runner: Runner) -> Stream:
+        stream = self._stream(recording)
+        return runner.stream(self.layers_for(stream.shape), stream.flushed())
+
+    def _learn(self, stream: Stream) -> int:
+        """Present one recording with learning on, and return the number of spikes."""
+        (layer,) = self.layers_for(stream.shape)
+        layer.learning = True
+        try:
+            spikes = sum(len(part) for part, _ in Runner().stream([layer], stream.flushed()))
+        finally:
+            layer.learning = False
+        if layer is not self.layers[0]:
+            self.layers[0].load_learned(layer.learned())
+        return spikes
+
+    def _names(self, votes: np.ndarray) -> np.ndarray:
+        """The leading label along the last axis, or None where nothing voted."""
+        with_none = np.concatenate([np.zeros((*votes.shape[:-1], 1)), votes], axis=-1)
+        return np.array([None, *self.labels], object)[with_none.argmax(axis=-1)]
+
+    def _answer(self, parts: Iterable[np.ndarray], shape: Shape) -> DirectionPrediction:
+        if not self.labels:
+            raise InputError("this network's outputs have no names yet: call fit first")
+        votes, count = np.zeros((shape.height, shape.width, len(self.labels))), 0
+        for spikes in parts:
+            np.add.at(votes, (spikes["y"], spikes["x"]), self.votes[spikes["p"]])
+            count += len(spikes)
+        total = votes.sum(axis=(0, 1))
+        scores = total / total.sum() if total.any() else np.full(len(total), 1 / len(total))
+        return DirectionPrediction(
+            label=self._names(total),  # type: ignore[arg-type]
+            scores=dict(zip(self.labels, scores.tolist(), strict=True)),
+            spikes=count,
+            map=self._names(votes).tolist(),
+        )
+
+    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        settings = {"params": self.params.to_dict(), "seed": self.seed, "labels": list(self.labels)}
+        return settings, {**_pack_layers(self.layers), "votes": self.votes}
+
+    @classmethod
+    def _unpack(
+        cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> "DirectionNetwork":
+        network = cls(DirectionNetworkParams().updated(settings["params"]), seed=settings["seed"])
+        _unpack_layers(network.layers, arrays)
+        network.labels = tuple(map(str, settings["labels"]))
+        network.votes = votes = np.array(arrays["votes"], float)
+        size = network.params.layer.outputs, len(network.labels)
+        if votes.shape != size or not np.all((votes >= 0) & (votes <= 1)):
+            raise InputError(f"'votes' must hold shares from 0 to 1 in the shape {size}")
+        return network
+
+
+def _extent(events: np.ndarray) -> list[int]:
+    return [int(events[name].max(initial=0)) + 1 for name in "xy"]
+
+
+def _classes(recordings: Sequence[Any], labels: Sequence[Any]) -> tuple[tuple[str, ...], Any]:
+    """The sorted labels, and each recording's index among them."""
+    if len(recordings) != len(labels):
+        raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
+    names, classes = np.unique(np.array([str(label) for label in labels]), return_inverse=True)
+    if len(names) < 2:
+        raise InputError(f"training needs at least two classes, not {names.tolist()}")
+    return tuple(names.tolist()), classes
+
+
+def _votes(counts: np.ndarray) -> np.ndarray:
+    """Each output's shares of spikes by class, as if all classes had caused equally many.
+
+    The one spike added to each total weakens an output that was seldom seen.
+    """
+    totals = counts.sum(axis=0)
+    balanced = counts * totals.mean() / np.maximum(totals, 1)
+    return balanced / (balanced.sum(axis=1, keepdims=True) + 1)
