@@ -10,4 +10,5 @@ def float_instructions(kernel):
     fresh = numba.njit(kernel.py_func)  # code that came from the cache cannot be inspected
     fresh.compile(kernel.signatures[0])
     code = fresh.inspect_llvm(kernel.signatures[0])
-    return re.findall(r"= (f(?:add|sub|mul|div|cmp|pto[su]i)|[su]itofp) ", code)
+    # Mere conversions are Numba's own, in `arange` and in its error messages.
+    return re.findall(r"= (f(?:add|sub|mul|div|rem|cmp)) ", code)

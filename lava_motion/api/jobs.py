@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, cast
 
-from lava_motion.api.quantization import Quantization
+from lava_motion.api.quantization import Quantization, compare
 from lava_motion.api.system import check_options, find_system
+from lava_motion.api.twins import Examples
 from lava_motion.errors import InputError
 from lava_motion.io._config import read_config
 from lava_motion.io._model_file import read_model, write_model
@@ -163,10 +164,8 @@ def quantize(
         raise InputError(f"{name} is an integer model already; quantize the float one")
     if dt_us is not None:
         dt_us = FixedPointParams(dt_us=dt_us).dt_us
-    job = find_system(network.system).quantize
-    if job is None:
-        raise InputError(f"a {network.system} model has no integer twin")
-    return job(network, data, dt_us=dt_us, reading=reading, progress=progress)
+    examples = Examples(network, data, reading, progress)
+    return compare(network, examples.twin.build(network, examples, dt_us), examples)
 
 
 def _as_network(model: Network | _Path) -> Network:

@@ -1,29 +1,21 @@
 """What going to integers loses, layer by layer."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
+from lava_motion._progress import track
 from lava_motion.api.report import Table
+from lava_motion.api.twins import Examples, outputs_of
 from lava_motion.errors import InputError
-from lava_motion.layers.base import Layer, layer_names
+from lava_motion.layers.base import layer_names
+from lava_motion.layers.integer import IntegerLayer
+from lava_motion.networks.base import Network
 
 __all__ = ["Quantization"]
-
-
-class Trial(NamedTuple):
-    """One labelled recording.
-
-    Attributes:
-        events: what the first layer takes. Events go past a first layer that takes frames.
-        score: the task's measures, by name, from the output of every layer in turn.
-    """
-
-    events: np.ndarray
-    score: Callable[[Sequence[np.ndarray]], Mapping[str, float]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,12 +42,12 @@ class Quantization:
     """An integer `model`, and what it loses against the float one on some recordings.
 
     Attributes:
-        data: which recordings those are.
+        simulated: whether those were simulated for want of data.
         float_scores: the task's measures before; `scores` are the same afterwards.
     """
 
     model: Any
-    data: str
+    simulated: bool
     recordings: int
     float_scores: dict[str, float]
     layers: tuple[LayerLoss, ...]
@@ -68,7 +60,7 @@ class Quantization:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {
-            "data": self.data,
+            "simulated": self.simulated,
             "recordings": self.recordings,
             "float_scores": self.float_scores,
             "scores": self.scores,
@@ -88,7 +80,7 @@ class Quantization:
             for row in self.layers
         ]
         table = Table(
-            title=f"Changes on {self.recordings} recordings ({self.data}), "
+            title=f"Changes on {self.recordings}{' simulated' * self.simulated} recordings, "
             "with integers up to and including each layer",
             columns=("layer", "rounding", "saturated", "spikes", "change", *self.float_scores),
             rows=rows,
@@ -106,23 +98,24 @@ class Quantization:
         return "\n".join([str(table), *totals, *(warnings or ["No current overflowed."])])
 
 
-def compare(
-    model: Any, floats: Sequence[Layer], twins: Sequence[Any], trials: Iterable[Trial], data: str
-) -> Quantization:
-    """Measure `twins`, the layers of the integer `model`, against `floats`.
+def compare(model: Network, integer: Network, examples: Examples) -> Quantization:
+    """Measure an integer network against its float `model`. Scores are means over the trials.
 
-    Scores are averaged over the trials. `data` says in a few words what those are.
+    Chains that are still partly float are scored with the float model's read-out.
     """
+    floats = examples.twin.layers(model)
+    twins = cast(Sequence[IntegerLayer], examples.twin.layers(integer))
     counted = [twin._counts.copy() for twin in twins]
     spikes = np.zeros((2, len(twins)), np.int64)
     scores: list[dict[str, list[float]]] = [defaultdict(list) for _ in range(len(twins) + 1)]
     recordings = 0
-    for trial in trials:
-        exact, rounded = (_outputs(layers, trial.events) for layers in (floats, twins))
+    for trial in track(examples, "Comparing", examples.progress):
+        exact, rounded = (outputs_of(layers, trial.events) for layers in (floats, twins))
         spikes += [list(map(len, outputs)) for outputs in (exact, rounded)]
         for depth, own in enumerate(scores):
-            rest = _outputs(floats[depth:], rounded[depth - 1]) if depth else exact
-            for name, value in trial.score([*rounded[:depth], *rest]).items():
+            rest = outputs_of(floats[depth:], rounded[depth - 1]) if depth else exact
+            reader = integer if depth == len(twins) else model
+            for name, value in trial.score(reader, [*rounded[:depth], *rest]).items():
                 own[name].append(value)
         recordings += 1
     if not recordings:
@@ -143,13 +136,9 @@ def compare(
             )
         )
     return Quantization(
-        model=model, data=data, recordings=recordings, float_scores=means[0], layers=tuple(rows)
+        model=integer,
+        simulated=examples.simulated,
+        recordings=recordings,
+        float_scores={name: means[0][name] for name in means[0] if all(name in m for m in means)},
+        layers=tuple(rows),
     )
-
-
-def _outputs(layers: Sequence[Layer], events: np.ndarray) -> list[np.ndarray]:
-    outputs = []
-    for layer in layers:
-        events = layer.run(events) if events.dtype == layer.in_dtype else events
-        outputs.append(events)
-    return outputs

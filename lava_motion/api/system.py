@@ -30,8 +30,6 @@ class System:
         train: `(data, params, *, seed, reading, progress) -> Network`; `data` may be None.
         predict: `(model, source, runner, *, until_s, reading, ...) -> Result`.
         evaluate: `(model, data, runner, *, reading, progress, ...) -> Result`.
-        quantize: `(model, data, *, dt_us, reading, progress) -> Quantization`, for a float model.
-            `data` and `dt_us` may be None.
     """
 
     network: type[Network]
@@ -39,7 +37,6 @@ class System:
     train: Callable[..., Any]
     predict: Callable[..., Result]
     evaluate: Callable[..., Result]
-    quantize: Callable[..., Any] | None = None
 
 
 def find_system(name: str) -> System:

@@ -15,7 +15,9 @@ from .hots import HotsLayer as HotsLayer
 from .hots import HotsParams as HotsParams
 from .integer import FixedPointParams as FixedPointParams
 from .integer import IntegerLayer as IntegerLayer
+from .integer_conv_lif import IntegerConvLIFLayer as IntegerConvLIFLayer
 from .integer_delay import IntegerDelayLayer as IntegerDelayLayer
+from .integer_encoder import IntegerEncoderLayer as IntegerEncoderLayer
 from .rescale import RescaleLayer as RescaleLayer
 from .rescale import RescaleParams as RescaleParams
 from .residual_encoder import ResidualEncoderLayer as ResidualEncoderLayer

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from lava_motion.layers.base import Layer
+from lava_motion.layers.integer import IntegerLayer
 
 __all__ = ["Network"]
 
@@ -32,6 +33,14 @@ class Network(ABC):
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """A few facts for people, ready for JSON."""
+
+    def _integer_summary(self) -> dict[str, Any]:
+        """What the summary of an integer network adds."""
+        last = self.layers[-1]
+        if not isinstance(last, IntegerLayer):
+            return {}
+        lowered = any(getattr(layer, "lowered", False) for layer in self.layers)
+        return {"precision": last.precision, "dt_us": last.dt_us, "lowered": lowered}
 
     @abstractmethod
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

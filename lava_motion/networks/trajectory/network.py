@@ -1,7 +1,9 @@
 """The trajectory network: an encoder, delays, convolutional LIF layers and two read-outs."""
 
+import copy
+import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,10 @@ from lava_motion.layers.base import Layer
 from lava_motion.layers.conv_lif import ConvLIFLayer
 from lava_motion.layers.delay import DelayLayer
 from lava_motion.layers.encoder import EncoderLayer
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
+from lava_motion.layers.integer_delay import IntegerDelayLayer
+from lava_motion.layers.integer_encoder import IntegerEncoderLayer
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.trajectory.arrival import (
     LINE_TOLERANCE_PX,
@@ -55,11 +61,12 @@ class TrajectoryNetwork(Network):
     def __init__(self, params: TrajectoryNetworkParams | None = None, *, seed: int = 0) -> None:
         self.params = p = params or TrajectoryNetworkParams()
         self.seed = seed
-        self.encoder: Layer = EncoderLayer(p.size, p.encoder)
-        layers: list[Layer] = [DelayLayer(p.size, p.delays)]
+        encoder, delay, conv_lif = _layer_makers(p.fixed_point)
+        self.encoder: Layer = encoder(p.size, p.encoder)
+        layers: list[Layer] = [delay(p.size, p.delays)]
         seeds = np.random.SeedSequence(seed).generate_state(len(p.layers)).tolist()
         for own, own_seed in zip(p.layers, seeds, strict=True):
-            layers.append(ConvLIFLayer(layers[-1].out_shape, own, seed=own_seed))
+            layers.append(conv_lif(layers[-1].out_shape, own, seed=own_seed))
         self.layers = layers
         self.lines: dict[Direction, float] = {}
         self.mean_arrival_y = p.size[1] / 2
@@ -117,9 +124,16 @@ class TrajectoryNetwork(Network):
             "height": self.params.size[1],
             "delays_us": list(self.params.delays.delays_us),
             "filters": [layer.filters for layer in self.params.layers],
+            **self._integer_summary(),
             **self._training,
             "lines_x": {direction: round(x, 2) for direction, x in self.lines.items()},
         }
+
+    def _with_params(self, params: TrajectoryNetworkParams) -> "TrajectoryNetwork":
+        """A copy of the read-outs, behind new layers of the same shapes."""
+        network, fresh = copy.deepcopy(self), TrajectoryNetwork(params, seed=self.seed)
+        network.params, network.encoder, network.layers = params, fresh.encoder, fresh.layers
+        return network
 
     def _spikes(self, recording: Recording) -> np.ndarray:
         spikes = recording.events
@@ -190,3 +204,10 @@ class TrajectoryNetwork(Network):
         network.scene_size = as_shape(settings["scene_size"])[:2]
         network._training = dict(settings["training"])
         return network
+
+
+def _layer_makers(fixed_point: FixedPointParams | None) -> Sequence[Callable[..., Layer]]:
+    if fixed_point is None:
+        return EncoderLayer, DelayLayer, ConvLIFLayer
+    twins = IntegerEncoderLayer, IntegerDelayLayer, IntegerConvLIFLayer
+    return [functools.partial(twin, dt_us=fixed_point.dt_us) for twin in twins]

@@ -8,6 +8,7 @@ from lava_motion.events import as_shape
 from lava_motion.layers.conv_lif import ConvLIFParams
 from lava_motion.layers.delay import DelayParams
 from lava_motion.layers.encoder import EncoderParams
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.params import Params
 
 __all__ = ["BallisticParams", "PolynomialParams", "TrajectoryNetworkParams"]
@@ -92,6 +93,7 @@ class TrajectoryNetworkParams(Params):
     Attributes:
         size: the network's (width, height). Every input is scaled to fit it.
         epochs: how often each layer sees the training throws. 0 leaves the weights random.
+        fixed_point: makes every layer an integer one, in training too.
     """
 
     size: tuple[int, int] = (128, 120)
@@ -106,6 +108,7 @@ class TrajectoryNetworkParams(Params):
     epochs: int = 1
     polynomial: PolynomialParams = dataclasses.field(default=PolynomialParams())
     ballistic: BallisticParams = dataclasses.field(default=BallisticParams())
+    fixed_point: FixedPointParams | None = None
 
     @classmethod
     def paper(cls) -> "TrajectoryNetworkParams":
