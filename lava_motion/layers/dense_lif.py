@@ -45,7 +45,7 @@ class DenseLIFParams(Params):
 
     window: tuple[int, int] = (5, 5)
     outputs: int = 192
-    delays_us: tuple[int, ...] = (0, 1000, 2000, 3000, 4000)
+    delays_us: tuple[int, ...] = (0, 1000, 2000, 3000, 4000, 5000)
     wiring: Literal["all", "random"] = "all"
     threshold_mv: float = 8.0
     tau_us: int = 2000

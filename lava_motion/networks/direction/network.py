@@ -13,6 +13,7 @@ from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.direction.params import DirectionNetworkParams
 from lava_motion.networks.direction.prediction import DirectionPrediction
+from lava_motion.networks.direction.votes import name_outputs
 
 __all__ = ["DirectionNetwork", "DirectionNetworkParams"]
 
@@ -33,6 +34,8 @@ class DirectionNetwork(Network):
 
     system = "direction"
     layers: list[DenseLIFLayer]
+    labels: tuple[str, ...]
+    _tiled: DenseLIFLayer | None
 
     def __init__(self, params: DirectionNetworkParams | None = None, *, seed: int = 0) -> None:
         self.params = params or DirectionNetworkParams()
@@ -66,7 +69,7 @@ class DirectionNetwork(Network):
         for recording, index in zip(track(recordings, "naming", progress), classes, strict=True):
             for spikes, _ in self._respond(recording, Runner()):
                 counts[:, index] += np.bincount(spikes["p"], minlength=len(counts))
-        self.labels, self.votes = names, _votes(counts)
+        self.labels, self.votes = names, name_outputs(counts)
         return self
 
     def predict(self, recording: Any, *, runner: Runner | None = None) -> DirectionPrediction:
@@ -114,9 +117,9 @@ class DirectionNetwork(Network):
 
     def _start_afresh(self) -> None:
         self.layers = [DenseLIFLayer(self.shape, self.params._scaled_layer(), seed=self.seed)]
-        self.labels: tuple[str, ...] = ()
+        self.labels = ()
         self.votes = np.zeros((self.params.layer.outputs, 0))
-        self._tiled: DenseLIFLayer | None = None
+        self._tiled = None
 
     def _stream(self, recording: Any) -> Stream:
         if not isinstance(recording, Stream | Recording):
@@ -140,7 +143,7 @@ class DirectionNetwork(Network):
             self.layers[0].load_learned(layer.learned())
         return spikes
 
-    def _names(self, votes: np.ndarray) -> np.ndarray:
+    def _names(self, votes: np.ndarray) -> Any:
         """The leading label along the last axis, or None where nothing voted."""
         with_none = np.concatenate([np.zeros((*votes.shape[:-1], 1)), votes], axis=-1)
         return np.array([None, *self.labels], object)[with_none.argmax(axis=-1)]
@@ -155,7 +158,7 @@ class DirectionNetwork(Network):
         total = votes.sum(axis=(0, 1))
         scores = total / total.sum() if total.any() else np.full(len(total), 1 / len(total))
         return DirectionPrediction(
-            label=self._names(total),  # type: ignore[arg-type]
+            label=self._names(total),
             scores=dict(zip(self.labels, scores.tolist(), strict=True)),
             spikes=count,
             map=self._names(votes).tolist(),
@@ -179,8 +182,8 @@ class DirectionNetwork(Network):
         return network
 
 
-def _extent(events: np.ndarray) -> list[int]:
-    return [int(events[name].max(initial=0)) + 1 for name in "xy"]
+def _extent(events: np.ndarray) -> tuple[int, int]:
+    return int(events["x"].max(initial=0)) + 1, int(events["y"].max(initial=0)) + 1
 
 
 def _classes(recordings: Sequence[Any], labels: Sequence[Any]) -> tuple[tuple[str, ...], Any]:
@@ -191,13 +194,3 @@ def _classes(recordings: Sequence[Any], labels: Sequence[Any]) -> tuple[tuple[st
     if len(names) < 2:
         raise InputError(f"training needs at least two classes, not {names.tolist()}")
     return tuple(names.tolist()), classes
-
-
-def _votes(counts: np.ndarray) -> np.ndarray:
-    """Each output's shares of spikes by class, as if all classes had caused equally many.
-
-    The one spike added to each total weakens an output that was seldom seen.
-    """
-    totals = counts.sum(axis=0)
-    balanced = counts * totals.mean() / np.maximum(totals, 1)
-    return balanced / (balanced.sum(axis=1, keepdims=True) + 1)

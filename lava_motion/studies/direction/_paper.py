@@ -1,0 +1,166 @@
+"""The 2019 experiments: 40 presentations of 200 ms, back to back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lava_motion.api.report import Table
+from lava_motion.datasets.patterns import PatternParams, simulate_patterns, visible_direction
+from lava_motion.events import join
+from lava_motion.layers.dense_lif import DenseLIFLayer, DenseLIFParams
+from lava_motion.networks.direction.votes import name_outputs
+from lava_motion.plots._figure import new_figure
+from lava_motion.plots.direction import colour_of, draw_legend
+
+PATTERNS = "vertical", "diagonal", "square"
+ORDERS = "blocks", "shuffled", "random"
+SIZES = 2, 3, 4, 5, 6
+
+_PRESENTATIONS = 40
+_TOLD_APART = 0.9  # accuracy
+_SETTLED = 0.02  # the range of the weights' standard deviation over the second half
+_NO_EFFECT = 0.1  # the widest gap between the mean accuracies of orders, or of sizes
+_DIRECTIONS = "down", "left", "right", "up"
+
+
+class Experiment(NamedTuple):
+    """One network and what it is shown."""
+
+    pattern: str
+    order: str
+    outputs: int
+    seed: int
+
+
+class Outcome(NamedTuple):
+    """Accuracies before and after learning, and the course of learning."""
+
+    untrained: float
+    accuracy: float
+    spreads: np.ndarray  # of the normalised weights, at first and after each presentation
+    first_weights: np.ndarray
+    last_weights: np.ndarray
+    spikes: np.ndarray
+    directions: list[str]
+
+    @property
+    def settled(self) -> bool:
+        """The paper's sign of convergence: a plateau in the weights' standard deviation."""
+        return bool(np.ptp(self.spreads[len(self.spreads) // 2 :]) < _SETTLED)
+
+
+def run_experiment(experiment: Experiment) -> Outcome:
+    """Learn from one sequence. The outputs are named on a second one and tested on a third."""
+    shown = PatternParams.paper_2019(experiment.pattern)
+    layer = DenseLIFLayer(
+        shown.window, DenseLIFParams.paper_2019(experiment.outputs), seed=experiment.seed
+    )
+    checks = [_sequence(shown, 3 * experiment.seed + k) for k in (1, 2)]
+    untrained = _accuracy(layer, shown, checks)
+    parts, directions = _sequence(shown.updated({"order": experiment.order}), 3 * experiment.seed)
+    layer.learning, weights, spikes = True, [layer.normalised_weights()], []
+    for number, events in enumerate(parts, 1):
+        spikes.append(layer.step(events, number * shown.duration_us))
+        weights.append(layer.normalised_weights())
+    layer.learning = False
+    first, last = (np.nansum(weights[at], axis=-1) for at in (0, -1))
+    spreads = np.array([np.nanstd(w) for w in weights])
+    accuracy = _accuracy(layer, shown, checks)
+    return Outcome(untrained, accuracy, spreads, first, last, join(spikes), directions)
+
+
+def _sequence(shown: PatternParams, seed: int) -> tuple[list[np.ndarray], list[str]]:
+    """Presentations moved to follow one another, and their directions."""
+    pairs = simulate_patterns(_PRESENTATIONS, shown, seed=seed)
+    for number, (recording, _) in enumerate(pairs):
+        recording.events["t"] += number * shown.duration_us
+    return [recording.events for recording, _ in pairs], [label for _, label in pairs]
+
+
+def _accuracy(layer: DenseLIFLayer, shown: PatternParams, checks: Sequence[Any]) -> float:
+    """The share of presentations named rightly, of the classes that the paper expects to learn."""
+    visible = {direction: visible_direction(shown, direction) for direction in _DIRECTIONS}
+    classes = sorted(set(visible.values()) - {"up/down"})
+    counts, truths = [], []
+    for parts, directions in checks:
+        spikes, table = layer.run(join(parts)), np.zeros((len(parts) + 1, layer.params.outputs))
+        np.add.at(table, (spikes["t"] // shown.duration_us, spikes["p"]), 1)
+        truth = np.array([[visible[d] == name for name in classes] for d in directions])
+        counts.append(table[:-1][truth.any(axis=1)])
+        truths.append(truth[truth.any(axis=1)])
+    votes = counts[1] @ name_outputs(counts[0].T @ truths[0])
+    return float(np.mean((votes.argmax(axis=1) == truths[1].argmax(axis=1)) & votes.any(axis=1)))
+
+
+def paper_tables(outcomes: Mapping[Experiment, Outcome]) -> dict[str, Table]:
+    """The runs summed up by pattern, order and size, and each outcome beside the paper's."""
+
+    def summary(**wanted: Any) -> list[float]:
+        runs = [o for e, o in outcomes.items() if wanted.items() <= e._asdict().items()]
+        rows = [(o.settled, o.accuracy >= _TOLD_APART, o.accuracy, o.untrained) for o in runs]
+        return (100 * np.mean(rows, axis=0)).tolist()
+
+    def learns(pattern: str, paper: bool) -> tuple[str, str, bool]:
+        told = summary(pattern=pattern)[1]
+        ours = f"{told:.0f}% of runs tell them apart"
+        return f"{pattern}: directions {'' if paper else 'not '}learned", ours, (told > 50) == paper
+
+    def settles(pattern: str, paper: bool) -> tuple[str, str, bool]:
+        settled = summary(pattern=pattern)[0]
+        claim = f"{pattern}: weights {'settle' if paper else 'oscillate'}"
+        return claim, f"{settled:.0f}% of runs settle", (settled > 50) == paper
+
+    def no_effect(name: str, values: Sequence[Any]) -> tuple[str, str, bool]:
+        means = [
+            np.mean([summary(pattern=p, **{name: v})[2] for p in PATTERNS[:2]]) for v in values
+        ]
+        ours = f"lines: accuracy {min(means):.0f}% to {max(means):.0f}%"
+        return f"{name}: no effect", ours, bool(np.ptp(means) <= 100 * _NO_EFFECT)
+
+    present = {name: sorted({getattr(e, name) for e in outcomes}) for name in ("order", "outputs")}
+    findings = [check(p, p != "square") for p in PATTERNS for check in (learns, settles)]
+    findings += [no_effect(name, values) for name, values in present.items()]
+    return {
+        "paper_2019": Table(
+            title="The 2019 outcomes beside ours",
+            columns=["paper", "ours", "verdict"],
+            rows=[(*row, "confirmed" if holds else "not confirmed") for *row, holds in findings],
+        ),
+        "runs_2019": Table(
+            title="The 2019 network: shares of runs, and mean accuracy (%)",
+            columns=["pattern", "runs", "settled", "told_apart", "accuracy", "untrained"],
+            rows=[
+                (pattern, ", ".join(f"{k} {v}" for k, v in wanted.items()) or "all", *row)
+                for pattern in PATTERNS
+                for wanted in [{}, *({k: v} for k, values in present.items() for v in values)]
+                for row in [summary(pattern=pattern, **wanted)]
+            ],
+            decimals=0,
+        ),
+    }
+
+
+def paper_figure(outcomes: Mapping[Experiment, Outcome]) -> Figure:
+    """Figures 4 to 6: each pattern's first run with six outputs in random order."""
+    figure = new_figure(15, 10)
+    grid = figure.subplots(4, len(PATTERNS), height_ratios=(3, 3, 2, 2))
+    seconds = PatternParams.paper_2019().duration_us / 1e6
+    for pattern, (raster, spread, *pictures) in zip(PATTERNS, grid.T, strict=True):
+        runs = [o for e, o in outcomes.items() if e[:3] == (pattern, "random", SIZES[-1])]
+        for number, direction in enumerate(runs[0].directions):
+            span = number * seconds, (number + 1) * seconds
+            raster.axvspan(*span, color=colour_of(direction, _DIRECTIONS), alpha=0.4, linewidth=0)
+        raster.scatter(runs[0].spikes["t"] / 1e6, runs[0].spikes["p"], color="black", marker="|")
+        raster.set(title=pattern, xlabel="time (s)", ylabel="output", ylim=(-0.5, SIZES[-1] - 0.5))
+        for run in runs[::-1]:
+            colour = "black" if run is runs[0] else "0.75"
+            spread.plot(np.arange(len(run.spreads)) * seconds, run.spreads, color=colour)
+        spread.set(xlabel="time (s)", ylabel="standard deviation of the weights")
+        weights = {"before": runs[0].first_weights, "after": runs[0].last_weights}
+        for axes, (when, values) in zip(pictures, weights.items(), strict=True):
+            axes.imshow(values.transpose(0, 2, 1).reshape(len(values), -1), "gray", vmin=0, vmax=1)
+            axes.set(title=f"weights {when}", xlabel="pixel, row by row", ylabel="output")
+    draw_legend(figure, _DIRECTIONS)
+    return figure
