@@ -74,7 +74,7 @@ def list_synapses(weights: np.ndarray, grid: Grid) -> Synapses:
         starts=np.searchsorted(label, np.arange(len(weights) + 1)),
         delays=np.ascontiguousarray(delay),
         offsets=2 * ((y - grid.radius) * grid.stride + x - grid.radius),
-        weights=pairs[label, delay, x, y].ravel(),
+        weights=pairs[label, delay, x, y],
         per_delay=np.bincount(delay, minlength=weights.shape[2]),
     )
 
@@ -120,21 +120,6 @@ def _enter(
         span[polarity + 1] = count
 
 
-@njit(cache=True, inline="always")
-def _scatter(
-    sums: np.ndarray, pixels: np.ndarray, spans: np.ndarray, synapses: Synapses, label: int
-) -> None:
-    """Send every event through each synapse of one class. `spans` is by delay."""
-    for s in range(synapses.starts[label], synapses.starts[label + 1]):
-        delay, offset = synapses.delays[s], synapses.offsets[s]
-        same, opposite = synapses.weights[2 * s], synapses.weights[2 * s + 1]
-        first, middle, last = spans[delay, 0], spans[delay, 1], spans[delay, 2]
-        for n in range(first, middle):
-            add_pair(sums, pixels[np.uintp(n)] + offset, same, -opposite)  # type: ignore[call-arg]
-        for n in range(middle, last):
-            add_pair(sums, pixels[np.uintp(n)] + offset, same, opposite)  # type: ignore[call-arg]
-
-
 @njit(cache=True)
 def _compete(
     frames: np.ndarray,
@@ -144,6 +129,7 @@ def _compete(
     runs: np.ndarray,
     synapses: Synapses,
     biases: np.ndarray,
+    order: np.ndarray,
     sums: np.ndarray,
     best: np.ndarray,
     winners: np.ndarray,
@@ -154,17 +140,18 @@ def _compete(
     """One step's logits in `runs`, and each pixel's winner. `slots` and `spans` are by delay."""
     logits = _aligned(np.empty(2 * RUN, np.float32))
     run_sums = _aligned(np.empty(3 * RUN, np.float32))
-    starts, flat_frames, tracing = synapses.starts, frames.reshape(-1), trace.size > 0
+    starts, delays, offsets, pairs, _ = synapses
+    flat_frames, tracing = frames.reshape(-1), trace.size > 0
     if dense:
-        sources = slots[synapses.delays] * frames.shape[1] - synapses.offsets
+        sources = slots[delays] * frames.shape[1] - offsets
         for at in runs:
-            for c in range(len(biases)):
+            for c in order:
                 gather_run(
                     run_sums,
                     flat_frames,
                     2 * (margin + at),
                     sources,
-                    synapses.weights,
+                    pairs,
                     starts[c],
                     starts[c + 1],
                 )
@@ -172,9 +159,17 @@ def _compete(
                 if tracing:
                     _copy(logits, trace, c, at)
         return
-    for c in range(len(biases)):
-        _scatter(sums, pixels, spans, synapses, c)
-        for at in runs:
+    for c in order:
+        for s in range(np.uintp(starts[c]), np.uintp(starts[c + 1])):
+            delay, offset = np.uintp(delays[s]), offsets[s]
+            same, opposite = pairs[s, 0], pairs[s, 1]
+            first, middle, last = spans[delay, 0], spans[delay, 1], spans[delay, 2]
+            for n in range(first, middle):
+                add_pair(sums, pixels[np.uintp(n)] + offset, same, -opposite)  # type: ignore[call-arg]
+            for n in range(middle, last):
+                add_pair(sums, pixels[np.uintp(n)] + offset, same, opposite)  # type: ignore[call-arg]
+        for run in range(len(runs)):
+            at = runs[run]
             compete_run(sums, 2 * (margin + at), biases[c], c, logits, best, winners, at)  # type: ignore[call-arg]
             if tracing:
                 _copy(logits, trace, c, at)
@@ -220,7 +215,8 @@ def delay_motion_steps(
     """The spikes of the steps from `first_step` up to `end_step`, by time, row and column.
 
     At each pixel, the class with the highest logit, max(B, B') + bias, spikes in the step's last
-    microsecond if that is above `threshold`, which must not be below any bias.
+    microsecond if that is above `threshold`, which must not be below any bias. Of equal classes
+    the first wins in even steps and the last in odd ones, so that symmetric input favours no side.
 
     Only pixels within reach of an event are visited. A step sends each event through the synapses,
     or, if there are more than `dense_above` events a pixel and delay, convolves the frames.
@@ -239,6 +235,7 @@ def delay_motion_steps(
     winners = _aligned(np.empty((grid.runs + 1) * RUN, np.int32))
     sums = _aligned(sums)
     out, count = np.empty(1024, EVENT_DTYPE), 0
+    orders = np.arange(len(biases)), np.arange(len(biases) - 1, -1, -1)
     taken, step = 0, 0
     while True:
         if spans[0, 2] == spans[-1, 0]:  # nothing is in flight
@@ -280,6 +277,7 @@ def delay_motion_steps(
                 runs[:active],
                 synapses,
                 biases,
+                orders[step & 1],
                 sums,
                 best,
                 winners,

@@ -54,7 +54,9 @@ def test_evidence_and_spikes_are_the_equations(path, shape, size, count):
     np.testing.assert_array_equal(layer.evidence(events, range(5, 9)), logits[..., 5:9])
     step, y, x = np.nonzero(logits.max(axis=2).T > 0.25)
     assert len(step)
-    expected = make_events(step * 1000 + 999, x, y, logits.argmax(axis=2)[x, y, step])
+    rivals = logits[x, y, :, step]
+    winners = np.where(step % 2, 2 - rivals[:, ::-1].argmax(axis=1), rivals.argmax(axis=1))
+    expected = make_events(step * 1000 + 999, x, y, winners)
     np.testing.assert_array_equal(layer.run(events), expected)
 
 

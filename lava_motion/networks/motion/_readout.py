@@ -12,12 +12,13 @@ from lava_motion.events import Chunk
 # The mean squared sine by which spikes miss an edge's normal, and the least share of them that is
 # taken to lie across the main edge. Both were chosen on training data.
 _SCATTER, _LEAST_SHARE = 0.2, 0.1
+_FEWEST_SPIKES = 16  # noise makes a few, and they may well agree
 _SAME_DIRECTION = math.cos(math.radians(31))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Motion:
-    """The main motion in a recording. Direction and speed are None if no neuron fired.
+    """The main motion in a recording. Direction and speed are None if hardly any neuron fired.
 
     Attributes:
         direction_deg: where the picture moves, from +x (0°) towards +y (90°, down).
@@ -65,8 +66,10 @@ def read_motion(votes: np.ndarray, velocities: np.ndarray, dt_us: int, scale: fl
     is taken out. The speed is the mean of the classes in that direction.
     """
     total = int(votes.sum())
-    if not total:
-        return Motion(direction_deg=None, speed_px_per_ms=None, agreement=0, spikes=0, dt_us=dt_us)
+    if total < _FEWEST_SPIKES:
+        return Motion(
+            direction_deg=None, speed_px_per_ms=None, agreement=0, spikes=total, dt_us=dt_us
+        )
     speeds, shares = np.hypot(*velocities.T), votes / total
     units = velocities / speeds[:, None]
     spread, axes = np.linalg.eigh((units.T * shares) @ units)

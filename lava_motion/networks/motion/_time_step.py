@@ -1,40 +1,68 @@
 """Finding the time step at which a recording's motion falls among the layer's speeds."""
 
+import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from lava_motion.events import EVENT_DTYPE, FOREVER_US, Shape, Stream, join, make_events
 from lava_motion.layers.base import _checked_events
-from lava_motion.layers.delay_motion import DelayMotionLayer
+from lava_motion.layers.delay_motion import DelayMotionLayer, DelayMotionParams
 from lava_motion.networks.motion._readout import read_motion
 
 _TILE_PX, _TILES = 16, 4
 _PROBE_EVENTS = 40_000
 _STEPS = 6, 1500  # the fewest and the most steps that a probe is cut into
 _WINDOW_STEPS = 16
-_SURE_LOGITS = 1.0  # above the threshold: only such spikes tell motion from noise
+_SURE_LOGITS = 1.0  # above the threshold: too short a step makes few such spikes
+_UNCLEAR, _CLEAR, _KEPT_AGREEMENT = 0.3, 0.6, 0.9
+_SATURATED = 0.97
+
+
+class _Trial(NamedTuple):
+    """The spikes at one time step. `score` grows with their number and their agreement."""
+
+    score: float = 0
+    agreement: float = 0
+    speed_px_per_step: float = 0
 
 
 def find_time_step(
-    source: Stream, layer_for: Callable[[Shape, int], DelayMotionLayer], default_us: int
+    source: Stream, layer_for: Callable[[Shape, int], DelayMotionLayer], params: DelayMotionParams
 ) -> int:
-    """Try steps a factor of 2 apart on the busiest part of `source`, then centre its speed."""
+    """Try steps a factor of 2 apart on the busiest part of `source`, and take the most coherent."""
     probe, shape = _busiest(source)
     if len(probe) < 2:
-        return default_us
+        return params.dt_us
     # Long silences would stretch the range of steps.
     span_us = 2 * float(np.diff(np.quantile(probe["t"] - probe["t"][0], [0.25, 0.75]))[0])
     shortest, longest = (_rung(span_us / steps) for steps in reversed(_STEPS))
-    layers = (layer_for(shape, _step_us(rung)) for rung in range(shortest, longest + 1, 2))
-    score, dt_us = max((_coherence(layer, probe), layer.params.dt_us) for layer in layers)
-    if not score:
-        return default_us
-    layer = layer_for(shape, dt_us)
-    speeds = layer.params.speeds_px_per_step
-    middle = math.sqrt(speeds[0] * speeds[-1])
-    return _step_us(_rung(dt_us * middle / _typical_speed(layer, probe)))
+
+    @functools.cache
+    def trial(rung: int, stricter: float = 0) -> _Trial:
+        layer = layer_for(shape, _step_us(rung))
+        layer.threshold += stricter
+        return _try(layer, probe)
+
+    rungs = range(shortest, longest + 1, 2)
+    rung = max(rungs, key=lambda rung: trial(rung, _SURE_LOGITS))
+    if trial(rung).agreement < _UNCLEAR or not trial(rung, _SURE_LOGITS).score:
+        # Very sparse input makes no sure spikes, but then the others may agree well.
+        clear = [other for other in rungs if trial(other).agreement > _CLEAR]
+        if not clear and not trial(rung, _SURE_LOGITS).score:
+            return params.dt_us
+        rung = max(clear, key=trial, default=rung)
+    # The outer ring also answers to faster motion, so its speed is only a lower bound.
+    least_agreement = _KEPT_AGREEMENT * trial(rung).agreement
+    while (
+        rung > shortest
+        and trial(rung).speed_px_per_step > _SATURATED * params.speeds_px_per_step[-1]
+        and trial(rung - 1).agreement > least_agreement
+    ):
+        rung -= 1
+    return _step_us(rung)
 
 
 def _rung(dt_us: float) -> int:
@@ -73,26 +101,17 @@ def _busiest(source: Stream) -> tuple[np.ndarray, Shape]:
     return make_events(best["t"], best["x"] - left, best["y"] - top, best["p"]), shape
 
 
-def _windows(spikes: np.ndarray, dt_us: int) -> np.ndarray:
-    return np.unique(spikes["t"] // (dt_us * _WINDOW_STEPS), return_inverse=True)[1]
-
-
-def _coherence(layer: DelayMotionLayer, probe: np.ndarray) -> float:
-    """The number of sure spikes that is left when opposite ones, close in time, have cancelled."""
-    layer.threshold += _SURE_LOGITS
-    spikes = layer.run(probe)
-    velocities = layer.params.velocities_px_per_step
-    units = (velocities / np.hypot(*velocities.T)[:, None])[spikes["p"]]
-    windows = _windows(spikes, layer.params.dt_us)
-    return float(np.hypot(*(np.bincount(windows, part) for part in units.T)).sum())
-
-
-def _typical_speed(layer: DelayMotionLayer, probe: np.ndarray) -> float:
-    """In pixels a step, whichever way the motion turns."""
+def _try(layer: DelayMotionLayer, probe: np.ndarray) -> _Trial:
+    """Spikes are compared within short windows, so that the motion may turn."""
     spikes, velocities = layer.run(probe), layer.params.velocities_px_per_step
-    windows = _windows(spikes, layer.params.dt_us)
+    if not len(spikes):
+        return _Trial()
+    windows = np.unique(spikes["t"] // (layer.params.dt_us * _WINDOW_STEPS), return_inverse=True)[1]
     votes = np.zeros((windows.max() + 1, len(velocities)), int)
     np.add.at(votes, (windows, spikes["p"]), 1)
     motions = [read_motion(row, velocities, 1000) for row in votes]
-    weights = [motion.spikes * motion.agreement + 1e-9 for motion in motions]
-    return math.exp(np.average(np.log([m.speed_px_per_ms or 1 for m in motions]), weights=weights))
+    weights = [motion.spikes * motion.agreement**2 for motion in motions]
+    if not any(weights):
+        return _Trial()
+    speed = np.average([motion.speed_px_per_ms or 0 for motion in motions], weights=weights)
+    return _Trial(sum(weights), math.sqrt(sum(weights) / len(spikes)), float(speed))

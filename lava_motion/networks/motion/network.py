@@ -43,11 +43,11 @@ class MotionNetworkParams(Params):
     size: tuple[int, int] = (128, 128)
     layer: DelayMotionParams = field(default_factory=DelayMotionParams)
     samples: int = 2_000_000
-    learning_rate: float = 0.004
-    pruning: float = 64.0
+    learning_rate: float = 0.008
+    pruning: float = 256.0
     threshold_odds: float = 2.5
     movies: int = 800
-    camera_share: float = 0.5
+    camera_share: float = 0.25
 
     def _check(self) -> None:
         as_shape(self.size)
@@ -164,7 +164,7 @@ class MotionNetwork(Network):
             source = Runner().stream([encoder], source)
         elif dt_us is None:
             self._kept_layer(source.shape, self.params.layer.dt_us)  # refuses a wrong shape
-            dt_us = find_time_step(source, self.layer_for, self.params.layer.dt_us)
+            dt_us = find_time_step(source, self.layer_for, self.params.layer)
         layer = self._kept_layer(source.shape, dt_us)
         return _Response(runner.stream([layer], source.flushed()), dt_us, scale)
 

@@ -1,0 +1,17 @@
+"""A model saved by the first release, trained on simulated movies, must keep its answers."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lava_motion
+
+
+def test_a_saved_model_answers_the_same():
+    model = lava_motion.load(Path(__file__).with_name("motion_v1.npz"))
+    step, y = np.indices((10, 10)).reshape(2, -1)
+    events = lava_motion.make_events(step * 2000, 11 - step - y // 5, y, y % 5 > 0)
+    assert np.bincount(model.layers[0].run(events)["p"]).tolist() == [119, 22, 315, 25]
+    answer = lava_motion.predict(events, model, backend="direct", dt_us=1000)
+    assert (answer.direction_deg, answer.speed_px_per_ms) == pytest.approx((190.16, 0.5), abs=0.01)
