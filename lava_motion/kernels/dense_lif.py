@@ -21,6 +21,7 @@ class Constants(NamedTuple):
     inhibition_us: int
     ltp_us: int
     one_winner: bool
+    block_input: bool
     weight_norm_mv: float
     threshold_rise: float
     threshold_fall_per_s: float
@@ -103,8 +104,9 @@ def dense_lif_step(
 
     and then its ready outputs with V ≥ threshold spike: all, or the one furthest above. A spike
     sets V to 0, and blocks its output for the refractory time and the others for the inhibition
-    time. While learning, it multiplies its threshold by 1 + rise, and every update multiplies all
-    thresholds by exp(-fall · min(t - t_last, tau)), so that a pause does not wear them down.
+    time; with `block_input`, a blocked output adds no weights. While learning, a spike multiplies
+    its threshold by 1 + rise, and every update multiplies all thresholds by
+    exp(-fall · min(t - t_last, tau)), so that a pause does not wear them down.
 
     weights: (inputs, outputs), with inputs ordered by x, y and delay. plasticity: (4, inputs,
     outputs). thresholds: (outputs,). `columns` is the number of tiles in a row.
@@ -140,7 +142,8 @@ def dense_lif_step(
             i = ((x - column * width) * height + y - row * height) * delays + arrivals[a].p
             arrived_us[tile, i] = t
             for n in range(outputs):
-                potentials[tile, n] += weights[i, n]
+                deaf = c.block_input and t < ready_us[tile, n]
+                potentials[tile, n] += 0.0 if deaf else weights[i, n]
 
         for k in range(tiles):
             tile, spikes, best = reached[k], 0, -1.0

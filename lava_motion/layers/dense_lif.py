@@ -31,6 +31,7 @@ class DenseLIFParams(Params):
         threshold_mv: every output's threshold before learning.
         tau_us: the membrane's time constant.
         refractory_us, inhibition_us: how long a spike blocks its own output, and the others.
+        block_input: a blocked output also ignores its input.
         one_winner: of outputs that reach their thresholds at once, only the furthest above spikes.
         ltp_us: a spike potentiates the synapses whose input arrived this recently, and depresses
             all others.
@@ -51,6 +52,7 @@ class DenseLIFParams(Params):
     tau_us: int = 2000
     refractory_us: int = 1500
     inhibition_us: int = 1500
+    block_input: bool = False
     one_winner: bool = True
     ltp_us: int = 2300
     w_min_mv: tuple[float, float] = (-6.0, 0.2)
@@ -89,6 +91,7 @@ class DenseLIFParams(Params):
             tau_us=5000,
             refractory_us=10_000,
             inhibition_us=20_000,
+            block_input=True,
             one_winner=False,
             ltp_us=2000,
             w_min_mv=(0.02, 0.002),

@@ -1,6 +1,8 @@
 """The 2019 experiments: 40 presentations of 200 ms, back to back."""
 
-from collections.abc import Mapping, Sequence
+import functools
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,17 +19,19 @@ from lava_motion.plots.direction import colour_of, draw_legend
 PATTERNS = "vertical", "diagonal", "square"
 ORDERS = "blocks", "shuffled", "random"
 SIZES = 2, 3, 4, 5, 6
+INHIBITIONS_MS = 20, 5  # the 2020 value, and one under the refractory time
 
 _PRESENTATIONS = 40
 _TOLD_APART = 0.9  # accuracy
 _SETTLED = 0.02  # the range of the weights' standard deviation over the second half
-_NO_EFFECT = 0.1  # the widest gap between the mean accuracies of orders, or of sizes
+_NO_EFFECT = 10  # points: the widest gap between the mean accuracies of orders, or of sizes
 _DIRECTIONS = "down", "left", "right", "up"
 
 
 class Experiment(NamedTuple):
     """One network and what it is shown."""
 
+    inhibition_ms: int
     pattern: str
     order: str
     outputs: int
@@ -54,9 +58,9 @@ class Outcome(NamedTuple):
 def run_experiment(experiment: Experiment) -> Outcome:
     """Learn from one sequence. The outputs are named on a second one and tested on a third."""
     shown = PatternParams.paper_2019(experiment.pattern)
-    layer = DenseLIFLayer(
-        shown.window, DenseLIFParams.paper_2019(experiment.outputs), seed=experiment.seed
-    )
+    params = DenseLIFParams.paper_2019(experiment.outputs)
+    params = params.updated({"inhibition_us": 1000 * experiment.inhibition_ms})
+    layer = DenseLIFLayer(shown.window, params, seed=experiment.seed)
     checks = [_sequence(shown, 3 * experiment.seed + k) for k in (1, 2)]
     untrained = _accuracy(layer, shown, checks)
     parts, directions = _sequence(shown.updated({"order": experiment.order}), 3 * experiment.seed)
@@ -94,61 +98,86 @@ def _accuracy(layer: DenseLIFLayer, shown: PatternParams, checks: Sequence[Any])
     return float(np.mean((votes.argmax(axis=1) == truths[1].argmax(axis=1)) & votes.any(axis=1)))
 
 
-def paper_tables(outcomes: Mapping[Experiment, Outcome]) -> dict[str, Table]:
-    """The runs summed up by pattern, order and size, and each outcome beside the paper's."""
+class _Summary(NamedTuple):
+    """In percent: two shares of the runs, and their mean accuracies."""
 
-    def summary(**wanted: Any) -> list[float]:
-        runs = [o for e, o in outcomes.items() if wanted.items() <= e._asdict().items()]
-        rows = [(o.settled, o.accuracy >= _TOLD_APART, o.accuracy, o.untrained) for o in runs]
-        return (100 * np.mean(rows, axis=0)).tolist()
+    settled: float
+    told_apart: float
+    accuracy: float
+    untrained: float
 
-    def learns(pattern: str, paper: bool) -> tuple[str, str, bool]:
-        told = summary(pattern=pattern)[1]
-        ours = f"{told:.0f}% of runs tell them apart"
-        return f"{pattern}: directions {'' if paper else 'not '}learned", ours, (told > 50) == paper
 
-    def settles(pattern: str, paper: bool) -> tuple[str, str, bool]:
-        settled = summary(pattern=pattern)[0]
-        claim = f"{pattern}: weights {'settle' if paper else 'oscillate'}"
-        return claim, f"{settled:.0f}% of runs settle", (settled > 50) == paper
+def _summary(outcomes: Mapping[Experiment, Outcome], **wanted: Any) -> _Summary:
+    runs = [o for e, o in outcomes.items() if wanted.items() <= e._asdict().items()]
+    rows = [(o.settled, o.accuracy >= _TOLD_APART, o.accuracy, o.untrained) for o in runs]
+    return _Summary(*100 * np.mean(rows, axis=0))
 
-    def no_effect(name: str, values: Sequence[Any]) -> tuple[str, str, bool]:
+
+def _levels(outcomes: Mapping[Experiment, Outcome]) -> dict[str, list[Any]]:
+    return {name: sorted({getattr(e, name) for e in outcomes}) for name in ("order", "outputs")}
+
+
+def _findings(outcomes: Mapping[Experiment, Outcome], ms: int) -> Iterator[tuple[str, str, bool]]:
+    """Each of the paper's outcomes, ours at one inhibition time, and whether they agree."""
+    summary = functools.partial(_summary, outcomes, inhibition_ms=ms)
+    for pattern in PATTERNS:
+        ours, learned = summary(pattern=pattern), pattern != "square"
+        yield (
+            f"{pattern}: directions {'' if learned else 'not '}told apart",
+            f"{ours.told_apart:.0f}% of runs tell them apart",
+            (ours.told_apart > 50) == learned,
+        )
+        yield (
+            f"{pattern}: weights {'settle' if learned else 'oscillate'}",
+            f"{ours.settled:.0f}% of runs settle",
+            (ours.settled > 50) == learned,
+        )
+    for name, values in _levels(outcomes).items():
         means = [
-            np.mean([summary(pattern=p, **{name: v})[2] for p in PATTERNS[:2]]) for v in values
+            np.mean([summary(pattern=line, **{name: value}).accuracy for line in PATTERNS[:2]])
+            for value in values
         ]
-        ours = f"lines: accuracy {min(means):.0f}% to {max(means):.0f}%"
-        return f"{name}: no effect", ours, bool(np.ptp(means) <= 100 * _NO_EFFECT)
+        span = f"lines: accuracy {min(means):.0f}% to {max(means):.0f}%"
+        yield f"{name}: no effect", span, bool(np.ptp(means) <= _NO_EFFECT)
 
-    present = {name: sorted({getattr(e, name) for e in outcomes}) for name in ("order", "outputs")}
-    findings = [check(p, p != "square") for p in PATTERNS for check in (learns, settles)]
-    findings += [no_effect(name, values) for name, values in present.items()]
+
+def paper_tables(outcomes: Mapping[Experiment, Outcome]) -> dict[str, Table]:
+    """Each outcome beside the paper's, and the runs summed up by pattern, order and size."""
+    groups = [{}, *({name: v} for name, values in _levels(outcomes).items() for v in values)]
     return {
         "paper_2019": Table(
             title="The 2019 outcomes beside ours",
-            columns=["paper", "ours", "verdict"],
-            rows=[(*row, "confirmed" if holds else "not confirmed") for *row, holds in findings],
+            columns=["inhibition_ms", "paper", "ours", "verdict"],
+            rows=[
+                (ms, claim, ours, "confirmed" if holds else "not confirmed")
+                for ms in INHIBITIONS_MS
+                for claim, ours, holds in _findings(outcomes, ms)
+            ],
         ),
         "runs_2019": Table(
             title="The 2019 network: shares of runs, and mean accuracy (%)",
-            columns=["pattern", "runs", "settled", "told_apart", "accuracy", "untrained"],
+            columns=["inhibition_ms", "pattern", "runs", *_Summary._fields],
             rows=[
-                (pattern, ", ".join(f"{k} {v}" for k, v in wanted.items()) or "all", *row)
-                for pattern in PATTERNS
-                for wanted in [{}, *({k: v} for k, values in present.items() for v in values)]
-                for row in [summary(pattern=pattern, **wanted)]
+                (
+                    ms,
+                    pattern,
+                    " ".join(map(str, itertools.chain(*group.items()))) or "all",
+                    *_summary(outcomes, inhibition_ms=ms, pattern=pattern, **group),
+                )
+                for ms, pattern, group in itertools.product(INHIBITIONS_MS, PATTERNS, groups)
             ],
             decimals=0,
         ),
     }
 
 
-def paper_figure(outcomes: Mapping[Experiment, Outcome]) -> Figure:
+def paper_figure(outcomes: Mapping[Experiment, Outcome], ms: int) -> Figure:
     """Figures 4 to 6: each pattern's first run with six outputs in random order."""
     figure = new_figure(15, 10)
     grid = figure.subplots(4, len(PATTERNS), height_ratios=(3, 3, 2, 2))
     seconds = PatternParams.paper_2019().duration_us / 1e6
     for pattern, (raster, spread, *pictures) in zip(PATTERNS, grid.T, strict=True):
-        runs = [o for e, o in outcomes.items() if e[:3] == (pattern, "random", SIZES[-1])]
+        runs = [o for e, o in outcomes.items() if e[:4] == (ms, pattern, "random", SIZES[-1])]
         for number, direction in enumerate(runs[0].directions):
             span = number * seconds, (number + 1) * seconds
             raster.axvspan(*span, color=colour_of(direction, _DIRECTIONS), alpha=0.4, linewidth=0)
@@ -162,5 +191,6 @@ def paper_figure(outcomes: Mapping[Experiment, Outcome]) -> Figure:
         for axes, (when, values) in zip(pictures, weights.items(), strict=True):
             axes.imshow(values.transpose(0, 2, 1).reshape(len(values), -1), "gray", vmin=0, vmax=1)
             axes.set(title=f"weights {when}", xlabel="pixel, row by row", ylabel="output")
+    figure.suptitle(f"The 2019 network with {ms} ms of inhibition (grey: other seeds)")
     draw_legend(figure, _DIRECTIONS)
     return figure

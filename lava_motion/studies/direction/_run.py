@@ -25,8 +25,10 @@ _Results = Mapping[tuple[str, str], Sequence[Scores]]
 
 def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
     """Run the 2019 experiments, then test the default network against its controls."""
-    sizes, paper_seeds, seeds = (_paper.SIZES[-1:], 1, 1) if quick else (_paper.SIZES, 10, 3)
-    grid = itertools.product(_paper.PATTERNS, _paper.ORDERS, sizes, range(paper_seeds))
+    sizes, paper_seeds, seeds = (_paper.SIZES[-1:], 1, 1) if quick else (_paper.SIZES, 5, 3)
+    grid = itertools.product(
+        _paper.INHIBITIONS_MS, _paper.PATTERNS, _paper.ORDERS, sizes, range(paper_seeds)
+    )
     experiments = list(itertools.starmap(_paper.Experiment, grid))
     done = run_each(_paper.run_experiment, experiments, "2019", progress)
     outcomes = dict(zip(experiments, done, strict=True))
@@ -40,6 +42,8 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
         f"2019 network: {paper_seeds} seeds for each pattern, order and size. A run tells the "
         "directions apart if it names 90% of a new sequence rightly (vertical: left and right "
         "only), and settles if its weights' standard deviation stays within 0.02 for the last 4 s.",
+        "The 2019 paper gives no inhibition time. The 20 ms of 2020 outlast the refractory time, "
+        "so the first output to spike can keep all others silent; 5 ms do not.",
         f"Default network: presentations of {usual.duration_us / 1e3:g} ms that start anywhere, "
         f"with {usual.jitter_us:g} µs of jitter and {usual.noise_hz:g} noise events per pixel and "
         f"second. Means of {seeds} seeds; one seed for each random pattern. Directions that give "
@@ -51,7 +55,10 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
     if quick:
         notes.append("This was a quick run, too short for its figures to mean much.")
     report = Report(tables={**_paper.paper_tables(outcomes), **_tables(results)}, notes=notes)
-    report.save(out, {"learning_2019": _paper.paper_figure(outcomes), "accuracy": _figure(results)})
+    figures = {
+        f"learning_{ms}ms": _paper.paper_figure(outcomes, ms) for ms in _paper.INHIBITIONS_MS
+    }
+    report.save(out, {**figures, "accuracy": _figure(results)})
     return report
 
 
