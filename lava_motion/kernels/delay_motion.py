@@ -146,7 +146,7 @@ def _compete(
         sources = slots[delays] * frames.shape[1] - offsets
         for at in runs:
             for c in order:
-                gather_run(
+                gather_run(  # type: ignore[call-arg]
                     run_sums,
                     flat_frames,
                     2 * (margin + at),
@@ -155,7 +155,7 @@ def _compete(
                     starts[c],
                     starts[c + 1],
                 )
-                compete_run(run_sums, 0, biases[c], c, logits, best, winners, at)  # type: ignore[call-arg]
+                compete_run(run_sums, 0, biases[c], c, logits, best, winners, at)
                 if tracing:
                     _copy(logits, trace, c, at)
         return

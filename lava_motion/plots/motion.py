@@ -80,7 +80,7 @@ def plot_prediction(
         np.add.at(by_direction, (halves + side) % (2 * directions), tally.votes[:used].T / 2)
     axes = figure.add_subplot(grid[1, :])
     edges_deg, top = np.linspace(0, 360, 2 * directions + 1), np.quantile(by_direction, 0.995)
-    mesh = axes.pcolormesh(times_ms, edges_deg, by_direction, vmin=0, vmax=max(top, 1))
+    mesh = axes.pcolormesh(times_ms, edges_deg, by_direction, vmin=0, vmax=float(top) or 1)
     axes.set_yticks([0, 90, 180, 270, 360], ["0° right", "90° down", "180° left", "270° up", ""])
     axes.set(xlabel="time (ms)")
     figure.colorbar(mesh, label="spikes")
