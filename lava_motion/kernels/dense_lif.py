@@ -141,13 +141,20 @@ def dense_lif_step(
                 tiles += 1
             i = ((x - column * width) * height + y - row * height) * delays + arrivals[a].p
             arrived_us[tile, i] = t
-            for n in range(outputs):
-                deaf = c.block_input and t < ready_us[tile, n]
-                potentials[tile, n] += 0.0 if deaf else weights[i, n]
+            if c.block_input:
+                for n in range(outputs):
+                    potentials[tile, n] += weights[i, n] * (t >= ready_us[tile, n])
+            else:
+                for n in range(outputs):
+                    potentials[tile, n] += weights[i, n]
 
         for k in range(tiles):
             tile, spikes, best = reached[k], 0, -1.0
+            # Counting first is quicker: this loop has no branch, and most updates end with it.
+            able = 0
             for n in range(outputs):
+                able += (potentials[tile, n] >= thresholds[n]) & (t >= ready_us[tile, n])
+            for n in range(outputs if able else 0):
                 excess = potentials[tile, n] - thresholds[n]
                 if excess < 0 or t < ready_us[tile, n]:
                     continue

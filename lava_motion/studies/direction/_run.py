@@ -15,7 +15,7 @@ from lava_motion.studies._report import Report
 from lava_motion.studies.direction import _paper
 from lava_motion.studies.direction._trial import CONDITIONS, USUAL_SPEED, Scores, Trial, run_trial
 
-_SPEEDS = 240.0, 340.0, USUAL_SPEED, 680.0, 960.0
+_SPEEDS: tuple[float, ...] = 240.0, 340.0, USUAL_SPEED, 680.0, 960.0
 _SPEED_CLASSES = _SPEEDS[::2]
 _COMPARED = "trained", "untrained", "thresholds_only"
 _SPEED_TASK = "speeds"
@@ -46,9 +46,9 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
         "so the first output to spike can keep all others silent; 5 ms do not.",
         f"Default network: presentations of {usual.duration_us / 1e3:g} ms that start anywhere, "
         f"with {usual.jitter_us:g} µs of jitter and {usual.noise_hz:g} noise events per pixel and "
-        f"second. Means of {seeds} seeds; one seed for each random pattern. Directions that give "
-        "the same events are one class, so chance is 33% for vertical, 50% for diagonal, and 25% "
-        "otherwise. Every control's outputs are named on the same training data.",
+        f"second. Means of {seeds} seeds; one for random patterns and the last two controls. "
+        "Directions that give the same events are one class, so always naming one scores 50% for "
+        "vertical and diagonal, and 25% otherwise. All outputs are named on the same data.",
         "untrained: random weights and first thresholds. thresholds_only: random weights, adapted "
         "thresholds. fixed_thresholds: learned weights, first thresholds. paper_2020: that preset.",
     ]
@@ -69,11 +69,13 @@ def _plan(seeds: int, quick: bool) -> dict[tuple[str, str], list[Trial]]:
     def add(task: str, changes: dict[str, object], conditions: Sequence[str], seeds: int) -> None:
         shown = PatternParams().updated(changes)
         for name in conditions:
-            speeds = _SPEEDS if name == "trained" and task != _SPEED_TASK else shown.speeds_px_per_s
+            speeds = _SPEED_CLASSES if name in _COMPARED else (USUAL_SPEED,)
+            speeds = _SPEEDS if name == "trained" and task != _SPEED_TASK else speeds
             plan[task, name] = [Trial(shown, name, seed, speeds, quick) for seed in range(seeds)]
 
     for pattern in ("lines",) if quick else ("lines", *_paper.PATTERNS):
-        add(pattern, {"pattern": pattern}, list(CONDITIONS), seeds)
+        add(pattern, {"pattern": pattern}, _COMPARED, seeds)
+        add(pattern, {"pattern": pattern}, list(CONDITIONS)[len(_COMPARED) :], 1)
     for pixels in (5,) if quick else range(1, 25):
         add(f"random {pixels}", {"pattern": "random", "pixels": pixels}, _COMPARED, 1)
     add(_SPEED_TASK, {"speeds_px_per_s": _SPEED_CLASSES}, _COMPARED, seeds)
@@ -91,6 +93,8 @@ def _mean(results: _Results, task: str, condition: str, speed: float = USUAL_SPE
 
 def _tables(results: _Results) -> dict[str, Table]:
     patterns = _patterns(results)
+    speeds = [("trained", speed) for speed in _SPEEDS]
+    speeds += [("thresholds_only", speed) for speed in (_SPEEDS[0], _SPEEDS[-1])]
     return {
         "accuracy": Table(
             title="Accuracy (%) on unseen, jittered, noisy presentations",
@@ -98,10 +102,25 @@ def _tables(results: _Results) -> dict[str, Table]:
             rows=[(p, *(_mean(results, p, name) for name in CONDITIONS)) for p in patterns],
             decimals=1,
         ),
+        "single_spikes": Table(
+            title="Spikes (%) that come from an output with the right name",
+            columns=["pattern", *_COMPARED],
+            rows=[
+                (
+                    p,
+                    *(
+                        np.mean([run.right_spikes for run in results[p, name]])
+                        for name in _COMPARED
+                    ),
+                )
+                for p in patterns
+            ],
+            decimals=1,
+        ),
         "other_speeds": Table(
             title="Accuracy (%) at other speeds (px/s), after training at 480 only",
-            columns=["pattern", *(f"{speed:g}" for speed in _SPEEDS)],
-            rows=[(p, *(_mean(results, p, "trained", s) for s in _SPEEDS)) for p in patterns],
+            columns=["pattern", *(f"{name}_{speed:g}" for name, speed in speeds)],
+            rows=[(p, *(_mean(results, p, *column) for column in speeds)) for p in patterns],
             decimals=1,
         ),
         "speed_selectivity": Table(

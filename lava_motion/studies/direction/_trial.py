@@ -31,10 +31,11 @@ class Trial(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """In percent: the accuracy at each test speed, and the outputs that prefer one speed."""
+    """All in percent."""
 
-    accuracies: dict[float, float]
-    selective: float
+    accuracies: dict[float, float]  # by test speed
+    right_spikes: float  # of those at the usual speed, from an output with the right name
+    selective: float  # outputs that prefer one speed
 
 
 def run_trial(trial: Trial) -> Scores:
@@ -45,15 +46,18 @@ def run_trial(trial: Trial) -> Scores:
     network = DirectionNetwork(params.updated(CONDITIONS[trial.condition]), seed=trial.seed)
     sets = (_labelled(trial, speed, training // len(speeds), 0) for speed in speeds)
     network.fit(*zip(*(pair for pairs in sets for pair in pairs), strict=True))
-    accuracies = {}
+    accuracies, names, hits = {}, network._names(network.votes), []
     for speed in trial.test_speeds:
         pairs = _labelled(trial, speed, testing, 1)
-        right = [network.predict(recording).label == label for recording, label in pairs]
+        responses = [(network.layers[0].run(recording.events), label) for recording, label in pairs]
+        right = [network.classify(spikes).label == label for spikes, label in responses]
+        if speed == USUAL_SPEED:
+            hits = [name == label for spikes, label in responses for name in names[spikes["p"]]]
         accuracies[speed] = 100 * float(np.mean(right))
     of_speed = [[label.endswith(f" {speed:g}") for speed in speeds] for label in network.labels]
     votes = network.votes @ np.array(of_speed)
     selective = votes.max(axis=1) > _SELECTIVE * votes.sum(axis=1)
-    return Scores(accuracies, 100 * float(selective.mean()))
+    return Scores(accuracies, 100 * sum(hits) / max(len(hits), 1), 100 * float(selective.mean()))
 
 
 def _labelled(trial: Trial, speed: float, count: int, part: int) -> list[tuple[Any, str]]:
