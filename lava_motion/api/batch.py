@@ -1,6 +1,6 @@
 """Predicting for many recordings on several cores."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
@@ -14,7 +14,7 @@ _worker: dict[str, Any] = {}
 
 def predict_many(
     sources: Iterable[Any], model: Any = "trajectory", *, jobs: int | None = None, **options: Any
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     """Yield `predict`'s answer for each source in order, from `jobs` processes.
 
     `jobs` defaults to the number of cores, and each uses the direct back end. A source that cannot

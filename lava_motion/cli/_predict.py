@@ -1,5 +1,6 @@
 """`lava-motion predict`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,12 @@ from lava_motion.cli._reading import reading_options
     metavar="[FILE.png]",
     help="Draw each prediction. Default: NAME.prediction.png in the current folder.",
 )
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=1,
+    help="Take this many files at once, each in a process with the direct back end.",
+)
 @backend_option
 @json_option
 @reading_options
@@ -62,19 +69,26 @@ def predict(
     readout: str | None,
     dt_us: int | None,
     plot: str | None,
+    jobs: int,
     backend: str,
     as_json: bool,
     reading: Any,
 ) -> None:
     """Run a model on videos or event recordings."""
     import lava_motion
+    from lava_motion.api.batch import predict_many
 
+    if jobs > 1 and backend == "lava":
+        raise click.UsageError("--jobs uses the direct back end; one Lava graph fills the cores")
     pictures = {} if plot is None else _picture_paths(files, plot)
     network = lava_motion.load(model)
     options = given(until_s=until, line_x=line_x, readout=readout, dt_us=dt_us)
 
     def one(file: str) -> None:
-        result = lava_motion.predict(file, network, backend=runner, reading=reading, **options)
+        if jobs == 1:
+            result = lava_motion.predict(file, network, backend=runner, reading=reading, **options)
+        elif isinstance(result := next(batch), Exception):
+            raise result
         emit({"file": file, **result.to_dict()}, f"{file}: {result}", as_json)
         if pictures:
             from lava_motion.plots._figure import save_figure
@@ -83,7 +97,8 @@ def predict(
             save_figure(draw(network, file, reading=reading, **options), pictures[file])
             click.echo(f"Drew {pictures[file]}", err=True)
 
-    with lava_motion.open_backend(backend) as runner:
+    batch = predict_many(files, network, jobs=jobs, reading=reading, **options)
+    with lava_motion.open_backend(backend if jobs == 1 else "direct") as runner, closing(batch):
         for_each_file(files, one)
 
 

@@ -44,9 +44,11 @@ def test_predict_draws_with_or_without_a_flight(cli, table, tmp_path, until):
         assert image.width > 1000
 
 
-def test_a_bad_file_does_not_cost_the_others(cli, table):
-    result = cli("predict", "absent.mp4", table.with_name("1.y4m"), "--json", *DIRECT, status=1)
-    assert len(result.records) == 1
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_bad_file_does_not_cost_the_others(cli, table, jobs):
+    good = [table.with_name(f"{n}.y4m") for n in range(3)]
+    result = cli("predict", "absent.mp4", *good, "--jobs", jobs, "--json", *DIRECT, status=1)
+    assert result.records == cli("predict", *good, "--json", *DIRECT).records
     assert "absent.mp4" in result.stderr
 
 

@@ -90,7 +90,9 @@ def _digits(data: Any, params: Any, seed: int, reading: ReadOptions | None) -> _
 
 
 def _patterns(data: Any, params: Any, seed: int, reading: ReadOptions | None) -> _Examples:
-    return _labelled(data, reading)
+    from lava_motion.api.direction import _moving_lines
+
+    return _labelled(_moving_lines(params, seed) if data is None else data, reading)
 
 
 def _photographs(data: Any, params: Any, seed: int, reading: ReadOptions | None) -> _Examples:

@@ -21,7 +21,12 @@ _REACH: dict[str, dict[str, float]] = {
     },
     "hots": {"layers.*.tau_us": 4, "layers.*.homeostasis": 4, "penalty": 30},
     "motion": {"learning_rate": 4, "threshold_odds": 2, "pruning": 2},
-    "direction": {},
+    "direction": {
+        "layer.threshold_mv": 2,
+        "layer.tau_us": 2,
+        "layer.ltp_us": 2,
+        "layer.inhibition_us": 2,
+    },
 }
 
 
