@@ -2,8 +2,9 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
+DL_ENV ?= .tools/lava-dl
 
-.PHONY: setup demo test lint lock
+.PHONY: setup demo test test-lava-dl lint lock
 
 setup: .venv/.ready
 
@@ -13,13 +14,20 @@ demo: setup
 test: setup
 	$(BIN)/python -m pytest
 
+# lava-dl and Norse bring torch, several GB. DL_ENV may be an environment that already has it.
+test-lava-dl: $(UV)
+	test -x $(DL_ENV)/bin/python || $(UV) venv --quiet $(DL_ENV)
+	$(UV) pip install --quiet --python $(DL_ENV)/bin/python --editable ".[lava-dl,nir]" \
+		--group lava-dl-tests
+	$(DL_ENV)/bin/python -m pytest tests/lava_dl
+
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 lock: $(UV)
-	$(UV) pip compile pyproject.toml --extra search --group dev --universal --python-version 3.10 \
+	$(UV) pip compile pyproject.toml --extra search --extra nir --group dev --universal --python-version 3.10 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
 
 $(UV):

@@ -23,7 +23,13 @@ from .events import as_events as as_events
 from .events import make_events as make_events
 
 __version__: str
+from . import deploy as deploy
 from .api.accuracy import Accuracy as Accuracy
+from .api.chip_check import ChipCheck as ChipCheck
+from .api.chip_check import check as check
+from .api.lowering import Lowering as Lowering
+from .api.lowering import export as export
+from .api.lowering import lower as lower
 from .io import read_events as read_events
 from .io import write_events as write_events
 from .studies.search import tune as tune

@@ -160,8 +160,8 @@ def quantize(
     """
     network = _as_network(model)
     if network.precision == "fixed_pt":
-        name = "this" if model is network else f"{model}: this"
-        raise InputError(f"{name} is an integer model already; quantize the float one")
+        with _naming_model(model):
+            raise InputError("this is an integer model already; quantize the float one")
     if dt_us is not None:
         dt_us = FixedPointParams(dt_us=dt_us).dt_us
     examples = Examples(network, data, reading, progress)
@@ -170,6 +170,16 @@ def quantize(
 
 def _as_network(model: Network | _Path) -> Network:
     return model if isinstance(model, Network) else load(model)
+
+
+@contextlib.contextmanager
+def _naming_model(model: Network | _Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if isinstance(model, Network):
+            raise
+        raise InputError(f"{model}: {error}") from None
 
 
 def _using(backend: str | Runner) -> AbstractContextManager[Runner]:

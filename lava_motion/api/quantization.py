@@ -51,6 +51,7 @@ class Quantization:
     recordings: int
     float_scores: dict[str, float]
     layers: tuple[LayerLoss, ...]
+    notes: tuple[str, ...]
 
     @property
     def scores(self) -> dict[str, float]:
@@ -65,6 +66,7 @@ class Quantization:
             "float_scores": self.float_scores,
             "scores": self.scores,
             "layers": [asdict(layer) for layer in self.layers],
+            "notes": self.notes,
         }
 
     def __str__(self) -> str:
@@ -95,7 +97,9 @@ class Quantization:
             for row in self.layers
             if row.overflows
         ]
-        return "\n".join([str(table), *totals, *(warnings or ["No current overflowed."])])
+        return "\n".join(
+            [str(table), *totals, *(warnings or ["No current overflowed."]), *self.notes]
+        )
 
 
 def compare(model: Network, integer: Network, examples: Examples) -> Quantization:
@@ -141,4 +145,5 @@ def compare(model: Network, integer: Network, examples: Examples) -> Quantizatio
         recordings=recordings,
         float_scores={name: means[0][name] for name in means[0] if all(name in m for m in means)},
         layers=tuple(rows),
+        notes=tuple(examples.notes),
     )

@@ -32,4 +32,55 @@ def quantize(
     emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}", as_json)
 
 
-DEPLOY_COMMANDS: list[click.Command] = [quantize]
+@click.command()
+@click.argument("model")
+@click.option("--out", required=True, metavar="MODEL.npz", help="Where to save the lowered model.")
+@click.option("--to", type=click.Choice(["lava", "nir", "netx"]), default="lava", show_default=True)
+@_data_option
+@json_option
+@reading_options
+def lower(model: str, out: str, to: str, data: str | None, as_json: bool, reading: Any) -> None:
+    """Make a model that stock parts can run, and report the loss."""
+    import lava_motion
+    from lava_motion.io._model_file import check_model_path
+
+    check_model_path(out)
+    result = lava_motion.lower(model, data, to=to, reading=reading, progress=True)
+    lava_motion.save(result.model, out)
+    emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}", as_json)
+
+
+@click.command()
+@click.argument("model")
+@click.option("--to", required=True, type=click.Choice(["nir", "netx"]))
+@click.option("--out", required=True, metavar="FILE", help="The file to write.")
+@_data_option
+@json_option
+@reading_options
+def export(model: str, to: str, out: str, data: str | None, as_json: bool, reading: Any) -> None:
+    """Write a model's stock parts for NIR or lava-dl.
+
+    The model is lowered first. To keep the read-out that goes with the file, run `lower` and
+    export its result.
+    """
+    import lava_motion
+
+    result = lava_motion.export(model, out, to=to, data=data, reading=reading, progress=True)
+    emit({"file": out, **result.to_dict()}, f"{result}\nWrote {out}", as_json)
+
+
+@click.command()
+@click.argument("model")
+@click.option("--target", required=True, type=click.Choice(["loihi2", "speck", "spinnaker2"]))
+@click.option("--data", metavar="DATA", help="Recordings, as for train, to count operations on.")
+@json_option
+@reading_options
+def check(model: str, target: str, data: str | None, as_json: bool, reading: Any) -> None:
+    """Hold a model against a chip's published limits."""
+    import lava_motion
+
+    result = lava_motion.check(model, target, data, reading=reading, progress=True)
+    emit({"file": model, **result.to_dict()}, str(result), as_json)
+
+
+DEPLOY_COMMANDS: list[click.Command] = [quantize, lower, export, check]

@@ -197,7 +197,7 @@ def _learn(s: State, x: int, y: int, winner: int, tick: int, c: Constants) -> No
     for dy in range(size):
         for dx in range(size):
             for p in range(channels):
-                w = np.int64(weights[p, dy, dx, winner])
+                w = int(weights[p, dy, dx, winner])
                 recent = tick - last_input[y + dy, x + dx, p] < c.ltp_ticks
                 change = (WEIGHT_MAX - w) * c.a_ltp if recent else -w * c.a_ltd
                 weights[p, dy, dx, winner] = w + round_randomly(change, RATE_BITS, random)

@@ -62,9 +62,8 @@ class IntegerEncoderLayer(IntegerLayer):
             self._counts[0] += digitise(frame["image"].ravel(), self._levels, change.ravel())
             if self._started:
                 span_us = min(end_us - start_us, self.params.max_latency_us or 2**63)
-                parts.append(
-                    integer_encode_frame(change, start_us, span_us, *self._taps, self._thresholds)
-                )
+                filters = self._taps[0], self._taps[1], self._thresholds
+                parts.append(integer_encode_frame(change, start_us, span_us, *filters))
             self._started, self.time_us = True, max(self.time_us, end_us)
         out = self._whole_ticks(join(parts), self.time_us)
         out["t"] += self.dt_us - 1 - out["t"] % self.dt_us

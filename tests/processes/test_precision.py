@@ -3,8 +3,10 @@ import pytest
 
 from lava_motion import InputError, Recording
 from lava_motion.layers import DelayLayer, IntegerDelayLayer, RescaleLayer, RescaleParams, Runner
+from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
 from lava_motion.processes import LavaRunner, Pipeline, Recorder, Source, connect
 from tests.helpers import random_events
+from tests.throws import one_throw
 
 from lava.magma.core.run_configs import Loihi2SimCfg  # isort: skip
 
@@ -28,3 +30,15 @@ def test_the_back_ends_agree_on_integer_layers():
     layers = [RescaleLayer(SHAPE, RescaleParams(size=(4, 3))), IntegerDelayLayer((4, 3))]
     with LavaRunner(step_us=7300, capacity=64) as lava:
         assert np.array_equal(lava.run(layers, RECORDING), Runner().run(layers, RECORDING))
+
+
+def test_an_integer_network_learns_the_same_on_both_back_ends():
+    video, results = one_throw(fps=60).video, []
+    for backend in (Runner(), LavaRunner(step_us=33_333)):
+        network = TrajectoryNetwork(TrajectoryNetworkParams.loihi2(), seed=1)
+        network.layers[1].learning = True
+        with backend:
+            spikes = backend.run([network.encoder, *network.layers], video)
+        results.append([spikes, *network.layers[1].learned().values()])
+    assert len(results[0][0]) > 100
+    assert all(map(np.array_equal, *results))

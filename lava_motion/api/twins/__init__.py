@@ -49,7 +49,11 @@ class Twin:
 
 
 class Examples:
-    """The user's labelled data, or simulated data. Each iteration gives the trials afresh."""
+    """The user's labelled data, or simulated data. Each iteration gives the trials afresh.
+
+    Attributes:
+        notes: sentences for the report, which `build` and `refit` may add to.
+    """
 
     def __init__(
         self, model: Network, data: Any, reading: ReadOptions | None, progress: bool
@@ -59,6 +63,7 @@ class Examples:
             raise InputError(f"a {model.system} model has no integer twin")
         self.twin: Twin = importlib.import_module(name).TWIN
         self.reading, self.progress, self.simulated = reading, progress, data is None
+        self.notes: list[str] = []
         self._model, self._data = model, list(data) if isinstance(data, Iterator) else data
 
     @property

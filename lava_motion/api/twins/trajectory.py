@@ -18,7 +18,7 @@ from lava_motion.kernels.fixed import ALIGN_BITS
 from lava_motion.layers.conv_lif import ConvLIFLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
-from lava_motion.networks.trajectory.arrival import replay
+from lava_motion.networks.trajectory.arrival import LINE_TOLERANCE_PX, replay
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.polynomial import UntrainedLineError
 
@@ -26,6 +26,7 @@ __all__: list[str] = []
 
 _SIMULATED_THROWS = 24
 _CALIBRATION_THROWS = 24
+_ADVICE = "With the training table as data, it is fitted to the new spikes."
 _MEASURES = {"combined": "error px", "polynomial": "polynomial px"}
 
 
@@ -74,6 +75,8 @@ def _build(model: TrajectoryNetwork, examples: Examples, dt_us: int | None) -> T
     spikes = [outputs_of(front, trial.events)[-1] for trial in trials]
     for exact, layer in zip(model.layers[1:], twin.layers[1:], strict=True):
         spikes = _calibrate(layer, exact, spikes)  # type: ignore[arg-type]
+    if twin._polynomial.reliability.any() and not _refit_polynomial(twin, examples):
+        examples.notes.append(f"The polynomial read-out was kept. {_ADVICE}")
     return twin
 
 
@@ -91,14 +94,29 @@ def _calibrate(
 
 
 def _refit(model: TrajectoryNetwork, examples: Examples) -> None:
-    """Simulated throws say nothing of the user's scene, so they leave its gravity and lines."""
-    if examples.simulated:
+    """The ballistic read-out takes any spikes, but an old polynomial would only mislead."""
+    if model._polynomial.reliability.any() and not _refit_polynomial(model, examples):
         model._polynomial.reliability[:] = 0
-        return
-    throws, model.scene_size = encode_throws(
-        model, examples.data, examples.reading, examples.progress
+        examples.notes.append(f"The polynomial read-out is switched off. {_ADVICE}")
+
+
+def _refit_polynomial(model: TrajectoryNetwork, examples: Examples) -> bool:
+    """Fit it anew if the data can stand in for the training throws: as many by half, same lines."""
+    if examples.simulated:
+        return False
+    throws, _ = encode_throws(model, examples.data, examples.reading, examples.progress)
+    offsets = [abs(t.arrival_x - model.lines.get(t.direction, np.inf)) for t in throws]
+    if (
+        2 * len(throws) < model._training["throws"]
+        or max(offsets) > LINE_TOLERANCE_PX
+        or {throw.direction for throw in throws} != set(model.lines)
+    ):
+        return False
+    model._polynomial.fit(throws, [model._spikes(throw.recording) for throw in throws])
+    examples.notes.append(
+        "The polynomial read-out was fitted anew to these recordings; evaluate it on others."
     )
-    model._fit_readouts(throws, [model._spikes(throw.recording) for throw in throws])
+    return True
 
 
 TWIN = Twin(

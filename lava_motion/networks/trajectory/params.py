@@ -117,6 +117,11 @@ class TrajectoryNetworkParams(Params):
             encoder=EncoderParams(), layers=_TABLE_1, polynomial=PolynomialParams(joint=False)
         )
 
+    @classmethod
+    def loihi2(cls) -> "TrajectoryNetworkParams":
+        """Two layers of 12 filters in integers, which fit one Loihi 2 chip once lowered."""
+        return cls().updated({"layers": [{"filters": 12}] * 2, "fixed_point": {}})
+
     def _check(self) -> None:
         as_shape(self.size)
         self._within(0, math.inf, "epochs")

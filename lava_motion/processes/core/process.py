@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from lava.magma.compiler.compiler_graphs import find_processes
+from lava.magma.core import run_configs
 from lava.magma.core.process.process import AbstractProcess
 from lava.magma.core.process.variable import Var
 from lava.magma.core.run_conditions import RunSteps
@@ -21,6 +22,11 @@ from lava_motion.processes.core.supervisor import SupervisedRuntime, supervise
 BUSY = 0  # it has something left to send: the run is not over, and sources upstream wait
 AHEAD = 1, 2  # Merge only: this input is far ahead of the other
 
+_NO_EXTENSION = (
+    "Loihi hardware needs Intel's closed extension to Lava, which is not installed; members of "
+    "the Intel Neuromorphic Research Community get it from Intel. "
+    'Loihi2SimCfg(select_tag="fixed_pt") runs an integer model on the CPU'
+)
 _WRONG_TAG = (
     "holds a float layer, which cannot run under the tag fixed_pt. Make an integer model with "
     '`lava-motion quantize` or lava_motion.quantize, or run with select_tag="floating_pt"',
@@ -56,6 +62,19 @@ class GraphProcess(AbstractProcess):
         for port in self.in_ports.members:
             if isinstance(port, PacketInPort) and not port.get_src_ports():
                 raise InputError(f"{describe(port)} is not connected")
+
+    def _check_model(self, process: Any) -> None:
+        """Refuse the model that Lava chose for `process`, if it is not of our precision."""
+        tags = process.model_class.tags
+        if tags and self._tag not in tags:
+            raise InputError(f"{type(self).__name__} {_WRONG_TAG[self._tag == 'fixed_pt']}")
+
+    def compile(self, run_cfg: Any, compile_config: Any = None) -> Any:
+        """Compile the graph that this process is in."""
+        hardware = isinstance(run_cfg, run_configs.AbstractLoihiHWRunCfg)
+        if hardware and not hasattr(run_configs, "CLoihiProcessModel"):
+            raise InputError(_NO_EXTENSION)
+        return super().compile(run_cfg, compile_config)
 
     def __enter__(self) -> Any:
         return self
@@ -150,9 +169,7 @@ class LayerProcess(PacketProcess):
         self.learning = Var(shape=(1,), init=np.array([int(layer.learning)]))
 
     def _join(self, runtime: SupervisedRuntime) -> None:
-        tags = self.model_class.tags
-        if tags and self._tag not in tags:
-            raise InputError(f"{type(self).__name__} {_WRONG_TAG[self._tag == 'fixed_pt']}")
+        self._check_model(self)
         super()._join(runtime)
 
     def snapshot(self) -> Any:

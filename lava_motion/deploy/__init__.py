@@ -1,0 +1,5 @@
+"""The way to chips. See docs/deployment.md. Only StockPipeline needs Lava."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

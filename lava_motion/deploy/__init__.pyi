@@ -1,0 +1,1 @@
+from .stock.process import StockPipeline as StockPipeline

@@ -1,0 +1,37 @@
+"""lava-dl's network exchange file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from lava_motion.kernels.fixed import DECAY_BITS
+from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
+
+
+def write(path: Path, layers: Sequence[IntegerConvLIFLayer]) -> None:
+    """Write lowered layers without feedback. The file's axes are (channels, height, width)."""
+    entries = {
+        "simulation/Ts": layers[0].dt_us / 1000,
+        "layer/0/type": np.bytes_("input"),
+        "layer/0/shape": layers[0].in_shape[::-1],
+    }
+    for index, layer in enumerate(layers, 1):
+        fields = {
+            "type": np.bytes_("conv"),
+            "shape": layer.out_shape[::-1],
+            "weight": layer.weights.transpose(0, 3, 2, 1).astype(np.int16),
+            "stride": (1, 1),
+            "padding": (layer.params.kernel_size // 2,) * 2,
+            "dilation": (1, 1),
+            "groups": 1,
+            "neuron/type": np.bytes_("CUBA"),
+            "neuron/iDecay": 2**DECAY_BITS,
+            "neuron/vDecay": layer.decay,
+            "neuron/vThMant": int(layer.thresholds[0]),
+            "neuron/refDelay": 1,
+        }
+        entries |= {f"layer/{index}/{name}": value for name, value in fields.items()}
+    with h5py.File(path, "w") as file:
+        file.update(entries)

@@ -1,0 +1,70 @@
+"""Which layers of a chain can be built from stock parts, and why the others cannot."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from lava_motion.errors import InputError
+from lava_motion.layers.base import Layer, layer_names
+from lava_motion.layers.integer_delay import IntegerDelayLayer
+
+FORMS = ("lava", "nir", "netx")
+LONGEST_DELAY = 62
+"""In ticks, of a stock synapse."""
+
+_NO_STOCK_PART = {
+    "Encoder": "it ranks a whole frame's responses, which no stock neuron does",
+    "ResidualEncoder": "it filters frames, and is the camera's part",
+    "Rescale": "it is the camera's part",
+    "TimeSurface": "a stock synapse adds to a trace, and cannot set it back to 1",
+    "Hots": "it picks one winner for every event, by a normalised match of time surfaces",
+    "DenseLIF": "a spike blocks the other outputs at once and for a set time, which stock "
+    "neurons cannot do",
+    "DelayMotion": "it picks one winner at each pixel, and stock convolutions have no delays",
+}
+
+
+class Place(NamedTuple):
+    """A layer, and why it stays on the host; None if it does not."""
+
+    name: str
+    layer: Any
+    on_host: str | None
+
+
+def kind_of(layer: Layer) -> str:
+    """The name of a layer's process, which its twin shares."""
+    return layer_names([layer])[0]
+
+
+def place(layers: Sequence[Layer], to: str) -> list[Place]:
+    """Divide a chain between the host and one unbroken run of stock parts."""
+    if to not in FORMS:
+        raise InputError(f"the form must be one of {', '.join(FORMS)}, not {to!r}")
+    places: list[Place] = []
+    for name, layer in zip(layer_names(layers), layers, strict=True):
+        reason = _obstacle(layer, to)
+        if not reason and any(not p.on_host for p in places) and places[-1].on_host:
+            reason = f"it comes after {places[-1].name}"
+        places.append(Place(name, layer, reason))
+    return places
+
+
+def stock_layers(places: Sequence[Place]) -> list[Any]:
+    """The layers that leave the host. Refuses a chain with none."""
+    layers = [p.layer for p in places if not p.on_host]
+    if not layers:
+        reasons = {kind_of(p.layer): p.on_host for p in places}
+        listed = "; ".join(f"{kind}: {reason}" for kind, reason in reasons.items())
+        raise InputError(f"no layer of this model can be built from stock parts. {listed}")
+    return layers
+
+
+def _obstacle(layer: Layer, to: str) -> str | None:
+    kind = kind_of(layer)
+    if kind == "Delay" and to == "netx":
+        return "netx has no delays before a convolution"
+    if to == "lava" and isinstance(layer, IntegerDelayLayer) and max(layer.delays) > LONGEST_DELAY:
+        return f"{max(layer.delays)} ticks is above the {LONGEST_DELAY} of a stock synapse"
+    if kind in ("Delay", "ConvLIF"):
+        return None
+    return _NO_STOCK_PART.get(kind, "no stock process does its work")

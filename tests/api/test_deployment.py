@@ -1,0 +1,143 @@
+import importlib.util
+
+import h5py
+import numpy as np
+import pytest
+
+import lava_motion
+from lava_motion import InputError
+from lava_motion.deploy.chips import CHIPS
+from lava_motion.deploy.loads import Load
+from lava_motion.deploy.lowering import is_stock
+from lava_motion.events import Shape
+from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
+from tests.integers import FORMATS, small_model
+from tests.throws import TINY, write_table
+
+
+def same(one, other):
+    return all(map(np.array_equal, one._pack()[1].values(), other._pack()[1].values()))
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    return write_table(tmp_path_factory.mktemp("clips"), 6)
+
+
+@pytest.fixture(scope="module")
+def model(table):
+    return lava_motion.train("trajectory", table, config=TINY)
+
+
+def test_the_report_of_quantize_is_what_evaluate_measures(model, table):
+    result = lava_motion.quantize(model, table)
+    for network, scores in ((model, result.float_scores), (result.model, result.scores)):
+        for name, readout in (("error px", "combined"), ("polynomial px", "polynomial")):
+            measured = lava_motion.evaluate(network, table, backend="direct", readout=readout)
+            assert scores[name] == pytest.approx(measured.mean_error_px)
+    assert (model.precision, result.model.precision) == ("floating_pt", "fixed_pt")
+    assert [row.layer for row in result.layers][:3] == ["Encoder", "Delay", "ConvLIF 1"]
+    for row in result.layers:
+        assert row.rounding_error < 0.01 and row.saturations == row.overflows == 0
+        assert row.integer_spikes == pytest.approx(row.float_spikes, rel=0.2)
+
+
+def test_calibration_lowers_the_exponent_until_nothing_saturates(table):
+    config = {"layers": [{"filters": 4, "inhibition": "mean_square", "f_long": 8}], "epochs": 0}
+    model = lava_motion.train("trajectory", table, config=config)
+    result = lava_motion.quantize(model, table)
+    uncalibrated = type(result.model.layers[1]).from_float(model.layers[1])
+    assert result.model.layers[1].weight_exp < uncalibrated.weight_exp
+    assert result.layers[-1].saturations == 0
+
+
+def test_too_few_throws_leave_the_read_out_alone(model, table):
+    result = lava_motion.quantize(model, iter(lava_motion.io.read_clips(table)[:2]))
+    assert np.array_equal(result.model._polynomial.coefficients, model._polynomial.coefficients)
+    assert "was kept" in str(result)
+
+
+def test_training_in_integers_is_seeded(table):
+    config = {**TINY, "fixed_point": {"dt_us": 2000}}
+    first, again, other = (
+        lava_motion.train("trajectory", table, config=config, seed=seed) for seed in (1, 1, 2)
+    )
+    assert same(first, again) and not same(first, other)
+    assert not np.array_equal(
+        first.layers[1].weights, TrajectoryNetwork(first.params, seed=1).layers[1].weights
+    )
+    assert lava_motion.evaluate(first, table, backend="direct").error_px[-1] < 1.5
+
+
+def test_the_commands_lead_from_a_float_model_to_a_file(cli, model, table, tmp_path):
+    float_, integer, lowered, net = (tmp_path / f for f in ("f.npz", "i.npz", "l.npz", "l.net"))
+    lava_motion.save(model, float_)
+    (record,) = cli("quantize", float_, "--out", integer, "--data", table, "--json").records
+    assert len(record["layers"]) == 5
+    assert (
+        "i.npz: this is an integer" in cli("quantize", integer, "--out", lowered, status=1).output
+    )
+    assert "dt_us" in cli("quantize", float_, "--out", lowered, "--dt-us", 0, status=1).output
+    assert "no adaptation" in cli("lower", integer, "--out", lowered, "--data", table).output
+    assert all(map(is_stock, lava_motion.load(lowered).layers[1:]))
+    assert (
+        cli("evaluate", lowered, table, "--json", "--backend", "direct").records[0]["error_px"][-1]
+        < 1.5
+    )
+    assert "recurrent" in cli("export", lowered, "--to", "netx", "--out", net, status=1).output
+    assert "itself" in cli("export", integer, "--to", "netx", "--out", integer, status=1).output
+    assert not net.exists()
+    (record,) = cli(
+        "export", integer, "--to", "netx", "--out", net, "--data", table, "--json"
+    ).records
+    assert [row["on_host"] for row in record["layers"]] == [True, True, False, False, False]
+    assert "no inhibition" in record["layers"][-1]["note"]
+    with h5py.File(net) as file:
+        assert file["layer/1/weight"].shape == (8, 6, 5, 5)
+    assert "does not fit" in cli("check", lowered, "--target", "speck", "--data", table).output
+
+
+def test_nir_reads_our_export_back(tmp_path):
+    nir = pytest.importorskip("nir")
+    model, throws = small_model()
+    lowered = lava_motion.export(model, tmp_path / "m.nir", to="nir", data=throws).model
+    graph = nir.read(tmp_path / "m.nir")
+    assert graph.nodes["delay0"].delay[:, 0, 0].tolist() == [0, 0, 0.01, 0.01, 0.02, 0.02]
+    assert graph.output_type["output"].tolist() == [5, 30, 32]
+    assert {("lif2", "inhibition2"), ("inhibition2", "lif2")} <= set(graph.edges)
+    assert same(lava_motion.lower(lowered, throws).model, lowered)
+
+
+def test_a_missing_extra_names_its_command(monkeypatch, tmp_path):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r'pip install "\.\[nir\]"'):
+        lava_motion.export("trajectory", tmp_path / "m.nir", to="nir")
+
+
+def test_layers_without_stock_parts_are_named():
+    with pytest.raises(InputError, match=r"hots_v1\.npz: no layer .* Hots: "):
+        lava_motion.lower(FORMATS / "hots_v1.npz")
+    for system, kind in (("hots", "Hots"), ("motion", "DelayMotion")):
+        result = lava_motion.check(FORMATS / f"{system}_v1.npz", "loihi2")
+        assert not result.fits and result.problems[0].startswith(kind)
+
+
+def test_the_preset_fits_one_loihi_2_and_the_default_does_not():
+    preset = lava_motion.check(TrajectoryNetwork(TrajectoryNetworkParams.loihi2()), "loihi2")
+    assert preset.fits
+    assert [row.synapses // (128 * 120) for row in preset.layers] == [6, 12 * 162, 12 * 312]
+    assert not lava_motion.check(TrajectoryNetwork(), "loihi2").fits
+
+
+def test_synaptic_operations_are_counted_on_the_data():
+    model, throws = small_model()
+    whole = lava_motion.check(model, "spinnaker2", throws)
+    delay, first, _ = whole.layers
+    assert first.synaptic_ops_per_s == pytest.approx(delay.synaptic_ops_per_s * 25 * 4, rel=0.02)
+    assert whole.synaptic_ops_per_s == sum(row.synaptic_ops_per_s for row in whole.layers)
+
+
+@pytest.mark.parametrize(("layers", "homeless"), [(3, 0), (5, 2)])
+def test_speck_has_three_cores_for_large_layers(layers, homeless):
+    loads = [Load(Shape(64, 64, 16), 18, 144, kernel=(3, 2))] * layers
+    assert CHIPS["speck"].limits(loads)[-1].needed == homeless

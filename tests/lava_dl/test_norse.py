@@ -1,0 +1,47 @@
+"""Our NIR file in an independent simulator. Run with `make test-lava-dl`."""
+
+import numpy as np
+import pytest
+
+import lava_motion
+from tests.helpers import random_events
+from tests.integers import small_model, spikes_of
+
+norse = pytest.importorskip("norse.torch", reason="needs Norse: make test-lava-dl")
+nir, nirtorch, torch = map(pytest.importorskip, ("nir", "nirtorch", "torch"))
+TICKS = 60
+
+
+class Delay(torch.nn.Module):
+    """Norse has no module for NIR's Delay."""
+
+    def __init__(self, node, dt):
+        super().__init__()
+        self.ticks, self.past = torch.tensor(node.delay / dt).round().long()[None], []
+
+    def forward(self, x):
+        self.past = [x, *(self.past or [0 * x] * int(self.ticks.max()))]
+        return torch.cat(self.past).gather(0, self.ticks)
+
+
+def test_norse_runs_our_export(tmp_path):
+    model, throws = small_model()
+    layers = lava_motion.export(model, tmp_path / "m.nir", to="nir", data=throws).model.layers
+    graph = nir.read(tmp_path / "m.nir")
+    dt = float(graph.metadata["dt"])
+
+    def module_for(node):
+        if isinstance(node, nir.Delay):
+            return Delay(node, dt)
+        return norse.utils.import_nir._import_norse_module(node, dt=dt)
+
+    events = random_events(6000, layers[0].in_shape, span_us=40_000)
+    inputs = spikes_of(layers[:1], events, TICKS)[:, :, :2]  # the line without a delay
+    simulator, state, spikes = nirtorch.load(graph, module_for), None, []
+    for frame in torch.tensor(inputs.T).float():
+        fired, state = simulator(frame[None], state)
+        spikes.append(fired[0].detach().numpy())
+    theirs, ours = np.array(spikes).T > 0, spikes_of(layers, events, TICKS) > 0
+    print(f"{ours.sum()} spikes, {np.sum(theirs != ours)} differ")
+    assert ours.sum() > 1000
+    assert np.sum(theirs != ours) < 0.02 * ours.sum()  # Norse does not round its voltages

@@ -1,0 +1,81 @@
+"""Our integer layers against stock Lava's bit-accurate models."""
+
+import numpy as np
+import pytest
+
+import lava_motion
+from lava_motion import InputError
+from lava_motion.deploy import StockPipeline
+from lava_motion.layers import ConvLIFLayer, DelayParams, IntegerDelayLayer, RescaleLayer, to_dense
+from tests.helpers import random_events
+from tests.integers import FORMATS, cropped, run_stock, spikes_of, stock_like
+
+from lava.magma.core.run_configs import Loihi2HwCfg, Loihi2SimCfg  # isort: skip
+
+pytestmark = pytest.mark.timeout(90)
+SHAPE, TICKS = (6, 5, 2), 70
+
+
+def dense(events, shape, ticks):
+    counts = to_dense(events, shape, 1000, start_us=0)
+    return np.pad(counts, [(0, 0)] * 3 + [(0, ticks - counts.shape[-1])])
+
+
+@pytest.mark.parametrize(
+    ("seed", "kernel_size", "count", "feedback"),
+    [(0, 3, 300, 0), (1, 5, 120, 0), (2, 1, 2000, 0), (3, 3, 20_000, 0), (4, 3, 400, 200 << 4)],
+)
+def test_a_layer_equals_conv_and_lif_voltage_for_voltage(seed, kernel_size, count, feedback):
+    layer = stock_like(SHAPE, seed=seed, kernel_size=kernel_size, feedback=feedback)
+    events, graph, stock = (
+        random_events(count, SHAPE, span_us=45_000, seed=seed),
+        StockPipeline([layer]),
+        [],
+    )
+    assert [type(part).__name__ for part in graph.parts[:2]] == ["Conv", "LIF"]
+    inputs = dense(events, SHAPE, TICKS + 1)
+    spikes = run_stock(
+        graph.s_in, graph.s_out, inputs, lambda: stock.append(graph.neurons[0].v.get())
+    )
+    for tick in range(TICKS):
+        layer.step(events[events["t"] // 1000 == tick], (tick + 1) * 1000)
+        assert np.array_equal(layer.voltages(), stock[tick + 1])
+    assert spikes.any() and not layer._counts.any()
+    assert np.array_equal(spikes[..., 1:], spikes_of([layer], events, TICKS))
+
+
+def test_a_lowered_network_equals_its_stock_graph_on_a_crop():
+    model = lava_motion.load(FORMATS / "trajectory_lowered_v1.npz")
+    layers, events = cropped(model.layers, SHAPE[:2]), random_events(2500, SHAPE, span_us=40_000)
+    graph = StockPipeline(layers)
+    assert all(type(part).__module__.startswith("lava.proc.") for part in graph.parts)
+    assert len(graph.parts) == 2 + 3 * 2 and not graph.host
+    spikes = run_stock(graph.s_in, graph.s_out, dense(events, SHAPE, TICKS + graph.latency))
+    assert spikes.sum() > 100
+    assert np.array_equal(spikes[..., graph.latency :], spikes_of(layers, events, TICKS))
+
+
+@pytest.mark.parametrize("delays_us", [(0,), (62_000, 0, 3000)])
+def test_delays_are_built_from_stock_parts(delays_us):
+    layer = IntegerDelayLayer(SHAPE, DelayParams(delays_us=delays_us))
+    graph, events = StockPipeline([layer]), random_events(200, SHAPE, span_us=6000)
+    spikes = run_stock(graph.s_in, graph.s_out, dense(events, SHAPE, TICKS + 1))
+    assert np.array_equal(spikes[..., 1:], spikes_of([layer], events, TICKS))
+
+
+def test_what_cannot_be_built_stays_on_the_host_or_is_refused_by_name():
+    slow = IntegerDelayLayer(SHAPE, DelayParams(delays_us=(63_000,)))
+    assert StockPipeline([slow, stock_like(SHAPE, seed=0)]).host == [slow]
+    with pytest.raises(InputError, match="Rescale cannot be built"):
+        StockPipeline([IntegerDelayLayer(SHAPE), RescaleLayer((6, 5, 6))])
+    with pytest.raises(InputError, match=r"ConvLIFLayer .* lower"):
+        StockPipeline([ConvLIFLayer(SHAPE)])
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [(Loihi2HwCfg(), "Intel's closed extension"), (Loihi2SimCfg(), 'select_tag="fixed_pt"')],
+)
+def test_a_run_configuration_that_cannot_work_is_explained(config, message):
+    with pytest.raises(InputError, match=message):
+        StockPipeline([stock_like(SHAPE, seed=0)]).create_runtime(config)
