@@ -7,6 +7,7 @@ import lava_motion
 from lava_motion import InputError, Recording, make_events
 from lava_motion.datasets import PatternParams, simulate_patterns
 from lava_motion.events import join
+from lava_motion.io import labelled_recordings
 
 DIRECTIONS = "left", "right", "up", "down"
 
@@ -86,11 +87,27 @@ def test_the_map_follows_a_real_object_that_swings_down_and_then_right(model_fil
     assert np.mean(windows[39:44, 22:26] == "right") > 0.7
 
 
-def test_time_scale_suits_slower_motion():
-    model = lava_motion.train("direction", config={"time_scale": 10, "presentations": 600})
+@pytest.fixture(scope="module")
+def slow_model():
+    return lava_motion.train("direction", config={"time_scale": 10})
+
+
+def test_time_scale_suits_slower_motion(slow_model):
     slow = PatternParams(speeds_px_per_s=(48,), duration_us=300_000, jitter_us=3000, noise_hz=2)
-    result = lava_motion.evaluate(model, simulate_patterns(40, slow, seed=5), backend="direct")
+    result = lava_motion.evaluate(slow_model, simulate_patterns(40, slow, seed=5), backend="direct")
     assert result.accuracy >= 0.95
+
+
+def test_simulated_lines_teach_the_directions_of_n_mnist_s_saccades(slow_model, real_data):
+    saccades = [("down", "right"), ("up", "right"), ("left",)]
+    fitting = []
+    for source, _ in labelled_recordings(real_data("nmnist") / "Test"):
+        events = lava_motion.read_events(source).events
+        labels = [slow_model.predict(events[events["t"] // 103_000 == k]).label for k in range(3)]
+        fitting.append([label in ways for label, ways in zip(labels, saccades, strict=True)])
+    shares = np.mean(fitting, axis=0)
+    print("answers that fit each saccade:", shares)
+    assert np.all(shares >= 0.75)
 
 
 def test_folders_train_and_evaluate(cli, tmp_path):

@@ -7,7 +7,7 @@ from lava_motion.networks import DirectionNetwork, DirectionNetworkParams
 
 
 def fitted(shown, count=600, **changes):
-    network = DirectionNetwork(DirectionNetworkParams(presentations=2000).updated(changes))
+    network = DirectionNetwork(DirectionNetworkParams().updated(changes))
     return network.fit(*zip(*simulate_patterns(count, shown), strict=True))
 
 

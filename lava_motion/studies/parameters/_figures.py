@@ -23,6 +23,7 @@ def sweep_figure(levels: Mapping[str, Sequence[float]], courses: Sequence[Course
         axes.set(xlabel=_AXES[name], ylabel="score", ylim=(-0.1, 4.1))
         if name == "threshold_mv":
             axes.set_xscale("symlog", linthresh=1)
+            axes.set_xlim(-0.05, 1.1 * max(values))
             axes.set_xticks(ticks := (0, 0.5, 1, 2, 5, 10, 20, 50), [f"{v:g}" for v in ticks])
         axes.legend()
         return figure
