@@ -50,6 +50,14 @@ def common_shape(sources: Sequence[Any], reading: ReadOptions | None) -> Shape:
     return Shape(*map(max, zip(*shapes, strict=True)))
 
 
+def check_labels(model: Any, data: Any, labels: Sequence[str]) -> None:
+    """Refuse `data` if it has a class that the model does not know."""
+    with _naming(data):
+        if model.labels and (unknown := set(labels) - set(model.labels)):
+            known = ", ".join(model.labels)
+            raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
+
+
 def _open(source: Any, reading: ReadOptions | None, size: tuple[int, int] | None) -> Stream:
     stream = open_recording(source, reading, default_size=size)
     if stream.holds_frames:
@@ -104,10 +112,7 @@ def _evaluate(
     readout: str = "logistic",
 ) -> Accuracy:
     sources, truths = zip(*labelled_recordings(data), strict=True)
-    with _naming(data):
-        if model.labels and (unknown := set(truths) - set(model.labels)):
-            known = ", ".join(model.labels)
-            raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
+    check_labels(model, data, truths)
     answers = (
         _predict(model, source, runner, until_s=None, reading=reading, readout=readout).label
         for source in track(sources, "evaluating", progress)

@@ -27,7 +27,7 @@ def synapses_of(weights: np.ndarray) -> np.ndarray:
     weights: (features, height, width, channels), as a position sees its inputs.
     """
     features, size, _, channels = weights.shape
-    synapses = np.zeros((channels, size, padded(size * features)), np.float32)
+    synapses = np.zeros((channels, size, padded(size * features)), weights.dtype)
     mirrored = weights[:, ::-1, ::-1].transpose(3, 1, 2, 0)
     synapses[..., : size * features] = mirrored.reshape(channels, size, -1)
     return synapses

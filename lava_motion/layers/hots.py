@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -56,7 +56,8 @@ class HotsLayer(Layer):
     channel. `learning` covers the weights and the wins, and through those the gains.
     """
 
-    _learned = ("weights", "wins")
+    _learned: ClassVar[tuple[str, ...]] = ("weights", "wins")
+    _current_type: ClassVar[type] = np.float32
 
     def __init__(
         self,
@@ -77,11 +78,11 @@ class HotsLayer(Layer):
             + 12 * p.features * inputs,
             f"{p.features} features of radius {p.radius} on {shape}",
         )
-        self._weights = np.zeros((p.features, inputs + -inputs % DOT_LANES), np.float32)
-        self.weights[...] = np.random.default_rng(seed).random(self.weights.shape)
+        self._draw_weights(inputs, seed)
         self._wins = np.zeros(p.features, np.int64)
         self._memory = _Memory(shape, p)
-        self._currents = np.zeros((rows * TILE, columns * TILE * p.features + LANES), np.float32)
+        size = rows * TILE, columns * TILE * p.features + LANES
+        self._currents: np.ndarray = np.zeros(size, self._current_type)
         self._tile_ends_us = np.empty((rows, columns), np.int64)
         self._origin_us = 0
         self._wire()
@@ -117,6 +118,11 @@ class HotsLayer(Layer):
             raise InputError("'wins' must hold counts")
         super().load_learned(arrays)
 
+    def _draw_weights(self, inputs: int, seed: int) -> None:
+        size = self.params.features, inputs + -inputs % DOT_LANES
+        self._weights: np.ndarray = np.zeros(size, np.float32)
+        self.weights[...] = np.random.default_rng(seed).random(self.weights.shape)
+
     def _reset(self) -> None:
         self._memory.clear()
         self._tile_ends_us.fill(-FOREVER_US)
@@ -125,24 +131,31 @@ class HotsLayer(Layer):
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         if len(events):
             self._choose_form(int(events["t"][0]))
-        out, memory = np.empty(len(events), EVENT_DTYPE), self._memory
         if self._integrating and not self.learning:
-            integrator_step(
-                events,
-                out,
-                memory.last_us,
-                self._currents,
-                self._tile_ends_us,
-                self._synapses,
-                self.gains,
-                inverse_norms(self._weights),
-                memory.decay,
-                self._origin_us,
-                EPOCH_TAUS * self.params.tau_us,
-            )
-        else:
-            state = memory.last_us, self._weights, self._wins
-            hots_step(events, out, *state, memory.decay, self._constants, bool(self.learning))
+            return self._integrate(events)
+        return self._match(events)
+
+    def _match(self, events: np.ndarray) -> np.ndarray:
+        out, memory = np.empty(len(events), EVENT_DTYPE), self._memory
+        state = memory.last_us, self._weights, self._wins
+        hots_step(events, out, *state, memory.decay, self._constants, bool(self.learning))
+        return out
+
+    def _integrate(self, events: np.ndarray) -> np.ndarray:
+        out = np.empty(len(events), EVENT_DTYPE)
+        integrator_step(
+            events,
+            out,
+            self._memory.last_us,
+            self._currents,
+            self._tile_ends_us,
+            self._synapses,
+            self.gains,
+            inverse_norms(self._weights),
+            self._memory.decay,
+            self._origin_us,
+            EPOCH_TAUS * self.params.tau_us,
+        )
         return out
 
     def _choose_form(self, first_us: int) -> None:

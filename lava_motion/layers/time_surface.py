@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from lava_motion.layers.base import Layer
 from lava_motion.params import Params
 
 __all__ = ["TimeSurfaceLayer", "TimeSurfaceParams"]
-
-_NO_PATCHES = np.empty((0, 0), np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +35,10 @@ class TimeSurfaceParams(Params):
 
 
 class _Memory:
-    """When each input last fired, with a border as wide as a patch's radius."""
+    """When each input last fired, with a border as wide as a patch's radius.
+
+    Integer layers keep ticks in `last_us`.
+    """
 
     def __init__(self, shape: Shape, params: TimeSurfaceParams) -> None:
         sizes = shape.height + 2 * params.radius, shape.width + 2 * params.radius, shape.channels
@@ -55,6 +56,8 @@ class _Memory:
 class TimeSurfaceLayer(Layer):
     """Passes events on unchanged, and keeps their time surface for `surface` and `patches`."""
 
+    _trace_type: ClassVar[type] = np.float32
+
     def __init__(self, shape: Iterable[int], params: TimeSurfaceParams | None = None) -> None:
         self.params = params or TimeSurfaceParams()
         shape = as_shape(shape)
@@ -71,10 +74,9 @@ class TimeSurfaceLayer(Layer):
         if t_us < self._latest_us:
             raise InputError(f"the surface at {t_us} µs is gone: events reach {self._latest_us} µs")
         (width, height, channels), radius = self.in_shape, self.params.radius
-        out, memory = np.zeros((height, width, channels), np.float32), self._memory
-        if memory.used:
-            window = radius, radius, width, height
-            read_surface(memory.last_us, *window, t_us, memory.decay, out.reshape(-1))
+        out: np.ndarray = np.zeros((height, width, channels), self._trace_type)
+        if self._memory.used:
+            self._read((radius, radius, width, height), t_us, out.reshape(-1))
         return out.transpose(1, 0, 2)
 
     def patches(self, events: Any) -> np.ndarray:
@@ -87,7 +89,7 @@ class TimeSurfaceLayer(Layer):
         size, channels = 2 * self.params.radius + 1, self.in_shape.channels
         inputs = size * size * channels
         _check_state_size(4 * len(events) * inputs, f"the patches of {len(events)} events at once")
-        out = np.empty((len(events), inputs), np.float32)
+        out: np.ndarray = np.empty((len(events), inputs), self._trace_type)
         self._take(events, out)
         self.time_us = max(self.time_us, self._latest_us)
         return out.reshape(-1, size, size, channels).transpose(0, 2, 1, 3)
@@ -97,11 +99,16 @@ class TimeSurfaceLayer(Layer):
         self._latest_us = -FOREVER_US
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
-        self._take(events, _NO_PATCHES)
+        self._take(events, np.empty((0, 0), self._trace_type))
         return events
 
     def _take(self, events: np.ndarray, out: np.ndarray) -> None:
-        memory = self._memory
-        time_surface_step(events, memory.last_us, self.params.radius, memory.decay, out)
+        self._write(events, out)
         if len(events):
-            memory.used, self._latest_us = True, int(events["t"][-1])
+            self._memory.used, self._latest_us = True, int(events["t"][-1])
+
+    def _read(self, window: tuple[int, int, int, int], t_us: int, out: np.ndarray) -> None:
+        read_surface(self._memory.last_us, *window, t_us, self._memory.decay, out)
+
+    def _write(self, events: np.ndarray, out: np.ndarray) -> None:
+        time_surface_step(events, self._memory.last_us, self.params.radius, self._memory.decay, out)

@@ -11,6 +11,7 @@ from lava_motion._progress import track
 from lava_motion.errors import InputError
 from lava_motion.events import Recording, Stream, _check_state_size, as_shape
 from lava_motion.layers.hots import HotsLayer
+from lava_motion.layers.integer_hots import IntegerHotsLayer
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.hots.params import HotsNetworkParams
@@ -140,6 +141,7 @@ class HotsNetwork(Network):
             "features": [layer.features for layer in layers],
             "radii": [layer.radius for layer in layers],
             "taus_us": [layer.tau_us for layer in layers],
+            **self._integer_summary(),
             "labels": list(self.labels),
             "recordings": len(self._readouts.classes) if self._readouts else 0,
         }
@@ -147,8 +149,11 @@ class HotsNetwork(Network):
     def _start_afresh(self) -> None:
         self.layers, shape = [], self.shape
         seeds = np.random.SeedSequence(self.seed).generate_state(len(self.params.layers))
-        for params, seed in zip(self.params.layers, seeds, strict=True):
-            self.layers.append(HotsLayer(shape, params, seed=int(seed)))
+        for params, seed in zip(self.params.layers, seeds.tolist(), strict=True):
+            if clock := self.params.fixed_point:
+                self.layers.append(IntegerHotsLayer(shape, params, dt_us=clock.dt_us, seed=seed))
+            else:
+                self.layers.append(HotsLayer(shape, params, seed=seed))
             shape = self.layers[-1].out_shape
         self._grid = (self.params.windows, *self.params.cells)
         self._inputs = math.prod(self._grid) * shape.channels

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from lava_motion.layers.hots import HotsParams
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.params import Params
 
 __all__ = ["HotsNetworkParams"]
@@ -22,6 +23,7 @@ class HotsNetworkParams(Params):
             this many parts of the training recordings' median duration.
         penalty: the strength of its L2 penalty, 1 / C in scikit-learn's terms.
         beginnings: it also learns from this many beginnings of a recording, to answer early.
+        fixed_point: makes every layer an integer one, in training too.
     """
 
     layers: tuple[HotsParams, ...] = (
@@ -34,6 +36,7 @@ class HotsNetworkParams(Params):
     windows: int = 3
     penalty: float = 0.01
     beginnings: int = 2
+    fixed_point: FixedPointParams | None = None
 
     def _check(self) -> None:
         self._require("layers", 1 <= len(self.layers) <= 16, "1 to 16 layers")

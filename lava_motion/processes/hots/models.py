@@ -13,3 +13,10 @@ from lava_motion.processes.hots.process import Hots
 @tag("floating_pt")
 class HotsFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=Hots, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class HotsFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""

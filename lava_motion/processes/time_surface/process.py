@@ -13,7 +13,7 @@ class TimeSurface(LayerProcess, layer=TimeSurfaceLayer):
 
     `a_out` is a dense (width, height, channels) of floats from 0 to 1: the surface at the time
     that the input has reached in this step, or at its last event once it has ended.
-    Either output may stay unconnected.
+    An integer layer sends int32 from 0 to 4095. Either output may stay unconnected.
     """
 
     def __init__(

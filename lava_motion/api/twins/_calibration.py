@@ -1,0 +1,23 @@
+"""Choosing exponents on data, for layers that can trade precision for room."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+from lava_motion.api.twins import Examples
+
+__all__: list[str] = []
+
+_RECORDINGS = 50
+
+
+def calibrate(layers: Sequence[Any], examples: Examples) -> None:
+    """Call each layer's `_make_room` until nothing saturates on the first examples, or it fails."""
+    inputs = [trial.events for trial in itertools.islice(examples, _RECORDINGS)]
+    for layer in layers:
+        while True:
+            layer._counts[:] = 0
+            outputs = [layer.run(events) for events in inputs]
+            if not (layer.saturations and layer._make_room()):
+                break
+        inputs = outputs

@@ -1,0 +1,66 @@
+"""The HOTS network in integers."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lava_motion.api.hots import check_labels, open_events
+from lava_motion.api.twins import Examples, Trial, Twin
+from lava_motion.api.twins._calibration import calibrate
+from lava_motion.errors import InputError
+from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.layers.integer_hots import IntegerHotsLayer
+from lava_motion.networks.hots.network import HotsNetwork
+
+__all__: list[str] = []
+
+_SIMULATED_RECORDINGS = 100
+_TICKS_PER_TAU = 20
+
+
+def _simulate(model: HotsNetwork) -> Any:
+    from lava_motion.datasets.glyphs import simulate_glyphs
+
+    glyphs = simulate_glyphs(_SIMULATED_RECORDINGS, seed=model.seed + 1)
+    known = [(recording, label) for recording, label in glyphs if str(label) in model.labels]
+    if not known or known[0][0].shape != model.shape:
+        raise InputError(
+            "simulated digits do not suit this model's sensor or classes; give it labelled "
+            "recordings with --data"
+        )
+    return known
+
+
+def _trials(model: HotsNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
+    pairs = labelled_recordings(data)
+    check_labels(model, data, [label for _, label in pairs])
+    for source, label in pairs:
+        events = open_events(source, model.shape, reading).read().events
+        yield Trial(events, functools.partial(_score, label))
+
+
+def _score(label: str, model: HotsNetwork, outputs: Sequence[np.ndarray]) -> dict[str, float]:
+    return {
+        measure: 100.0 * (model.classify(outputs[-1], readout=readout).label == label)
+        for readout, measure in (("logistic", "accuracy %"), ("neighbours", "neighbours %"))
+    }
+
+
+def _build(model: HotsNetwork, examples: Examples, dt_us: int | None) -> HotsNetwork:
+    model._fitted()
+    taus_us = [layer.tau_us for layer in model.params.layers]
+    dt_us = dt_us or max(min(taus_us) // _TICKS_PER_TAU, -(-max(taus_us) // 4096))
+    layers = [IntegerHotsLayer.from_float(layer, dt_us=dt_us) for layer in model.layers]
+    calibrate(layers, examples)
+    twin = copy.copy(model)
+    twin.params = dataclasses.replace(model.params, fixed_point=FixedPointParams(dt_us=dt_us))
+    twin.layers = list(layers)
+    return twin
+
+
+TWIN = Twin(simulate=_simulate, trials=_trials, build=_build)
