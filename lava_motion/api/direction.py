@@ -29,7 +29,10 @@ def open_for(model: DirectionNetwork, source: Any, reading: ReadOptions | None) 
     return stream
 
 
-def _moving_lines(params: DirectionNetworkParams, seed: int) -> list[tuple[Recording, str]]:
+def _moving_lines(
+    params: DirectionNetworkParams, seed: int, count: int = _SIMULATED_PRESENTATIONS
+) -> list[tuple[Recording, str]]:
+    """The simulated lines that a network learns from if it is given no data."""
     usual, scale = PatternParams(), params.time_scale
     lines = PatternParams(
         window=params.layer.window,
@@ -39,7 +42,7 @@ def _moving_lines(params: DirectionNetworkParams, seed: int) -> list[tuple[Recor
         noise_hz=usual.noise_hz / scale,
         dropout=_DROPOUT,
     )
-    return simulate_patterns(_SIMULATED_PRESENTATIONS, lines, seed=seed)
+    return simulate_patterns(count, lines, seed=seed)
 
 
 def _train(

@@ -66,6 +66,12 @@ def _photographs(data: Any, split: Any) -> list[np.ndarray]:
     return load_photographs(data, split=split)
 
 
+def photographs_to_score(data: Any) -> list[np.ndarray]:
+    """Those in a folder or a list, or the test ones for `held-out`."""
+    held_out = isinstance(data, str) and data == _HELD_OUT and not Path(data).exists()
+    return _photographs(None if held_out else data, "test")
+
+
 def _train(
     data: Any, params: MotionNetworkParams, *, seed: int, reading: Any, progress: bool
 ) -> MotionNetwork:
@@ -130,8 +136,7 @@ def _evaluate(
 
     if not isinstance(movies, int) or movies < 1:
         raise InputError(f"movies must be a whole number above 0, not {movies!r}")
-    held_out = isinstance(data, str) and data == _HELD_OUT and not Path(data).exists()
-    photographs, p = _photographs(None if held_out else data, "test"), model.params.layer
+    photographs, p = photographs_to_score(data), model.params.layer
     saccades = MovieParams()
     layer = model.layer_for((saccades.size_px, saccades.size_px))
 

@@ -7,7 +7,8 @@ A is 1 where a step holds an event. With B' the same sum for ON and OFF swapped,
     max(B, B') = S + |D|,   S = (K_on + K_off) / 2 * (A_on + A_off)
                             D = (K_on - K_off) / 2 * (A_on - A_off)
 
-so pixels, weights and sums are all kept as pairs, one half for S and one for D.
+so pixels, weights and sums are all kept as pairs, one half for S and one for D. The same
+kernel is compiled for float32 and for int32, where it keeps twice S and twice D.
 """
 
 from typing import NamedTuple
@@ -63,12 +64,16 @@ def as_pairs(weights: np.ndarray) -> np.ndarray:
 def list_synapses(weights: np.ndarray, grid: Grid) -> Synapses:
     """The synapses of (classes, 2, delays, size, size), with x before y.
 
-    Weights are rounded to the finest power of two at which float32 adds all of a class's without
-    error. No order of addition can then change a sum.
+    Float weights are rounded to the finest power of two at which float32 adds all of a class's
+    without error. No order of addition can then change a sum.
     """
-    largest = np.abs(weights).sum(axis=(1, 2, 3, 4), dtype=np.float64).max()
-    unit = 2.0 ** (max(np.frexp(largest)[1], -64) - _EXACT_BITS)
-    pairs = as_pairs(np.round(weights / np.float64(unit)) * unit).astype(np.float32)
+    if weights.dtype.kind == "i":
+        off, on = weights.astype(np.int32).swapaxes(0, 1)
+        pairs = np.stack([on + off, on - off], axis=-1)
+    else:
+        largest = np.abs(weights).sum(axis=(1, 2, 3, 4), dtype=np.float64).max()
+        unit = 2.0 ** (max(np.frexp(largest)[1], -64) - _EXACT_BITS)
+        pairs = as_pairs(np.round(weights / np.float64(unit)) * unit).astype(np.float32)
     label, delay, x, y = np.nonzero(pairs.any(axis=-1))
     return Synapses(
         starts=np.searchsorted(label, np.arange(len(weights) + 1)),
@@ -136,10 +141,13 @@ def _compete(
     trace: np.ndarray,
     margin: int,
     dense: bool,
-) -> None:
-    """One step's logits in `runs`, and each pixel's winner. `slots` and `spans` are by delay."""
-    logits = _aligned(np.empty(2 * RUN, np.float32))
-    run_sums = _aligned(np.empty(3 * RUN, np.float32))
+) -> int:
+    """One step's logits in `runs`, and each pixel's winner. `slots` and `spans` are by delay.
+
+    Returns the number of logits that saturated.
+    """
+    logits = _aligned(np.empty(2 * RUN, sums.dtype))
+    run_sums, held = _aligned(np.empty(3 * RUN, sums.dtype)), 0
     starts, delays, offsets, pairs, _ = synapses
     flat_frames, tracing = frames.reshape(-1), trace.size > 0
     if dense:
@@ -155,10 +163,10 @@ def _compete(
                     starts[c],
                     starts[c + 1],
                 )
-                compete_run(run_sums, 0, biases[c], c, logits, best, winners, at)
+                held += compete_run(run_sums, 0, biases[c], c, logits, best, winners, at)
                 if tracing:
                     _copy(logits, trace, c, at)
-        return
+        return held
     for c in order:
         for s in range(np.uintp(starts[c]), np.uintp(starts[c + 1])):
             delay, offset = np.uintp(delays[s]), offsets[s]
@@ -170,9 +178,10 @@ def _compete(
                 add_pair(sums, pixels[np.uintp(n)] + offset, same, opposite)  # type: ignore[call-arg]
         for run in range(len(runs)):
             at = runs[run]
-            compete_run(sums, 2 * (margin + at), biases[c], c, logits, best, winners, at)  # type: ignore[call-arg]
+            held += compete_run(sums, 2 * (margin + at), biases[c], c, logits, best, winners, at)  # type: ignore[call-arg]
             if tracing:
                 _copy(logits, trace, c, at)
+    return held
 
 
 @njit(cache=True)
@@ -207,11 +216,11 @@ def delay_motion_steps(
     synapses: Synapses,
     biases: np.ndarray,
     threshold: float,
-    dense_above: float,
+    dense_tenths: int,
     frames: np.ndarray,
     sums: np.ndarray,
     trace: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, int]:
     """The spikes of the steps from `first_step` up to `end_step`, by time, row and column.
 
     At each pixel, the class with the highest logit, max(B, B') + bias, spikes in the step's last
@@ -219,10 +228,11 @@ def delay_motion_steps(
     the first wins in even steps and the last in odd ones, so that symmetric input favours no side.
 
     Only pixels within reach of an event are visited. A step sends each event through the synapses,
-    or, if there are more than `dense_above` events a pixel and delay, convolves the frames.
+    or, from `dense_tenths` / 10 events a pixel and delay, convolves the frames.
 
-    frames: int8 (delays, 2 · grid.length) and sums: float32 (2 · grid.length + RUN,) are zeros to
-    work in. trace: (steps, classes, grid.runs · RUN), unless empty, takes the logits computed.
+    frames: int8 (delays, 2 · grid.length) and sums: (2 · grid.length + RUN,) are zeros to work in.
+    trace: (steps, classes, grid.runs · RUN), unless empty, takes the logits computed.
+    Integer logits saturate at 24 bits, and the second result says how often.
     """
     delays = len(frames)
     pixels, listed = np.empty(len(events), np.int32), 0
@@ -231,12 +241,12 @@ def delay_motion_steps(
         np.full(frames.shape[1] // (2 * RUN), -(2**62)),
         np.empty(grid.runs, np.int64),
     )
-    best = _aligned(np.empty((grid.runs + 1) * RUN, np.float32))
+    best = _aligned(np.empty((grid.runs + 1) * RUN, sums.dtype))
     winners = _aligned(np.empty((grid.runs + 1) * RUN, np.int32))
     sums = _aligned(sums)
     out, count = np.empty(1024, EVENT_DTYPE), 0
     orders = np.arange(len(biases)), np.arange(len(biases) - 1, -1, -1)
-    taken, step = 0, 0
+    taken, step, held = 0, 0, 0
     while True:
         if spans[0, 2] == spans[-1, 0]:  # nothing is in flight
             if taken == len(events):
@@ -269,7 +279,7 @@ def delay_motion_steps(
                         best[np.uintp(i)], winners[np.uintp(i)] = threshold, -1
             for d in range(delays):
                 additions += (spans[d, 2] - spans[d, 0]) * synapses.per_delay[d]
-            _compete(
+            held += _compete(
                 frames,
                 slots,
                 pixels,
@@ -283,7 +293,7 @@ def delay_motion_steps(
                 winners,
                 trace[step - first_step if trace.size else 0],
                 grid.margin,
-                additions >= dense_above * active * RUN * len(synapses.delays),
+                10 * additions >= dense_tenths * active * RUN * len(synapses.delays),
             )
             if count + active * RUN > len(out):
                 larger = np.empty(2 * (count + active * RUN), EVENT_DTYPE)
@@ -292,4 +302,4 @@ def delay_motion_steps(
                 out = larger
             count = _fire(out, count, winners, runs[:active], (step + 1) * dt_us - 1, grid)
         step += 1
-    return out[:count]
+    return out[:count], held

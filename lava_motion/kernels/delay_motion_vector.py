@@ -1,7 +1,8 @@
 """The inner loops of the delay-motion kernel, in LLVM's generic vectors.
 
 A pixel is a pair of numbers, and a run is RUN pixels that follow each other in memory. All arrays
-are flat and contiguous, indices count their elements, and nothing is bounds-checked.
+are flat and contiguous, indices count their elements, and nothing is bounds-checked. Sums and
+weights are all float32 or all int32.
 """
 
 from typing import Any
@@ -11,9 +12,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lava_motion.kernels.fixed import STATE_MAX
+
 RUN = 64
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-_PAIR, _VALUES, _PAIRS = (ir.VectorType(_FLOAT, n) for n in (2, RUN, 2 * RUN))
+_INT = ir.IntType(32)
+
+
+def _vectors(array: Any) -> list[Any]:
+    """The types of a pair, of a run's values and of its pairs, for the numbers of an array."""
+    number = _INT if array.dtype == types.int32 else ir.FloatType()
+    return [ir.VectorType(number, n) for n in (2, RUN, 2 * RUN)]
 
 
 def _pointers(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -50,11 +58,12 @@ def add_pair(_: Any, sums: Any, at: Any, first: Any, second: Any) -> Any:
     """sums[at : at + 2] += first, second"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pair = _pointers(context, builder, signature, args)(0, args[1], _PAIR)
-        added = builder.fadd(builder.load(pair, align=4), _vector_of(builder, *args[2:]))
-        builder.store(added, pair, align=4)
+        kind = _vectors(sums)[0]
+        pair = _pointers(context, builder, signature, args)(0, args[1], kind)
+        add = builder.add if kind.element == _INT else builder.fadd
+        builder.store(add(builder.load(pair, align=4), _vector_of(builder, *args[2:])), pair, 4)
 
-    return types.void(sums, types.intp, types.float32, types.float32), generate
+    return types.void(sums, types.intp, sums.dtype, sums.dtype), generate
 
 
 @intrinsic
@@ -68,16 +77,36 @@ def gather_run(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer, index = _pointers(context, builder, signature, args), args[2].type
-        total = cgutils.alloca_once_value(builder, _PAIRS(None))
+        pair_type, _, run_type = _vectors(sums)
+        total = cgutils.alloca_once_value(builder, run_type(None))
         with cgutils.for_range(builder, args[6], start=args[5]) as loop:
             source = builder.add(args[2], builder.load(pointer(3, loop.index, index)))
             run = builder.load(pointer(1, source, ir.VectorType(ir.IntType(8), 2 * RUN)), align=1)
-            pair = builder.load(pointer(4, builder.add(loop.index, loop.index), _PAIR), align=4)
-            factors = builder.sitofp(run, _PAIRS), _pick(builder, pair, [0, 1] * RUN)
-            builder.store(_call(builder, "llvm.fmuladd", *factors, builder.load(total)), total)
-        builder.store(builder.load(total), pointer(0, index(0), _PAIRS), align=4)
+            pair = builder.load(pointer(4, builder.add(loop.index, loop.index), pair_type), align=4)
+            pairs, before = _pick(builder, pair, [0, 1] * RUN), builder.load(total)
+            if run_type.element == _INT:
+                after = builder.add(builder.mul(builder.sext(run, run_type), pairs), before)
+            else:
+                after = _call(builder, "llvm.fmuladd", builder.sitofp(run, run_type), pairs, before)
+            builder.store(after, total)
+        builder.store(builder.load(total), pointer(0, index(0), run_type), align=4)
 
     return types.void(sums, frames, types.intp, sources, weights, types.intp, types.intp), generate
+
+
+def _float_logits(builder: Any, same: Any, opposite: Any, bias: Any) -> tuple[Any, Any]:
+    return builder.fadd(builder.fadd(same, _call(builder, "llvm.fabs", opposite)), bias), _INT(0)
+
+
+def _integer_logits(builder: Any, same: Any, opposite: Any, bias: Any) -> tuple[Any, Any]:
+    """From twice S and twice D, whose sum is even. Also how many were held within 24 bits."""
+    zero, one, low, high = (bias.type([n] * RUN) for n in (0, 1, -STATE_MAX, STATE_MAX))
+    size = builder.select(builder.icmp_signed("<", opposite, zero), builder.neg(opposite), opposite)
+    logits = exact = builder.add(builder.ashr(builder.add(same, size), one), bias)
+    for beyond, limit in ("<", low), (">", high):
+        logits = builder.select(builder.icmp_signed(beyond, logits, limit), limit, logits)
+    held = builder.bitcast(builder.icmp_signed("!=", logits, exact), ir.IntType(RUN))
+    return logits, builder.trunc(builder.ctpop(held), _INT)
 
 
 @intrinsic
@@ -87,23 +116,25 @@ def compete_run(
     """logits[:run] = S + |D| + bias for the pairs (S, D) at sums[i:], which are then cleared.
 
     Where that is above best[j:], it takes its place and `label` goes into winners[j:] (int32).
+    Returns the number of logits that saturated.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = _pointers(context, builder, signature, args)
-        run = pointer(0, args[1], _PAIRS)
+        _, values_type, run_type = _vectors(sums)
+        run, whole = pointer(0, args[1], run_type), run_type.element == _INT
         pairs = builder.load(run, align=4)
-        builder.store(_PAIRS(None), run, align=4)
+        builder.store(run_type(None), run, align=4)
         even, odd = (_pick(builder, pairs, range(n, 2 * RUN, 2)) for n in (0, 1))
         bias, label = (_pick(builder, _vector_of(builder, args[n]), [0] * RUN) for n in (2, 3))
-        logits = builder.fadd(builder.fadd(even, _call(builder, "llvm.fabs", odd)), bias)
-        builder.store(logits, pointer(4, args[1].type(0), _VALUES), align=4)
-        best, winners = pointer(5, args[7], _VALUES), pointer(6, args[7], label.type)
-        above = builder.fcmp_ordered(">", logits, builder.load(best, align=4))
+        logits, held = (_integer_logits if whole else _float_logits)(builder, even, odd, bias)
+        builder.store(logits, pointer(4, args[1].type(0), values_type), align=4)
+        best, winners = pointer(5, args[7], values_type), pointer(6, args[7], label.type)
+        compare = builder.icmp_signed if whole else builder.fcmp_ordered
+        above = compare(">", logits, builder.load(best, align=4))
         for place, new in (best, logits), (winners, label):
             builder.store(builder.select(above, new, builder.load(place, align=4)), place, align=4)
+        return held
 
-    index = types.intp
-    return types.void(
-        sums, index, types.float32, types.int32, logits, best, winners, index
-    ), generate
+    index, word = types.intp, types.int32
+    return word(sums, index, sums.dtype, word, logits, best, winners, index), generate

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,9 +16,8 @@ from lava_motion.params import Params
 
 __all__ = ["DelayMotionLayer", "DelayMotionParams"]
 
-# Events a pixel and step above which convolving is faster; benchmarks/motion.py measures it.
-_DENSE_ABOVE = {"auto": 0.1, "events": 1e9, "dense": 0.0}
-_NO_TRACE = np.empty((1, 0, 0), np.float32)
+# Tenths of an event a pixel and step from which convolving is faster; see benchmarks/motion.py.
+_DENSE_TENTHS = {"auto": 1, "events": 10_000, "dense": 0}
 _TIP_RADIUS_PX = 2.5
 
 
@@ -73,7 +72,9 @@ class DelayMotionLayer(Layer):
         threshold: (1,), the logit that a spike must exceed; never less than the highest bias.
     """
 
-    _learned = ("weights", "biases", "threshold")
+    _learned: ClassVar[tuple[str, ...]] = ("weights", "biases", "threshold")
+    _weight_type: ClassVar[type] = np.float32
+    _logit_type: ClassVar[type] = np.float32
 
     def __init__(self, shape: Iterable[int], params: DelayMotionParams | None = None) -> None:
         self.params = p = params or DelayMotionParams()
@@ -87,9 +88,9 @@ class DelayMotionLayer(Layer):
             self._grid.length * (2 * p.delays + 16) + 32 * math.prod(kernels),
             f"{classes} classes with {p.delays} delays on {shape}",
         )
-        self.weights = np.zeros(kernels, np.float32)
-        self.biases = np.zeros(classes, np.float32)
-        self.threshold = np.zeros(1, np.float32)
+        self.weights: np.ndarray = np.zeros(kernels, self._weight_type)
+        self.biases: np.ndarray = np.zeros(classes, self._logit_type)
+        self.threshold: np.ndarray = np.zeros(1, self._logit_type)
         self._listed: tuple[np.ndarray, Synapses] | None = None
         self.reset()
 
@@ -108,7 +109,7 @@ class DelayMotionLayer(Layer):
         width, height, classes = self.out_shape
         size = len(steps), classes, self._grid.runs * RUN
         _check_state_size(4 * math.prod(size), f"the evidence of {len(steps)} steps")
-        trace = np.empty(size, np.float32)
+        trace: np.ndarray = np.empty(size, self._logit_type)
         trace[...] = self.biases[:, None]
         spikes = self._spikes(
             self._still_needed(events, steps.start), steps.start, steps.stop, trace
@@ -117,6 +118,17 @@ class DelayMotionLayer(Layer):
             *size[:2], height, self._grid.stride
         )
         return rows[..., :width].T, spikes
+
+    @property
+    def _unit(self) -> float:
+        """The logits that a weight of 1 stands for."""
+        return 1.0
+
+    def _raise_threshold(self, logits: float) -> None:
+        self.threshold += logits
+
+    def _count(self, saturations: int) -> None:
+        """Floats do not saturate."""
 
     def _reset(self) -> None:
         self._in_flight = np.empty(0, EVENT_DTYPE)
@@ -128,7 +140,7 @@ class DelayMotionLayer(Layer):
         self._in_flight = self._still_needed(events, self._next_step)
         if first == self._next_step or not len(events):
             return events[:0]
-        return self._spikes(events, first, self._next_step, _NO_TRACE)
+        return self._spikes(events, first, self._next_step, np.empty(0))
 
     def _still_needed(self, events: np.ndarray, step: int) -> np.ndarray:
         oldest_us = (step - self.params.delays + 1) * self.params.dt_us
@@ -137,7 +149,7 @@ class DelayMotionLayer(Layer):
     def _spikes(self, events: np.ndarray, first: int, end: int, trace: np.ndarray) -> np.ndarray:
         if self._listed is None or not np.array_equal(self._listed[0], self.weights):
             self._listed = self.weights.copy(), list_synapses(self.weights, self._grid)
-        return delay_motion_steps(
+        spikes, saturations = delay_motion_steps(
             events,
             first,
             end,
@@ -145,12 +157,14 @@ class DelayMotionLayer(Layer):
             self._grid,
             self._listed[1],
             self.biases,
-            float(max(self.threshold[0], self.biases.max())),
-            _DENSE_ABOVE[self.params.path],
+            max(self.threshold[0], self.biases.max()).item(),
+            _DENSE_TENTHS[self.params.path],
             np.zeros((self.params.delays, 2 * self._grid.length), np.int8),
-            np.zeros(2 * self._grid.length + RUN, np.float32),
-            trace if len(trace) else _NO_TRACE,
+            np.zeros(2 * self._grid.length + RUN, self._logit_type),
+            trace if len(trace) else np.empty((1, 0, 0), self._logit_type),
         )
+        self._count(saturations)
+        return spikes
 
 
 def _cone(params: DelayMotionParams) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class DenseLIFLayer(Layer):
     """
 
     # The bounds and steps never change, but learning cannot go on elsewhere without them.
-    _learned = ("weights", "thresholds", "plasticity")
+    _learned: ClassVar[tuple[str, ...]] = ("weights", "thresholds", "plasticity")
 
     def __init__(
         self,
@@ -146,7 +146,7 @@ class DenseLIFLayer(Layer):
             scale_weights(
                 self._weights, self._plasticity, output, len(p.delays_us), p.weight_norm_mv
             )
-        self.thresholds = np.full(p.outputs, p.threshold_mv)
+        self.thresholds: np.ndarray = np.full(p.outputs, p.threshold_mv)
         self._delays = DelayLayer((*shape[:2], 1), DelayParams(delays_us=p.delays_us))
         self._state = State(
             potentials=np.zeros((tiles, p.outputs)),
@@ -191,22 +191,25 @@ class DenseLIFLayer(Layer):
         room = _SPIKES_PER_CALL
         while not parts or len(arrivals):
             out = np.empty(room, EVENT_DTYPE)
-            taken, count = dense_lif_step(
-                arrivals,
-                out,
-                self.params.window,
-                self.out_shape.width,
-                self._weights,
-                self._plasticity,
-                self.thresholds,
-                self._state,
-                self._constants,
-                bool(self.learning),
-            )
+            taken, count = self._apply(arrivals, out)
             parts.append(out[:count])
             arrivals = arrivals[taken:]
             room *= 1 if taken else 2
         return join(parts)
+
+    def _apply(self, arrivals: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+        return dense_lif_step(
+            arrivals,
+            out,
+            self.params.window,
+            self.out_shape.width,
+            self._weights,
+            self._plasticity,
+            self.thresholds,
+            self._state,
+            self._constants,
+            bool(self.learning),
+        )
 
 
 def _draw_synapses(p: DenseLIFParams, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

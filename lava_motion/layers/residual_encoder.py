@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class ResidualEncoderLayer(Layer):
     A pixel emits at most one event a frame, at the frame's start, and carries the rest over.
     """
 
+    _level_type: ClassVar[type] = np.float32
+
     def __init__(self, shape: Iterable[int], params: ResidualEncoderParams | None = None) -> None:
         self.params = params or ResidualEncoderParams()
         size = as_shape(shape)[:2]
@@ -38,20 +41,26 @@ class ResidualEncoderLayer(Layer):
 
     def _reset(self) -> None:
         self._previous: np.ndarray | None = None
-        self._residual = np.zeros(self.in_dtype["image"].shape, np.float32)
+        self._residual: np.ndarray = np.zeros(self.in_dtype["image"].shape, self._level_type)
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         if not len(events):
             return join([])
         if not np.isfinite(events["image"]).all():
             raise InputError("a frame's grey levels must be finite")
-        out, threshold = [], self.params.threshold
+        out = []
         for image, t_us in zip(events["image"], events["t"].tolist(), strict=True):
-            before, self._previous = self._previous, image.copy()
+            before, self._previous = self._previous, self._levels(image)
             if before is not None:
-                out.append(encode_residual(self._previous, before, self._residual, t_us, threshold))
+                out.append(self._encode(self._previous, before, t_us))
         self.time_us = max(self.time_us, int(events["end"][-1]))
         return join(out)
+
+    def _levels(self, image: np.ndarray) -> np.ndarray:
+        return image.copy()
+
+    def _encode(self, levels: np.ndarray, before: np.ndarray, t_us: int) -> np.ndarray:
+        return encode_residual(levels, before, self._residual, t_us, self.params.threshold)
 
 
 def _as_frames(images: np.ndarray, first_step: int, dt_us: int) -> np.ndarray:

@@ -34,6 +34,7 @@ def plot_model(model: DirectionNetwork) -> Figure:
         groups[label] = np.array([n for n in np.argsort(-votes) if names[n] == label], int)
     figure, peak = new_figure(1.2 + 2.9 * len(groups), 4.8), np.abs(layer.weights).max() or 1
     panels = figure.subplots(1, len(groups), squeeze=False)[0]
+    unit = "mV" if model.precision == "floating_pt" else "8 bits"
     delays_ms = [f"{delay_us / 1e3:g}" for delay_us in layer.params.delays_us]
     for axes, (label, outputs) in zip(panels, groups.items(), strict=True):
         shown = outputs[:_OUTPUTS_SHOWN]
@@ -44,7 +45,7 @@ def plot_model(model: DirectionNetwork) -> Figure:
         axes.set_yticks(range(len(shown)), map(str, shown))
         axes.set(title=plain(f"{label}: {len(outputs)} outputs"), xlabel="delay (ms)")
     panels[0].set(ylabel="output")
-    figure.colorbar(image, ax=panels, label="weight (mV)", shrink=0.7)
+    figure.colorbar(image, ax=panels, label=f"weight ({unit})", shrink=0.7)
     figure.suptitle("Weights: a longer delay shows where the pattern was earlier")
     return figure
 

@@ -25,7 +25,8 @@ _PANELS = 3
 
 def plot_model(model: MotionNetwork) -> Figure:
     """The ON and the OFF kernels of up to 12 classes: a row for each, and a column a delay."""
-    weights, velocities = model.layers[0].weights, model.params.layer.velocities_px_per_step
+    layer, velocities = model.layers[0], model.params.layer.velocities_px_per_step
+    weights = layer.weights * layer._unit
     shown = np.unique(np.linspace(0, len(weights) - 1, _ROWS).round().astype(int))
     delays, size = weights.shape[2:4]
     limit = float(np.quantile(np.abs(weights[weights != 0]), 0.98)) if weights.any() else 1.0

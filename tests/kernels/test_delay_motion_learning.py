@@ -1,7 +1,7 @@
 import numpy as np
 
 from lava_motion.datasets import MovieParams, simulate_movies
-from lava_motion.kernels.delay_motion_learning import adam_step, loss_gradient
+from lava_motion.kernels.delay_motion_learning import adam_step, gather_inputs, loss_gradient
 from lava_motion.layers import DelayMotionLayer, DelayMotionParams
 from lava_motion.networks.motion._training import Samples
 
@@ -43,7 +43,8 @@ def test_training_sees_what_the_layer_sees():
     layer.weights[...] = rng.normal(size=layer.weights.shape)
     # One position has a whole patch in view, and each step's label is its number.
     samples = Samples([(recording, np.arange(10))], params)
-    (total, contrast), steps = samples.draw(30, samples.lags(np.argwhere(np.ones((3, 9, 9)))), rng)
+    batch = samples.draw(30, samples.lags(np.argwhere(np.ones((3, 9, 9)))), rng)
+    (total, contrast), steps = gather_inputs(*batch[:3]), batch.labels
     off, on = layer.weights.reshape(36, 2, -1).swapaxes(0, 1)
     logits = (total @ (on + off).T + np.abs(contrast @ (on - off).T)) / 2
     expected = layer.evidence(recording.events, range(10))[4, 4].T[steps]

@@ -9,6 +9,7 @@ from lava_motion._progress import track
 from lava_motion.errors import InputError
 from lava_motion.events import Recording, Shape, Stream, as_events, as_shape
 from lava_motion.layers.dense_lif import DenseLIFLayer
+from lava_motion.layers.integer_dense_lif import IntegerDenseLIFLayer
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.direction.params import DirectionNetworkParams
@@ -92,7 +93,7 @@ class DirectionNetwork(Network):
             return self.layers
         # The same object again lets the Lava back end keep its graph.
         if self._tiled is None or self._tiled.in_shape != shape:
-            self._tiled = DenseLIFLayer(shape, self.layers[0].params)
+            self._tiled = self._new_layer(shape)
         self._tiled.load_learned(self.layers[0].learned())
         self._tiled.learning = False
         return [self._tiled]
@@ -111,15 +112,22 @@ class DirectionNetwork(Network):
             "height": self.shape.height,
             "outputs": layer.outputs,
             "delays_us": list(layer.delays_us),
+            **self._integer_summary(),
             "labels": list(self.labels),
             "outputs_by_label": {label: names.count(label) for label in self.labels},
         }
 
     def _start_afresh(self) -> None:
-        self.layers = [DenseLIFLayer(self.shape, self.params._scaled_layer(), seed=self.seed)]
+        self.layers = [self._new_layer(self.shape)]
         self.labels = ()
         self.votes = np.zeros((self.params.layer.outputs, 0))
         self._tiled = None
+
+    def _new_layer(self, shape: Shape) -> DenseLIFLayer:
+        params = self.params._scaled_layer()
+        if clock := self.params.fixed_point:
+            return IntegerDenseLIFLayer(shape, params, dt_us=clock.dt_us, seed=self.seed)
+        return DenseLIFLayer(shape, params, seed=self.seed)
 
     def _stream(self, recording: Any) -> Stream:
         if not isinstance(recording, Stream | Recording):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from lava_motion.errors import InputError
 from lava_motion.layers.dense_lif import DenseLIFParams
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.params import Params
 
 __all__ = ["DirectionNetworkParams"]
@@ -18,11 +19,13 @@ class DirectionNetworkParams(Params):
         time_scale: multiplies all of the layer's times. 10 suits motion that is ten times slower.
         presentations: the layer learns from up to this many, going round the recordings as often
             as that takes. 0 leaves it untrained. The outputs are always named on all recordings.
+        fixed_point: makes the layer an integer one, in training too. `time_scale` leaves its tick.
     """
 
     layer: DenseLIFParams = field(default_factory=DenseLIFParams)
     time_scale: float = 1.0
     presentations: int = 3000
+    fixed_point: FixedPointParams | None = None
 
     def _check(self) -> None:
         self._within(0.01, 10_000, "time_scale")

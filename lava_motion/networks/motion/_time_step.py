@@ -43,7 +43,7 @@ def find_time_step(
     @functools.cache
     def trial(rung: int, stricter: float = 0) -> _Trial:
         layer = layer_for(shape, _step_us(rung))
-        layer.threshold += stricter
+        layer._raise_threshold(stricter)
         return _try(layer, probe)
 
     rungs = range(shortest, longest + 1, 2)

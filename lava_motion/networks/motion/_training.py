@@ -10,14 +10,14 @@ import numpy as np
 from lava_motion._progress import track
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, Recording, _check_state_size
-from lava_motion.kernels.delay_motion_learning import adam_step, gather_inputs, loss_gradient
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.delay_motion import DelayMotionLayer, DelayMotionParams, _cone
+from lava_motion.layers.integer_delay_motion import IntegerDelayMotionLayer
+from lava_motion.networks.motion._learners import Batch, FloatLearner, IntegerLearner
 
 _BATCH = 256
 _PRUNING_SPAN = 0.3, 0.7  # the part of training in which weights are taken away
 _PRUNING_ROUNDS = 24
-_INITIAL_SD = 0.003
 
 
 class Samples:
@@ -66,13 +66,13 @@ class Samples:
         radius = self._params.kernel_size // 2
         return (sites - [0, radius, radius]) @ self._all.strides
 
-    def draw(self, count: int, lags: np.ndarray, rng: np.random.Generator) -> tuple[Any, Any]:
-        """The inputs and labels of `count` random neurons."""
+    def draw(self, count: int, lags: np.ndarray, rng: np.random.Generator) -> Batch:
+        """`count` random neurons."""
         radius = self._params.kernel_size // 2
         steps = rng.choice(self._steps, count)
         places = rng.integers(radius, np.array(self._all.shape[1:]) - radius, (count, 2))
         centres = np.c_[steps, places] @ self._all.strides
-        return gather_inputs(self._all.ravel(), centres, lags), self._labels[steps]
+        return Batch(self._all.ravel(), centres, lags, self._labels[steps])
 
 
 def _orbits(velocities: np.ndarray, sites: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +99,8 @@ def strongest(weights: np.ndarray, count: int) -> np.ndarray:
 
     Equally strong pairs stay or go together, so that no direction is favoured.
     """
-    strength = np.square(weights, dtype=np.float64).sum(axis=1, keepdims=True)
+    wide = np.int64 if weights.dtype.kind == "i" else np.float64
+    strength = np.square(weights, dtype=wide).sum(axis=1, keepdims=True)
     ranked = np.sort(strength, axis=None)[::-1]
     floor = ranked[count // 2] if count // 2 < len(ranked) else 0
     return np.broadcast_to(strength > floor, weights.shape)
@@ -116,14 +117,12 @@ def train_layer(
     progress: bool,
 ) -> None:
     """Learn weights and biases afresh from `count` samples, ending with at most `keep` weights."""
-    p, classes = layer.params, len(layer.biases)
+    p = layer.params
     sites = np.argwhere(_cone(p))
     ties = list(_orbits(p.velocities_px_per_step, sites, p.kernel_size))
-    values = [
-        rng.normal(0, _INITIAL_SD, ties[0].max() + 1).astype(np.float32),
-        np.full(classes, -math.log(classes - 1), np.float32),
-    ]
-    moments = [np.zeros((2, len(array)), np.float32) for array in values]
+    kind: Any = IntegerLearner if isinstance(layer, IntegerDelayMotionLayer) else FloatLearner
+    learner = kind(layer, ties[0].max() + 1, rate, rng)
+    values = learner.values
     alive, lags = np.ones_like(values[0]), samples.lags(sites)
     updates = math.ceil(count / _BATCH)
     when = (np.linspace(*_PRUNING_SPAN, _PRUNING_ROUNDS) * updates).astype(int)
@@ -136,14 +135,9 @@ def train_layer(
             values[0] *= alive
             used = kept.any(axis=(0, 1))
             sites, lags, ties[0] = sites[used], lags[used], ties[0][..., used].copy()
-        inputs, labels = samples.draw(_BATCH, lags, rng)
-        gradients = loss_gradient(values[0][ties[0]], values[1][ties[1]], inputs, labels)
-        now = rate * min(1, 2 * (1 - update / updates))
-        for array, tie, gradient, state in zip(values, ties, gradients, moments, strict=True):
-            shared = np.bincount(tie.ravel(), gradient.ravel(), len(array)).astype(np.float32)
-            adam_step(array, shared, state, update + 1, now)
+        learner.learn(samples.draw(_BATCH, lags, rng), ties, update, updates)
         values[0] *= alive
     layer.weights[...] = 0
     delay, x, y = sites.T
     layer.weights[:, :, delay, x, y] = values[0][ties[0]]
-    layer.biases[...] = values[1][ties[1]]
+    layer.biases[...] = learner.biases()[ties[1]]

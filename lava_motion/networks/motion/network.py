@@ -11,6 +11,9 @@ import numpy as np
 from lava_motion.errors import InputError
 from lava_motion.events import Recording, Shape, Stream, as_shape
 from lava_motion.layers.delay_motion import DelayMotionLayer, DelayMotionParams
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.layers.integer_delay_motion import IntegerDelayMotionLayer
+from lava_motion.layers.integer_residual_encoder import IntegerResidualEncoderLayer
 from lava_motion.layers.residual_encoder import ResidualEncoderLayer, ResidualEncoderParams
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
@@ -38,6 +41,8 @@ class MotionNetworkParams(Params):
         threshold_odds: a spike needs odds this many times those of a guess.
         movies: how many `lava_motion.train` makes from the photographs.
         camera_share: the share of those that have a real camera's faults. The paper has none.
+        fixed_point: makes the layer and the video encoder integer ones, in training too. Its tick
+            must be the layer's time step.
     """
 
     size: tuple[int, int] = (128, 128)
@@ -48,6 +53,7 @@ class MotionNetworkParams(Params):
     threshold_odds: float = 2.5
     movies: int = 800
     camera_share: float = 0.25
+    fixed_point: FixedPointParams | None = None
 
     def _check(self) -> None:
         as_shape(self.size)
@@ -55,6 +61,11 @@ class MotionNetworkParams(Params):
         self._within(1e-9, 1, "learning_rate")
         self._within(1, math.inf, "pruning")
         self._within(0, 1, "camera_share")
+        if self.fixed_point and self.fixed_point.dt_us != self.layer.dt_us:
+            raise InputError(
+                f"fixed_point.dt_us must equal layer.dt_us, {self.layer.dt_us}, "
+                f"not {self.fixed_point.dt_us}"
+            )
 
 
 class _Response(NamedTuple):
@@ -72,9 +83,8 @@ class MotionNetwork(Network):
 
     def __init__(self, params: MotionNetworkParams | None = None) -> None:
         self.params = params or MotionNetworkParams()
-        self.layers: list[DelayMotionLayer] = [
-            DelayMotionLayer(self.params.size, self.params.layer)
-        ]
+        kind = IntegerDelayMotionLayer if self.params.fixed_point else DelayMotionLayer
+        self.layers: list[DelayMotionLayer] = [kind(self.params.size, self.params.layer)]
         self._kept: dict[tuple[Shape, int], DelayMotionLayer] = {}
 
     def fit(
@@ -91,7 +101,8 @@ class MotionNetwork(Network):
             rng=np.random.default_rng(seed),
             progress=progress,
         )
-        layer.threshold[...] = math.log(p.threshold_odds / (len(layer.biases) - 1))
+        layer.threshold[...] = 0
+        layer._raise_threshold(math.log(p.threshold_odds / (len(layer.biases) - 1)))
         return self
 
     def predict(
@@ -107,7 +118,7 @@ class MotionNetwork(Network):
     def layer_for(self, shape: Iterable[int], dt_us: int | None = None) -> DelayMotionLayer:
         """A copy of the trained layer for another sensor or time step."""
         params = self.params.layer if dt_us is None else replace(self.params.layer, dt_us=dt_us)
-        layer = DelayMotionLayer(shape, params)
+        layer = type(self.layers[0])(shape, params)
         layer.load_learned(self.layers[0].learned())
         return layer
 
@@ -132,6 +143,7 @@ class MotionNetwork(Network):
             "directions": layer.directions,
             "speeds_px_per_step": list(layer.speeds_px_per_step),
             "dt_us": layer.dt_us,
+            **self._integer_summary(),
             "kernels": list(weights.shape),
             "weights": int(np.count_nonzero(weights)),
         }
@@ -142,13 +154,16 @@ class MotionNetwork(Network):
         network.layers[0].weights *= mask
         return network
 
+    def _check_trained(self) -> None:
+        if not self.layers[0].weights.any():
+            raise InputError("the model has no weights: train it, or prune it less")
+
     def _respond(self, source: Recording | Stream, dt_us: int | None, runner: Runner) -> _Response:
         if not isinstance(source, Recording | Stream):
             raise InputError(
                 "a network takes a Recording or a Stream; lava_motion.predict opens more"
             )
-        if not self.layers[0].weights.any():
-            raise InputError("the model has no weights: train it, or prune it less")
+        self._check_trained()
         source = source.stream() if isinstance(source, Recording) else source
         if dt_us is not None:
             dt_us = replace(self.params.layer, dt_us=dt_us).dt_us
@@ -158,8 +173,11 @@ class MotionNetwork(Network):
             plan = plan_video(source, math.sqrt(speeds[0] * speeds[-1]), dt_us)
             source, dt_us, scale = prepare_video(source, plan), plan.dt_us, plan.shrink
             # Each video has its own threshold, so its encoder is not worth a graph of its own.
-            encoder = ResidualEncoderLayer(
-                source.shape, ResidualEncoderParams(threshold=plan.threshold)
+            settings = source.shape, ResidualEncoderParams(threshold=plan.threshold)
+            encoder = (
+                IntegerResidualEncoderLayer(*settings, dt_us=dt_us)
+                if self.params.fixed_point
+                else ResidualEncoderLayer(*settings)
             )
             source = Runner().stream([encoder], source)
         elif dt_us is None:

@@ -13,3 +13,10 @@ from lava_motion.processes.delay_motion.process import DelayMotion
 @tag("floating_pt")
 class DelayMotionFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=DelayMotion, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class DelayMotionFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""

@@ -13,3 +13,10 @@ from lava_motion.processes.dense_lif.process import DenseLIF
 @tag("floating_pt")
 class DenseLIFFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=DenseLIF, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class DenseLIFFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""

@@ -13,3 +13,10 @@ from lava_motion.processes.residual_encoder.process import ResidualEncoder
 @tag("floating_pt")
 class ResidualEncoderFloatModel(LayerModel):
     """Runs the layer on the CPU."""
+
+
+@implements(proc=ResidualEncoder, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class ResidualEncoderFixedModel(LayerModel):
+    """Runs the integer layer on the CPU."""
