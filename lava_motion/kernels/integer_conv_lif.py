@@ -4,7 +4,7 @@ A position is brought up to date only when input reaches it, with the very value
 every tick would give.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -197,7 +197,7 @@ def _learn(s: State, x: int, y: int, winner: int, tick: int, c: Constants) -> No
     for dy in range(size):
         for dx in range(size):
             for p in range(channels):
-                w = int(weights[p, dy, dx, winner])
+                w: Any = np.int64(weights[p, dy, dx, winner])  # Numba's int() keeps it unsigned
                 recent = tick - last_input[y + dy, x + dx, p] < c.ltp_ticks
                 change = (WEIGHT_MAX - w) * c.a_ltp if recent else -w * c.a_ltd
                 weights[p, dy, dx, winner] = w + round_randomly(change, RATE_BITS, random)
