@@ -40,6 +40,28 @@ def add_to_score(
 
 
 @njit(cache=True)
+def add_to_drift(spikes: np.ndarray, sums: np.ndarray, last_us: int, tau_us: int) -> int:
+    """Keep leaky sums of 1, a, a², x and a·x, for spikes at columns x and of age a, in taus.
+
+    Ages count from the last spike, whose time is returned.
+    """
+    for spike in spikes:
+        step = min((spike.t - last_us) / tau_us, 2.0 * _REBASE_TAUS)
+        count, age, square, x, product = sums * np.exp(-step)
+        sums[0], sums[3] = count + 1, x + spike.x
+        sums[1], sums[2] = age + step * count, square + 2 * step * age + step * step * count
+        sums[4], last_us = product + step * x, spike.t
+    return last_us
+
+
+@njit(cache=True)
+def drift_px(sums: np.ndarray) -> float:
+    """How far right the spikes move in one standard deviation of their age."""
+    _, age, square, x, product = sums / sums[0]
+    return (age * x - product) / np.sqrt(max(square - age * age, 1e-12))
+
+
+@njit(cache=True)
 def add_to_moments(spikes: np.ndarray, moments: np.ndarray, width: int, height: int) -> None:
     """moments[filter] += m · mᵀ for the monomials m of each spike."""
     for spike in spikes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, Chunk, Shape
-from lava_motion.kernels.score import TERMS, add_to_moments, add_to_score
+from lava_motion.kernels.score import TERMS, add_to_drift, add_to_moments, add_to_score, drift_px
 from lava_motion.networks.trajectory.arrival import (
     COVERAGE,
     LINE_TOLERANCE_PX,
@@ -20,6 +20,7 @@ from lava_motion.networks.trajectory.params import PolynomialParams
 _PRIOR_SPIKES = 10  # each filter starts with this many spikes' worth of knowing nothing
 _RIDGES = 10.0 ** np.arange(-7, 0)  # per training row
 _FOLDS = 5
+_PLAIN_DRIFT_PX = 3.0  # spikes that move this clearly overrule the filters about the direction
 _STAGES = 6  # intervals depend on the distance left to the line, in this many steps
 
 
@@ -151,15 +152,20 @@ class PolynomialWatcher:
         if not self._lines:
             raise UntrainedLineError
         self._readout, self._score = readout, _Score(readout)
+        self._drift, self._last_us = np.zeros(5), -FOREVER_US
 
     def update(self, events: Chunk, spikes: Chunk) -> None:
         self._score.add(spikes.events)
+        tau_us = self._readout.params.tau_us
+        self._last_us = add_to_drift(spikes.events, self._drift, self._last_us, tau_us)
 
     def arrival(self) -> Arrival | None:
         score = self._score.normalised()
         if score is None:
             return None
         y, side = (score @ self._readout.coefficients.reshape(-1, 2)).tolist()
+        if abs(drift := drift_px(self._drift)) > _PLAIN_DRIFT_PX:
+            side = drift
         direction: Direction = "right" if side > 0 else "left"
         if direction not in self._lines:
             raise UntrainedLineError
