@@ -35,12 +35,13 @@ def stock_like(shape, *, seed, feedback=0, **changes):
 
 
 def spikes_of(layers, events, ticks):
-    """The last layer's spikes as (width, height, channels, ticks), for ticks of 1 ms from 0."""
+    """The last layer's spikes as (width, height, channels, ticks), from time 0."""
     for layer in layers:
         events = layer.run(events)
     dense = np.zeros((*layers[-1].out_shape, ticks), int)
-    events = events[events["t"] < ticks * 1000]
-    np.add.at(dense, (events["x"], events["y"], events["p"], events["t"] // 1000), 1)
+    dt_us = layers[-1].dt_us
+    events = events[events["t"] < ticks * dt_us]
+    np.add.at(dense, (events["x"], events["y"], events["p"], events["t"] // dt_us), 1)
     return dense
 
 

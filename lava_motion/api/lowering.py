@@ -15,12 +15,11 @@ from lava_motion._progress import track
 from lava_motion.api.jobs import _as_network, _naming_model, _Path
 from lava_motion.api.report import Table
 from lava_motion.api.twins import Examples, outputs_of
-from lava_motion.deploy.lowering import count_firings, is_stock, lower_conv_lif
-from lava_motion.deploy.plan import Place, place, stock_layers
+from lava_motion.deploy.lowering import UNBLOCKED, count_firings, is_stock, lower_layer
+from lava_motion.deploy.plan import Place, kind_of, place, stock_layers
 from lava_motion.errors import InputError
 from lava_motion.io._atomic import check_writable, replacing
 from lava_motion.io._options import ReadOptions
-from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
 from lava_motion.networks.base import Network
 
 __all__ = ["Lowering", "export", "lower"]
@@ -108,13 +107,17 @@ def lower(
             )
     examples = Examples(given, data, reading, progress)
     if given.precision == "fixed_pt":
-        lowered = copy.deepcopy(given)
+        lowered: Any = copy.deepcopy(given)
     else:
         lowered = examples.twin.build(given, examples, None)
     places = place(examples.twin.layers(lowered), to)
+    with _naming_model(model):
+        stock_layers(places)  # delays have a length in ticks only now
     if _lower_layers(places, examples, recurrent=to != "netx") and examples.twin.refit:
         examples.notes.clear()
         examples.twin.refit(lowered, examples)
+    if lowered.system == "direction":  # its file builds the layer from the network's parameters
+        lowered.params, lowered._tiled = lowered.params.updated({"layer": UNBLOCKED}), None
     return _measure(given, lowered, places, examples)
 
 
@@ -148,21 +151,22 @@ def export(
 def _lower_layers(places: list[Place], examples: Examples, *, recurrent: bool) -> bool:
     """Lower the layers in place, each on the output of those before. Whether any changed."""
     layers = [p.layer for p in places]
-    due = [p.layer for p in places if not p.on_host and isinstance(p.layer, IntegerConvLIFLayer)]
-    due = [layer for layer in due if not is_stock(layer)]
+    due = [p.layer for p in places if not (p.on_host or is_stock(p.layer))]
     if not due:
         return False
     trials = itertools.islice(examples, _CALIBRATION_TRIALS)
-    before = list(zip(*(outputs_of(layers, trial.events) for trial in trials), strict=True))
+    flows = ([trial.events, *outputs_of(layers, trial.events)] for trial in trials)
+    before = list(zip(*flows, strict=True))  # each layer's input, and then the last one's output
     if not before or not any(map(len, before[-1])):
         raise InputError(
             "the model is silent on the first of these recordings, so they set no threshold"
         )
     first = layers.index(due[0])
-    inputs = before[first - 1]
+    inputs = before[first]
     for index in track(range(first, len(layers)), "Lowering", examples.progress):
         if layers[index] in due:
-            lower_conv_lif(layers[index], inputs, count_firings(before[index]), recurrent=recurrent)
+            firings = count_firings(before[index + 1])
+            lower_layer(layers[index], inputs, firings, recurrent=recurrent)
         inputs = tuple(layers[index].run(events) for events in inputs)
     return True
 
@@ -202,8 +206,10 @@ def _measure(given: Network, lowered: Network, places: list[Place], examples: Ex
 
 
 def _change(layer: Any) -> str:
-    if not isinstance(layer, IntegerConvLIFLayer):
+    if kind_of(layer) == "Delay":
         return "exact"
+    if kind_of(layer) == "DenseLIF":
+        return "no learning; no refractory time; no inhibition"
     if not (layer.params.f_inst or layer.params.f_long):
         return "no learning"
     inhibition = "inhibition is fixed and a tick late" if layer.feedback[0] else "no inhibition"

@@ -51,7 +51,7 @@ def load_of(layer: Any) -> Load | None:
     if kind == "DenseLIF":
         lines = len(p.delays_us) if p.wiring == "all" else 1
         delay = to_ticks(max(p.delays_us), dt_us)
-        return Load(shape, math.prod(p.window) * lines, p.outputs * lines, p.outputs, delay=delay)
+        return Load(shape, math.prod(p.window) * channels * lines, p.outputs * lines, delay=delay)
     if kind == "DelayMotion":
         synapses, kernel = np.count_nonzero(layer.weights), (p.kernel_size, channels * p.delays)
         return Load(shape, synapses / shape.channels, synapses / channels, 0, kernel, p.delays - 1)

@@ -1,47 +1,83 @@
-"""Making an integer convolutional layer into one that stock parts compute exactly."""
+"""Making integer LIF layers into ones that stock parts compute exactly."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from lava_motion.kernels.fixed import THRESHOLD_MAX, WEIGHT_MAX
 from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
+from lava_motion.layers.integer_dense_lif import IntegerDenseLIFLayer
 
-# Stock neurons adapt less and fire several at once, so they need more spikes to say as much.
-_MORE_FIRINGS = 3
+UNBLOCKED = {"refractory_us": 0, "inhibition_us": 0, "one_winner": False}
+"""The parameters of a fully connected layer whose outputs are stock LIF neurons."""
+SIGNED_EXP = 1
+"""Stock weights with a sign are the even numbers from -256 to 254."""
+
+# Neurons that do not compete must fire more often to answer a faint stimulus too.
+_MORE_FIRINGS = 1.5
+_UNINHIBITED_FIRINGS = 3.0
 _FEEDBACK_THRESHOLDS = 8
 _INPUT_MAX = 2**15 - 1  # Lava declares a LIF's input as 16 bits
 _HALVINGS = 9
 
 
-def lower_conv_lif(
-    layer: IntegerConvLIFLayer, inputs: Sequence[np.ndarray], firings: int, *, recurrent: bool
-) -> None:
-    """Change a layer in place, calibrated on `inputs`, where it fired at `firings` places.
+def is_stock(layer: Any) -> bool:
+    """Whether stock parts compute this layer exactly, as it is."""
+    if isinstance(layer, IntegerConvLIFLayer):
+        mantissa, exponent = split_weight(int(layer.feedback[0]))
+        exact = not layer.weight_exp[0] and layer.feedback[0] == mantissa << exponent
+    elif isinstance(layer, IntegerDenseLIFLayer):
+        exact = layer.weight_exp[0] == SIGNED_EXP
+    else:
+        return layer.precision == "fixed_pt"
+    return bool(exact and not competes(layer) and np.ptp(layer.thresholds) == 0)
+
+
+def competes(layer: Any) -> bool:
+    """Whether a LIF layer's neurons act on each other, or on themselves, as stock ones cannot."""
+    p = layer.params
+    if isinstance(layer, IntegerDenseLIFLayer):
+        return any(getattr(p, name) for name in UNBLOCKED)
+    return bool(not layer.lowered[0] and (p.f_inst or p.f_long))
+
+
+def lower_layer(layer: Any, inputs: Sequence[np.ndarray], firings: int, *, recurrent: bool) -> None:
+    """Change a LIF layer in place, calibrated on `inputs`, for which it had `firings`.
 
     A stock LIF has one threshold, and stock Conv ignores the exponent on a CPU, so both go into
-    the weights. Competition becomes `feedback`, if synapses may be `recurrent`.
+    the weights. A convolution's competition becomes `feedback`, if synapses may be `recurrent`.
     """
-    p = layer.params
-    thresholds = np.maximum(layer.thresholds, 1) / 2.0 ** int(layer.weight_exp[0])
+    dense, competed = isinstance(layer, IntegerDenseLIFLayer), competes(layer)
+    exponent = SIGNED_EXP if dense else 0
+    thresholds = np.maximum(layer.thresholds, 1) * 2.0 ** (exponent - int(layer.weight_exp[0]))
     lowest = min(thresholds.min(), THRESHOLD_MAX)
     layer.weights[...] = np.rint(layer.weights * (lowest / thresholds)[:, None, None, None])
-    layer.weight_exp[0], layer.lowered[0], layer.learning = 0, 1, False
-    layer.thresholds[...] = round(lowest)
-    if not (p.f_inst or p.f_long):
-        return
-    low, high = max(lowest / 4, 1), min(lowest * 64, THRESHOLD_MAX)
-    for _ in range(_HALVINGS):
-        threshold = round(math.sqrt(low * high))
+    layer.weight_exp[0], layer.thresholds[...], layer.learning = exponent, round(lowest), False
+    if dense:
+        layer.params = layer.params.updated(UNBLOCKED)
+        layer._integers = layer._in_ticks()
+    else:
+        layer.lowered[0] = 1
+    wanted = firings * (_MORE_FIRINGS if dense or recurrent else _UNINHIBITED_FIRINGS)
+
+    def too_low(threshold: int) -> bool:
         layer.thresholds[...] = threshold
-        feedback = min(_FEEDBACK_THRESHOLDS * threshold, _INPUT_MAX // p.filters) * recurrent
-        mantissa, exponent = split_weight(feedback)
-        layer.feedback[0] = mantissa << exponent
-        if count_firings([layer.run(events) for events in inputs]) > _MORE_FIRINGS * firings:
-            low = threshold
-        else:
-            high = threshold
+        if recurrent and not dense:
+            feedback = min(_FEEDBACK_THRESHOLDS * threshold, _INPUT_MAX // layer.params.filters)
+            mantissa, shift = split_weight(feedback)
+            layer.feedback[0] = mantissa << shift
+        return count_firings([layer.run(events) for events in inputs]) > wanted
+
+    if competed:
+        _narrow_down(too_low, max(lowest / 4, 1), min(max(lowest * 64, 1), THRESHOLD_MAX))
+
+
+def _narrow_down(too_low: Callable[[int], bool], low: float, high: float) -> None:
+    for _ in range(_HALVINGS):
+        middle = round(math.sqrt(low * high))
+        low, high = (middle, high) if too_low(middle) else (low, middle)
 
 
 def count_firings(outputs: Sequence[np.ndarray]) -> int:
@@ -56,9 +92,7 @@ def split_weight(weight: int) -> tuple[int, int]:
     return weight >> exponent, exponent
 
 
-def is_stock(layer: IntegerConvLIFLayer) -> bool:
-    """Whether stock parts compute this layer exactly, as it is."""
-    competes = not layer.lowered[0] and (layer.params.f_inst or layer.params.f_long)
-    mantissa, exponent = split_weight(int(layer.feedback[0]))
-    exact = not layer.weight_exp[0] and layer.feedback[0] == mantissa << exponent
-    return bool(exact and not competes and np.ptp(layer.thresholds) == 0)
+def dense_synapses(layer: IntegerDenseLIFLayer) -> tuple[np.ndarray, np.ndarray, int]:
+    """The stock weights (outputs, width, height, lines), the delays in ticks, and the decay."""
+    delays = np.array(layer._delays.params.delays_us) // layer.dt_us
+    return layer.weights.astype(np.int32) << SIGNED_EXP, delays, layer._integers.decay

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
+from lava_motion.deploy.lowering import dense_synapses
 from lava_motion.kernels.fixed import DECAY_BITS
 from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
 
 
-def write(path: Path, layers: Sequence[IntegerConvLIFLayer]) -> None:
+def write(path: Path, layers: Sequence[Any]) -> None:
     """Write lowered layers without feedback. The file's axes are (channels, height, width)."""
     entries = {
         "simulation/Ts": layers[0].dt_us / 1000,
@@ -19,19 +21,37 @@ def write(path: Path, layers: Sequence[IntegerConvLIFLayer]) -> None:
     }
     for index, layer in enumerate(layers, 1):
         fields = {
-            "type": np.bytes_("conv"),
-            "shape": layer.out_shape[::-1],
-            "weight": layer.weights.transpose(0, 3, 2, 1).astype(np.int16),
-            "stride": (1, 1),
-            "padding": (layer.params.kernel_size // 2,) * 2,
-            "dilation": (1, 1),
-            "groups": 1,
+            **(_conv(layer) if isinstance(layer, IntegerConvLIFLayer) else _dense(layer)),
             "neuron/type": np.bytes_("CUBA"),
             "neuron/iDecay": 2**DECAY_BITS,
-            "neuron/vDecay": layer.decay,
             "neuron/vThMant": int(layer.thresholds[0]),
             "neuron/refDelay": 1,
         }
         entries |= {f"layer/{index}/{name}": value for name, value in fields.items()}
     with h5py.File(path, "w") as file:
         file.update(entries)
+
+
+def _conv(layer: IntegerConvLIFLayer) -> dict[str, Any]:
+    return {
+        "type": np.bytes_("conv"),
+        "shape": layer.out_shape[::-1],
+        "weight": layer.weights.transpose(0, 3, 2, 1).astype(np.int16),
+        "stride": (1, 1),
+        "padding": (layer.params.kernel_size // 2,) * 2,
+        "dilation": (1, 1),
+        "groups": 1,
+        "neuron/vDecay": layer.decay,
+    }
+
+
+def _dense(layer: Any) -> dict[str, Any]:
+    """One window. A pair of neurons has one synapse, so the input is (width, height, delays)."""
+    weights, delays, decay = dense_synapses(layer)
+    return {
+        "type": np.bytes_("dense"),
+        "shape": (len(weights),),
+        "weight": weights.reshape(len(weights), -1),
+        "delay": np.broadcast_to(delays, weights.shape).reshape(len(weights), -1),
+        "neuron/vDecay": decay,
+    }

@@ -8,6 +8,7 @@ from typing import Any
 import nir
 import numpy as np
 
+from lava_motion.deploy.lowering import dense_synapses
 from lava_motion.events import Shape
 from lava_motion.kernels.fixed import ALIGN_BITS, DECAY_BITS
 from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
@@ -19,43 +20,60 @@ def write(path: Path, layers: Sequence[Any]) -> None:
     chain, loops, edges = {"input": nir.Input(np.array(layers[0].in_shape[::-1]))}, {}, []
     for index, layer in enumerate(layers):
         if isinstance(layer, IntegerDelayLayer):
-            chain[f"copies{index}"], chain[f"delay{index}"] = _delay_nodes(layer)
-            continue
-        conv, lif, inhibition = _conv_lif_nodes(layer)
-        chain[f"conv{index}"], chain[f"lif{index}"] = conv, lif
-        if layer.feedback[0]:
-            loops[f"inhibition{index}"] = inhibition
+            nodes = _delayed(layer, np.eye(layer.in_shape.channels), layer.delays)
+        else:
+            nodes = (_conv_nodes if isinstance(layer, IntegerConvLIFLayer) else _dense_nodes)(layer)
+        if "inhibition" in nodes:
+            loops[f"inhibition{index}"] = nodes.pop("inhibition")
             edges += [(f"lif{index}", f"inhibition{index}"), (f"inhibition{index}", f"lif{index}")]
-    chain["output"] = nir.Output(np.array(layers[-1].out_shape[::-1]))
+        chain |= {f"{name}{index}": node for name, node in nodes.items()}
+    chain["output"] = nir.Output([*chain.values()][-1].output_type["output"])
     edges += itertools.pairwise(chain)  # after the loops, so that nirtorch reaches the output last
     nir.write(path, nir.NIRGraph(chain | loops, edges, metadata={"dt": layers[0].dt_us / 1e6}))
 
 
-def _delay_nodes(layer: IntegerDelayLayer) -> tuple[Any, Any]:
-    channels = layer.in_shape.channels
-    copies = np.tile(np.eye(channels), (len(layer.delays), 1))[..., None, None]
-    delays_s = np.repeat(layer.delays, channels)[:, None, None] * layer.dt_us / 1e6
-    return _conv(copies, layer.in_shape), nir.Delay(np.full(layer.out_shape[::-1], delays_s))
+def _delayed(layer: Any, mixing: np.ndarray, delays: Any) -> dict[str, Any]:
+    """A copy of the input's channels, combined by the rows of `mixing`, for each delay."""
+    copies, (width, height, _) = np.tile(mixing, (len(delays), 1)), layer.in_shape
+    delays_s = np.repeat(delays, len(mixing))[:, None, None] * layer.dt_us / 1e6
+    return {
+        "copies": _conv(copies[..., None, None], layer.in_shape),
+        "delay": nir.Delay(np.full((len(copies), height, width), delays_s)),
+    }
 
 
-def _conv_lif_nodes(layer: IntegerConvLIFLayer) -> tuple[Any, Any, Any]:
-    """The threshold and the resistance are 1, as some importers take no other resistance."""
+def _conv_nodes(layer: Any) -> dict[str, Any]:
+    lif, gain = _lif(layer, layer.out_shape[::-1], layer.decay)
+    weights = gain * layer.weights.transpose(0, 3, 2, 1).astype(float)
+    nodes = {"conv": _conv(weights, layer.in_shape), "lif": lif}
+    if feedback := int(layer.feedback[0]):
+        weights = np.full((len(weights), len(weights), 1, 1), -gain * feedback)
+        nodes["inhibition"] = _conv(weights, layer.out_shape)
+    return nodes
 
-    def everywhere(value: float) -> np.ndarray:
-        return np.full(layer.out_shape[::-1], value, np.float32)
 
-    tau_ticks, filters = 2**DECAY_BITS / layer.decay, layer.params.filters
+def _dense_nodes(layer: Any) -> dict[str, Any]:
+    """One window."""
+    weights, delays, decay = dense_synapses(layer)
+    lif, gain = _lif(layer, (len(weights),), decay)
+    flat = gain * weights.transpose(0, 3, 2, 1).reshape(len(weights), -1)
+    return {
+        **_delayed(layer, np.ones((1, layer.in_shape.channels)), delays),
+        "flatten": nir.Flatten({"input": np.array(weights.shape[:0:-1])}, start_dim=-3),
+        "linear": nir.Linear(flat.astype(np.float32)),
+        "lif": lif,
+    }
+
+
+def _lif(layer: Any, shape: tuple[int, ...], decay: int) -> tuple[Any, float]:
+    """The neurons, and the factor for their weights.
+
+    Threshold and resistance are 1, as some importers take no other resistance.
+    """
+    ones, tau_ticks = np.ones(shape, np.float32), 2**DECAY_BITS / decay
+    lif = nir.LIF(ones * (tau_ticks * layer.dt_us / 1e6), ones, v_leak=0 * ones, v_threshold=ones)
     # Half a step of the voltage above the threshold, so that rounding cannot decide a tie.
-    gain = tau_ticks / (int(layer.thresholds[0]) + 0.5 / 2**ALIGN_BITS)
-    lif = nir.LIF(
-        tau=everywhere(tau_ticks * layer.dt_us / 1e6),
-        r=everywhere(1),
-        v_leak=everywhere(0),
-        v_threshold=everywhere(1),
-    )
-    inhibition = np.full((filters, filters, 1, 1), -gain * int(layer.feedback[0]))
-    conv = _conv(gain * layer.weights.transpose(0, 3, 2, 1).astype(float), layer.in_shape)
-    return conv, lif, _conv(inhibition, layer.out_shape)
+    return lif, tau_ticks / (int(layer.thresholds[0]) + 0.5 / 2**ALIGN_BITS)
 
 
 def _conv(weights: np.ndarray, shape: Shape) -> Any:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from lava_motion.errors import InputError
+from lava_motion.kernels.fixed import to_ticks
 from lava_motion.layers.base import Layer, layer_names
-from lava_motion.layers.integer_delay import IntegerDelayLayer
+from lava_motion.layers.integer import IntegerLayer
 
 FORMS = ("lava", "nir", "netx")
 LONGEST_DELAY = 62
@@ -17,8 +18,6 @@ _NO_STOCK_PART = {
     "Rescale": "it is the camera's part",
     "TimeSurface": "a stock synapse adds to a trace, and cannot set it back to 1",
     "Hots": "it picks one winner for every event, by a normalised match of time surfaces",
-    "DenseLIF": "a spike blocks the other outputs at once and for a set time, which stock "
-    "neurons cannot do",
     "DelayMotion": "it picks one winner at each pixel, and stock convolutions have no delays",
 }
 
@@ -63,8 +62,10 @@ def _obstacle(layer: Layer, to: str) -> str | None:
     kind = kind_of(layer)
     if kind == "Delay" and to == "netx":
         return "netx has no delays before a convolution"
-    if to == "lava" and isinstance(layer, IntegerDelayLayer) and max(layer.delays) > LONGEST_DELAY:
-        return f"{max(layer.delays)} ticks is above the {LONGEST_DELAY} of a stock synapse"
-    if kind in ("Delay", "ConvLIF"):
+    if kind in ("Delay", "DenseLIF") and to != "nir" and isinstance(layer, IntegerLayer):
+        ticks = to_ticks(max(layer.params.delays_us), layer.dt_us)  # type: ignore[attr-defined]
+        if ticks > LONGEST_DELAY:
+            return f"a delay of {ticks} ticks is above the {LONGEST_DELAY} of a stock synapse"
+    if kind in ("Delay", "ConvLIF", "DenseLIF"):
         return None
     return _NO_STOCK_PART.get(kind, "no stock process does its work")

@@ -17,7 +17,12 @@ from .integer import FixedPointParams as FixedPointParams
 from .integer import IntegerLayer as IntegerLayer
 from .integer_conv_lif import IntegerConvLIFLayer as IntegerConvLIFLayer
 from .integer_delay import IntegerDelayLayer as IntegerDelayLayer
+from .integer_delay_motion import IntegerDelayMotionLayer as IntegerDelayMotionLayer
+from .integer_dense_lif import IntegerDenseLIFLayer as IntegerDenseLIFLayer
 from .integer_encoder import IntegerEncoderLayer as IntegerEncoderLayer
+from .integer_hots import IntegerHotsLayer as IntegerHotsLayer
+from .integer_residual_encoder import IntegerResidualEncoderLayer as IntegerResidualEncoderLayer
+from .integer_time_surface import IntegerTimeSurfaceLayer as IntegerTimeSurfaceLayer
 from .rescale import RescaleLayer as RescaleLayer
 from .rescale import RescaleParams as RescaleParams
 from .residual_encoder import ResidualEncoderLayer as ResidualEncoderLayer

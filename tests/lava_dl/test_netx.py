@@ -28,6 +28,18 @@ def test_lava_dl_runs_our_export_spike_for_spike(tmp_path):
     assert np.array_equal(spikes, spikes_of(layers, events, spikes.shape[-1]))
 
 
+def test_lava_dl_runs_our_direction_network(tmp_path):
+    path = tmp_path / "direction.net"
+    (layer,) = lava_motion.export(FORMATS / "direction_v1.npz", path, to="netx").model.layers
+    events = random_events(600, layer.in_shape, span_us=15_000)
+    counts = to_dense(events, layer.in_shape, layer.dt_us, start_us=0).sum(axis=2, keepdims=True)
+    inputs = counts.repeat(len(layer.params.delays_us), axis=2).reshape(-1, counts.shape[-1])
+    network = netx.hdf5.Network(str(path), input_message_bits=8)
+    spikes = run_stock(network.inp, network.out, inputs)[:, 1:]
+    assert spikes.sum() > 100
+    assert np.array_equal(spikes, spikes_of([layer], events, spikes.shape[-1])[0, 0])
+
+
 def test_a_slayer_readout_runs_after_our_processes():
     script = FORMATS.parents[1] / "processes" / "slayer_readout.py"
     output = subprocess.check_output([sys.executable, script], text=True, timeout=160)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import lava_motion
+from lava_motion.layers import to_dense
 from tests.helpers import random_events
-from tests.integers import small_model, spikes_of
+from tests.integers import FORMATS, small_model, spikes_of
 
 norse = pytest.importorskip("norse.torch", reason="needs Norse: make test-lava-dl")
 nir, nirtorch, torch = map(pytest.importorskip, ("nir", "nirtorch", "torch"))
@@ -24,9 +25,10 @@ class Delay(torch.nn.Module):
         return torch.cat(self.past).gather(0, self.ticks)
 
 
-def test_norse_runs_our_export(tmp_path):
-    model, throws = small_model()
-    layers = lava_motion.export(model, tmp_path / "m.nir", to="nir", data=throws).model.layers
+@pytest.mark.parametrize(("system", "count"), [("trajectory", 6000), ("direction", 600)])
+def test_norse_runs_our_export(system, count, tmp_path):
+    model, data = small_model() if system == "trajectory" else (FORMATS / "direction_v1.npz", None)
+    layers = lava_motion.export(model, tmp_path / "m.nir", to="nir", data=data).model.layers
     graph = nir.read(tmp_path / "m.nir")
     dt = float(graph.metadata["dt"])
 
@@ -35,13 +37,15 @@ def test_norse_runs_our_export(tmp_path):
             return Delay(node, dt)
         return norse.utils.import_nir._import_norse_module(node, dt=dt)
 
-    events = random_events(6000, layers[0].in_shape, span_us=40_000)
-    inputs = spikes_of(layers[:1], events, TICKS)[:, :, :2]  # the line without a delay
+    events = random_events(count, layers[0].in_shape, span_us=TICKS * layers[0].dt_us)
+    inputs = to_dense(events, layers[0].in_shape, layers[0].dt_us, start_us=0)
+    inputs = inputs > 0 if system == "trajectory" else inputs
     simulator, state, spikes = nirtorch.load(graph, module_for), None, []
     for frame in torch.tensor(inputs.T).float():
         fired, state = simulator(frame[None], state)
         spikes.append(fired[0].detach().numpy())
-    theirs, ours = np.array(spikes).T > 0, spikes_of(layers, events, TICKS) > 0
+    ours = spikes_of(layers, events, TICKS) > 0
+    theirs = np.array(spikes).T.reshape(ours.shape) > 0
     print(f"{ours.sum()} spikes, {np.sum(theirs != ours)} differ")
-    assert ours.sum() > 1000
+    assert ours.sum() > 100
     assert np.sum(theirs != ours) < 0.02 * ours.sum()  # Norse does not round its voltages

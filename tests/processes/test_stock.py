@@ -16,8 +16,8 @@ pytestmark = pytest.mark.timeout(90)
 SHAPE, TICKS = (6, 5, 2), 70
 
 
-def dense(events, shape, ticks):
-    counts = to_dense(events, shape, 1000, start_us=0)
+def dense(events, shape, ticks, dt_us=1000):
+    counts = to_dense(events, shape, dt_us, start_us=0)
     return np.pad(counts, [(0, 0)] * 3 + [(0, ticks - counts.shape[-1])])
 
 
@@ -53,6 +53,21 @@ def test_a_lowered_network_equals_its_stock_graph_on_a_crop():
     spikes = run_stock(graph.s_in, graph.s_out, dense(events, SHAPE, TICKS + graph.latency))
     assert spikes.sum() > 100
     assert np.array_equal(spikes[..., graph.latency :], spikes_of(layers, events, TICKS))
+
+
+def test_a_lowered_direction_network_equals_its_stock_graph(tmp_path):
+    result = lava_motion.lower(FORMATS / "direction_v1.npz")
+    assert result.scores["accuracy %"] > result.scores_before["accuracy %"] - 10
+    lava_motion.save(result.model, tmp_path / "lowered.npz")
+    shape = (11, 7, 2)  # some windows are cut short
+    layers, events = (
+        lava_motion.load(tmp_path / "lowered.npz").layers_for(shape),
+        random_events(1500, shape, span_us=8000),
+    )
+    graph = StockPipeline(layers)
+    spikes = run_stock(graph.s_in, graph.s_out, dense(events, shape, 51, layers[0].dt_us))
+    assert spikes.sum() > 100
+    assert np.array_equal(spikes[..., 1:], spikes_of(layers, events, 50))
 
 
 @pytest.mark.parametrize("delays_us", [(0,), (62_000, 0, 3000)])
