@@ -1,12 +1,15 @@
 """A failure anywhere in a graph reaches the caller and leaves nothing behind."""
 
+import contextlib
 import gc
+import itertools
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -22,6 +25,7 @@ from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 from lava.proc.io.sink import RingBuffer
 
 from lava_motion import InputError, make_events
+from lava_motion.events import join
 from lava_motion.layers import DelayLayer
 from lava_motion.processes import Delay, Recorder, Source, ToDense, connect
 from tests.helpers import random_events
@@ -103,16 +107,71 @@ def test_a_graph_that_never_ran_can_be_stopped():
     assert len(recorder.events()) == 0
 
 
-def test_cycles_leak_no_file_descriptors():
-    def cycle():
-        source, _ = chain(random_events(9, SHAPE, span_us=10))
-        with source:
-            source.run_to_end()
-        gc.collect()
-        return psutil.Process().num_fds()
+def shared_memory(process):
+    """The named blocks of shared memory that a process has mapped. Only Linux shows them."""
+    maps = process.memory_maps() if sys.platform == "linux" else []
+    return {Path(one.path) for one in maps if one.path.startswith("/dev/shm/psm_")}
 
-    before = max(cycle(), cycle())
-    assert [cycle() for _ in range(4)][-1] <= before
+
+def test_killing_any_worker_ends_the_run_and_frees_its_shared_memory():
+    for victim in range(4):  # three processes, and Lava's runtime service
+        source, _ = chain(make_events(t * 1000, 0, 0, 0) for t in itertools.count())
+        source.run(RunSteps(2), Loihi2SimCfg())
+        blocks = shared_memory(psutil.Process())
+        assert any(block.exists() for block in blocks) or sys.platform != "linux"
+        source.runtime._actors()[victim].kill()
+        with pytest.raises(RuntimeError, match="died with exit code -9"):
+            source.run_to_end()
+        assert not multiprocessing.active_children()
+        assert not [block for block in blocks if block.exists()]
+
+
+@pytest.mark.timeout(170)
+def test_a_hundred_cycles_leak_no_file_descriptors_or_threads():
+    def after(cycles):
+        for _ in range(cycles):
+            source, recorder = Source(random_events(9, SHAPE), SHAPE), Recorder(SHAPE)
+            connect([source, recorder])
+            with source:
+                source.run_to_end()
+        del source, recorder
+        gc.collect()
+        return np.array([psutil.Process().num_fds(), psutil.Process().num_threads()])
+
+    before = after(2)
+    assert np.all(after(100) - before <= [0, 4])  # a thread may still be on its way out
+
+
+def test_a_burst_of_a_hundred_times_the_usual_rate_loses_nothing():
+    events = join(
+        random_events(count, SHAPE, span_us=1000, start_us=1000 * step, seed=step)
+        for step, count in enumerate([1000] * 5 + [100_000] + [1000] * 5)
+    )
+    source, recorder = chain(events)
+    with source:
+        source.run_to_end()
+    assert len(recorder.events()) == 3 * len(events)
+    np.testing.assert_array_equal(recorder.events(), DelayLayer(SHAPE).run(events))
+
+
+def test_an_hour_of_stream_is_read_as_needed_and_piles_up_nowhere():
+    read_s = multiprocessing.RawValue("q", 0)
+
+    def camera():
+        for read_s.value in range(3600):
+            yield random_events(100, SHAPE, span_us=10**6, start_us=read_s.value * 10**6)
+
+    source, delay = Source(camera(), SHAPE, step_us=20 * 10**6), Delay(DelayLayer(SHAPE))
+    recorder, taken = Recorder((6, 5, 6)), 0
+    connect([source, delay, recorder])
+    with source:
+        while read_s.value < 3599:
+            source.run(RunSteps(20), Loihi2SimCfg())
+            taken += len(recorder.take().events)
+            # What has been read and has not come out is all that the graph can be holding.
+            assert 300 * (read_s.value + 1) - taken <= 3 * 300 * 20
+        source.run_to_end()
+        assert taken + len(recorder.take().events) == 3600 * 300
 
 
 SCRIPT = """
@@ -134,18 +193,34 @@ def test_a_script_that_forgets_to_stop_still_exits():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
-def test_ctrl_c_ends_every_worker():
+@contextlib.contextmanager
+def running_script(ending):
+    """Start SCRIPT, and check afterwards that no worker and no shared memory has outlived it."""
     with subprocess.Popen(
-        [sys.executable, "-c", textwrap.dedent(SCRIPT) + "source.run_to_end()"],
+        [sys.executable, "-c", textwrap.dedent(SCRIPT) + ending],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as script:
-        assert script.stdout.readline() == b"running\n"
-        workers = psutil.Process(script.pid).children(recursive=True)
+        try:
+            assert script.stdout.readline() == b"running\n"
+            workers = psutil.Process(script.pid).children(recursive=True)
+            blocks = shared_memory(psutil.Process(script.pid))
+            yield script
+            script.communicate(timeout=20)  # every worker holds the pipes until it ends
+            alive = psutil.wait_procs(workers, timeout=0.5)[1]
+            assert not [worker for worker in alive if worker.status() != psutil.STATUS_ZOMBIE]
+            assert not [block for block in blocks if block.exists()]
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(script.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize(
+    "ending", ["source.run_to_end()", "source.run(RunSteps(10**9))"], ids=["to_end", "steps"]
+)
+def test_ctrl_c_ends_every_worker(ending):
+    with running_script(ending) as script:
         os.killpg(script.pid, signal.SIGINT)
-        errors = script.communicate()[1].decode()
-    assert errors.count("KeyboardInterrupt") == 1
-    alive = psutil.wait_procs(workers, timeout=5)[1]
-    assert not [worker for worker in alive if worker.status() != psutil.STATUS_ZOMBIE]
+        assert script.communicate(timeout=20)[1].count(b"KeyboardInterrupt") == 1

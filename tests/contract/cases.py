@@ -1,0 +1,138 @@
+"""Finds every layer and network, and makes a small, lively example of each."""
+
+import copy
+import functools
+import importlib
+import inspect
+import pkgutil
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import lava_motion
+from lava_motion import FOREVER_US, Chunk, Recording, Stream
+from lava_motion.api.system import SYSTEMS
+from lava_motion.datasets import MovieParams, simulate_glyphs, simulate_movies, simulate_patterns
+from lava_motion.events import join
+from lava_motion.layers import IntegerLayer, Layer, Runner
+from tests.helpers import random_events
+from tests.integers import FORMATS
+from tests.throws import one_throw
+
+SIZE = (10, 7)
+SPAN_US = 60_000
+
+# Changes to the default parameters, by float layer. A layer that is not listed takes none.
+_SETTINGS = {
+    "ConvLIFLayer": {"filters": 5, "kernel_size": 3, "threshold": 4.0, "homeostasis": 0.01},
+    "DelayMotionLayer": {"directions": 4, "delays": 5, "kernel_size": 3},
+    "DenseLIFLayer": {"outputs": 6, "threshold_mv": 2.0},
+    "HotsLayer": {"features": 5, "radius": 1},
+    "RescaleLayer": {"size": (4, 3)},
+}
+
+
+def defined_in(package, base):
+    """Every concrete subclass of `base` in a package's files, whether it is exported or not."""
+    found = set()
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        members = inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
+        found |= {kind for _, kind in members if kind.__module__ == module.name}
+    kinds = (kind for kind in found if issubclass(kind, base) and not inspect.isabstract(kind))
+    return sorted(kinds, key=lambda kind: kind.__name__)
+
+
+LAYERS = defined_in(lava_motion.layers, Layer)
+every_layer = pytest.mark.parametrize("kind", LAYERS, ids=lambda kind: kind.__name__)
+every_network = pytest.mark.parametrize(
+    ("system", "precision"), [(s, p) for s in SYSTEMS for p in ("floating_pt", "fixed_pt")]
+)
+
+
+def make_layer(kind, *, learning=True):
+    """A new layer, the same each time."""
+    if issubclass(kind, IntegerLayer):
+        layer = kind.from_float(make_layer(kind._twin))
+    else:
+        layer = kind(SIZE, kind(SIZE).params.updated(_SETTINGS.get(kind.__name__, {})))
+        if kind.__name__ == "DelayMotionLayer":  # it starts without weights
+            layer.weights[...] = np.random.default_rng(0).integers(-2, 3, layer.weights.shape)
+            layer.threshold[...] = 2.5
+    layer.learning = learning
+    return layer
+
+
+def input_for(layer, *, seed=0, start_us=0):
+    """Events, many at equal times, or frames. They last SPAN_US."""
+    if layer.in_dtype == lava_motion.EVENT_DTYPE:
+        events = random_events(400, layer.in_shape, span_us=SPAN_US // 250, seed=seed)
+        events["t"] = start_us + events["t"] * 250
+        return events
+    frames = np.zeros(24, layer.in_dtype)
+    frames["t"] = start_us + np.arange(24) * (SPAN_US // 24)
+    frames["end"] = frames["t"] + SPAN_US // 24
+    frames["image"] = np.random.default_rng(seed).random(frames["image"].shape)
+    return frames
+
+
+def halves(data):
+    """The input cut in the middle, with no promise about what follows the first half."""
+    return data[: len(data) // 2], data[len(data) // 2 :]
+
+
+def stream_of(layer, data):
+    """A stream that promises nothing beyond its last event."""
+    chunks = [Chunk(data, int(data["t"][-1]))] if len(data) else []
+    start_us = int(data["t"][0]) if len(data) else 0
+    return Stream(chunks=lambda: chunks, shape=layer.in_shape, start_us=start_us, dtype=data.dtype)
+
+
+def finish(layer, *parts):
+    """The output for the rest of a stream, from the layer's present state."""
+    out = [layer.step(part) for part in parts]
+    return join([*out, layer.step(np.empty(0, layer.in_dtype), FOREVER_US)])
+
+
+def assert_same(layer, out, reference, expected):
+    """Two layers gave the same output, which is not empty, and have learned the same."""
+    assert len(expected), "the example is silent, so it shows nothing: give it _SETTINGS"
+    np.testing.assert_array_equal(out, expected)
+    np.testing.assert_equal(layer.learned(), reference.learned())
+
+
+class Example(NamedTuple):
+    """A trained network, and a recording that it has an answer for."""
+
+    network: lava_motion.networks.Network
+    recording: Recording
+
+
+def example(system, precision):
+    """A private copy of a system's example."""
+    return copy.deepcopy(_example(system, precision == "fixed_pt"))
+
+
+@functools.cache
+def _example(system, integer):
+    fixed = {"fixed_point": {}} if integer else {}
+    if system == "trajectory":
+        network = lava_motion.load(FORMATS / f"trajectory{'_integer' * integer}_v1.npz")
+        events = Runner().run([network.encoder], one_throw(fps=60).video)
+        return Example(network, Recording(events, network.params.size, 0))
+    if system == "hots":
+        config = {"layers": [{"features": 4}, {"features": 6, "radius": 1}], **fixed}
+        pairs = simulate_glyphs(11, size=(12, 12))
+    elif system == "direction":
+        config = {"layer": {"outputs": 16, "threshold_mv": 3}, "presentations": 40, **fixed}
+        pairs = simulate_patterns(21)
+    elif system == "motion":
+        layer = {"directions": 4, "speeds_px_per_step": [0.5], "delays": 5, "kernel_size": 7}
+        config = {"size": (24, 24), "layer": layer, "samples": 20_000, "pruning": 4, **fixed}
+        params = lava_motion.networks.MotionNetworkParams().updated(config)
+        kind = MovieParams(size_px=24, steps=40, saccade_steps=None)
+        *movies, last = simulate_movies(9, kind, layer=params.layer)
+        return Example(lava_motion.networks.MotionNetwork(params).fit(movies), last.recording)
+    else:
+        raise AssertionError(f"add an example of the {system} system here")
+    return Example(lava_motion.train(system, pairs[:-1], config=config), pairs[-1][0])
