@@ -41,12 +41,12 @@ for w, threshold, decay in zip(work.weights, work.thresholds, work.decays, stric
         len(w) * width * height, "v : 1", threshold=f"v >= {threshold}", reset="v = 0"
     )
     layer.run_regularly(f"v *= {decay}", when="after_resets")
-    synapses = b2.Synapses(group, layer, "w : 1 (constant)", on_pre="v_post += w")
+    synapses = b2.Synapses(group, layer, "weight : 1 (constant)", on_pre="v_post += weight")
     synapses.pre.when = "after_resets"
     synapses.pre.order = 1
     sources, targets, values = unrolled(w)
     synapses.connect(i=sources, j=targets)
-    synapses.w = values
+    synapses.weight = values
     monitors.append(b2.SpikeMonitor(layer, record=False))
     network.add(layer, synapses, monitors[-1])
     group = layer

@@ -213,8 +213,10 @@ def polish(seen: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             variance = (count * (1.48 * np.median(scaled)) ** 2 + 4 * floor**2) / (count + 1.5)
             trust = weight * np.maximum(1 - scaled**2 / (25 * variance), 0.03) ** 2 / variance
             for i in range(count):
-                pull += trust[i] * errors[axis, i] * rows[axis, i]
-                precision += trust[i] * np.outer(rows[axis, i], rows[axis, i])
+                for j in range(5):
+                    pull[j] += trust[i] * errors[axis, i] * rows[axis, i, j]
+                    for k in range(5):
+                        precision[j, k] += trust[i] * rows[axis, i, j] * rows[axis, i, k]
         path[1:] += np.linalg.solve(precision, pull)
     return path, precision
 

@@ -1,5 +1,6 @@
 """The ballistic read-out: where a flight found in the spikes crosses any vertical line."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from lava_motion.networks.trajectory.arrival import (
 from lava_motion.networks.trajectory.params import BallisticParams
 from lava_motion.networks.trajectory.tracker import Flight, Tracker, is_substantial
 
+_LOG_GRAVITIES = np.linspace(0, 14, 7001)
 _GRAVITY_QUANTILES = 32
 _GRAVITY_SPREAD = 0.012  # of each, in its logarithm
 _STRANGE_SHARE = 0.03  # the chance that a scene is not the training one, though its size is
@@ -64,7 +66,9 @@ class BallisticReadout:
         low = max(fitted - 6 * deviation, 1.0)
         high = min(max(fitted, low) + 6 * deviation, max(2 * fitted, 3000.0))
         gravity = np.linspace(low, high, 600)
-        belief = np.log(self._prior(gravity, familiar)) - ((gravity - fitted) / deviation) ** 2 / 2
+        known = tuple(self.gravities.tolist()) if familiar and self.gravities.all() else ()
+        belief = np.interp(np.log(gravity), _LOG_GRAVITIES, _log_prior(known))
+        belief -= ((gravity - fitted) / deviation) ** 2 / 2
         belief = np.exp(belief - belief.max())
         belief /= belief.sum()
         heights, variances = crossings(flight.path, covariance, gravity, x)
@@ -73,17 +77,6 @@ class BallisticReadout:
         sigma = np.sqrt(belief @ variances + ((upper - lower) / 2) ** 2)
         margin = float(self.margin[0] * sigma ** self.margin[1])
         return Arrival(flight.direction, x, float(y), float(y) - margin, float(y) + margin)
-
-    def _prior(self, gravity: np.ndarray, familiar: bool) -> np.ndarray:
-        def density(centres: np.ndarray, spread: float) -> np.ndarray:
-            distance = np.log(gravity[:, None] / centres) / spread
-            return np.exp(-(distance**2) / 2).mean(axis=1) / (spread * gravity)
-
-        usual = density(np.array([_USUAL_GRAVITY]), _USUAL_SPREAD) + 1e-300
-        if not (familiar and self.gravities.all()):
-            return usual
-        known = density(self.gravities, _GRAVITY_SPREAD)
-        return _STRANGE_SHARE * usual + (1 - _STRANGE_SHARE) * known
 
     def _watcher(self, throw: LabelledThrow) -> "BallisticWatcher":
         return BallisticWatcher(self, {}, throw.arrival_x, throw.recording.start_us, True)
@@ -101,6 +94,20 @@ class BallisticReadout:
         points = [(np.median(sigma[g]), np.quantile(error[g], COVERAGE)) for g in groups]
         power = np.clip(np.polyfit(*np.transpose(points), 1)[0], 0.5, 1.2)
         self.margin[:] = np.exp(np.quantile(error - power * sigma, COVERAGE)), power
+
+
+@functools.lru_cache(maxsize=4)
+def _log_prior(known: tuple[float, ...]) -> np.ndarray:
+    """The logarithm of how likely each of _LOG_GRAVITIES is, given the training flights' or none."""
+
+    def density(centres: Sequence[float], spread: float) -> np.ndarray:
+        distance = (_LOG_GRAVITIES[:, None] - np.log(centres)) / spread
+        return np.exp(-(distance**2) / 2).mean(axis=1) / spread
+
+    prior = density([_USUAL_GRAVITY], _USUAL_SPREAD)
+    if known:
+        prior = _STRANGE_SHARE * prior + (1 - _STRANGE_SHARE) * density(known, _GRAVITY_SPREAD)
+    return np.log(prior) - _LOG_GRAVITIES
 
 
 class BallisticWatcher:
