@@ -1,5 +1,6 @@
 """Commands that lead to chips."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -10,6 +11,17 @@ from lava_motion.cli._reading import reading_options
 _data_option = click.option(
     "--data", metavar="DATA", help="Labelled recordings, as for train. Default: simulated ones."
 )
+
+
+def _save(job: Callable[[], Any], out: str, as_json: bool) -> None:
+    """Do a job that makes a model, unless that could not be saved, and print its report."""
+    import lava_motion
+    from lava_motion.io._model_file import check_model_path
+
+    check_model_path(out)
+    result = job()
+    lava_motion.save(result.model, out)
+    emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}", as_json)
 
 
 @click.command()
@@ -24,12 +36,12 @@ def quantize(
 ) -> None:
     """Make an integer model, and report what each layer loses."""
     import lava_motion
-    from lava_motion.io._model_file import check_model_path
 
-    check_model_path(out)
-    result = lava_motion.quantize(model, data, dt_us=dt_us, reading=reading, progress=True)
-    lava_motion.save(result.model, out)
-    emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}", as_json)
+    _save(
+        lambda: lava_motion.quantize(model, data, dt_us=dt_us, reading=reading, progress=True),
+        out,
+        as_json,
+    )
 
 
 @click.command()
@@ -42,12 +54,10 @@ def quantize(
 def lower(model: str, out: str, to: str, data: str | None, as_json: bool, reading: Any) -> None:
     """Make a model that stock parts can run, and report the loss."""
     import lava_motion
-    from lava_motion.io._model_file import check_model_path
 
-    check_model_path(out)
-    result = lava_motion.lower(model, data, to=to, reading=reading, progress=True)
-    lava_motion.save(result.model, out)
-    emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}", as_json)
+    _save(
+        lambda: lava_motion.lower(model, data, to=to, reading=reading, progress=True), out, as_json
+    )
 
 
 @click.command()

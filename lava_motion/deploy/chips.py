@@ -65,6 +65,10 @@ def _fan_in(loads: Sequence[Load]) -> int:
     return math.ceil(max(load.fan_in + load.recurrent for load in loads))
 
 
+def _signed_bits(loads: Sequence[Load]) -> int:
+    return max(load.signed_bits for load in loads)
+
+
 def _loihi_cores(load: Load) -> int:
     share = max(load.neurons / _LOIHI_NEURONS, load.synapses / _LOIHI_SYNAPSES)
     return math.ceil(share * _LOIHI_CORES)
@@ -130,7 +134,7 @@ def _speck_limits(loads: Sequence[Load]) -> list[Limit]:
         Limit("fan-in (16 × 16 × 1024)", _fan_in(loads), 2**18, _SPECK, _SMALLER),
         Limit("delay in ticks", delay, 0, _SPECK, "delay the events on the host"),
         Limit("layers that decay", sum(load.fan_in > 1 for load in loads), 0, _SPECK, leak),
-        Limit("weight bits with the sign", _WEIGHT_BITS + 1, 8, _SPECK, _ROUNDED, binding=False),
+        Limit("weight bits with the sign", _signed_bits(loads), 8, _SPECK, _ROUNDED, binding=False),
         Limit("state bits", _STATE_BITS, 16, _SPECK, _ROUNDED, binding=False),
         Limit("cores (one a layer)", len(loads), len(_SPECK_MEMORIES), _SPECK, "use fewer layers"),
         Limit("layers that no free core holds", _speck_homeless(loads), 0, _SPECK_CORES, _SMALLER),
@@ -162,7 +166,9 @@ def _spinnaker_limits(loads: Sequence[Load]) -> list[Limit]:
         ),
         Limit("fan-in (a core's memory)", _fan_in(loads), fan_in, _SPINNAKER, _SMALLER),
         Limit("delay in ticks", delay, 7, synapses, "use a longer tick, or delay on the host"),
-        Limit("weight bits with the sign", _WEIGHT_BITS + 1, 8, synapses, _ROUNDED, binding=False),
+        Limit(
+            "weight bits with the sign", _signed_bits(loads), 8, synapses, _ROUNDED, binding=False
+        ),
         Limit("state bits (a float there)", _STATE_BITS, 32, _SPINNAKER, _ROUNDED, binding=False),
         Limit("cores (estimate)", cores, _SPINNAKER_CORES, _SPINNAKER, larger),
     ]

@@ -19,6 +19,7 @@ class Load(NamedTuple):
         fan_out: the synapses that one input spike reaches.
         kernel: the (side, input channels) of a convolution, whose positions share their weights.
         delay: the longest, in ticks.
+        signed_bits: of a weight on a chip whose weights all have a sign.
     """
 
     shape: Shape
@@ -27,6 +28,7 @@ class Load(NamedTuple):
     recurrent: int = 0
     kernel: tuple[int, int] | None = None
     delay: int = 0
+    signed_bits: int = 8
 
     @property
     def neurons(self) -> int:
@@ -63,4 +65,5 @@ def load_of(layer: Any) -> Load | None:
         side, recurrent = p.kernel_size, p.filters * bool(competes)
     else:
         return None
-    return Load(shape, side**2 * channels, side**2 * shape.channels, recurrent, (side, channels))
+    fan_in, fan_out = side**2 * channels, side**2 * shape.channels
+    return Load(shape, fan_in, fan_out, recurrent, (side, channels), signed_bits=9)

@@ -26,6 +26,9 @@ BALANCE_BITS = 30
 _MOST_INPUTS = 2**16  # of one position in one tick: more could pass 32 bits, and are far past 24
 _MOST_FEEDBACK = 2**29
 
+# For functions that allocate nothing. Counting references to arrays would slow them down.
+_borrowing = njit(cache=True, error_model="numpy", _nrt=False)
+
 POSITION_DTYPE = np.dtype(
     [
         ("updated", "i8"),
@@ -94,7 +97,7 @@ def _leak(v: np.ndarray, at: int, lanes: int, ticks: int, c: Constants) -> None:
             leak(v, at + f, min(lanes - f, LEAK_LANES), ticks, c.decay)  # type: ignore[call-arg]
 
 
-@njit(cache=True)
+@_borrowing
 def _saturate_all(v: np.ndarray, counts: np.ndarray) -> None:
     held = 0
     for f in range(len(v)):
@@ -103,7 +106,7 @@ def _saturate_all(v: np.ndarray, counts: np.ndarray) -> None:
     counts[0] += held
 
 
-@njit(cache=True)
+@_borrowing
 def _take_feedback(
     v: np.ndarray, feedback: int, idle: int, counts: np.ndarray, c: Constants
 ) -> int:
@@ -111,13 +114,14 @@ def _take_feedback(
     if idle > c.rest_ticks:
         return idle
     _leak(v, 0, len(v), 1, c)
-    v[: c.filters] -= feedback
+    for f in range(c.filters):
+        v[f] -= feedback
     if idle > 1:
         _saturate_all(v, counts)
     return idle - 1
 
 
-@njit(cache=True)
+@_borrowing
 def _integrate(
     events: np.ndarray, tick: int, width: int, s: State, c: Constants, learning: bool
 ) -> int:
@@ -162,7 +166,15 @@ def _adaptation(position: np.void, tick: int, rise_ticks: int) -> int:
     return peak * (2 * rise_ticks - age) // rise_ticks
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
+def _stands_out(v: np.ndarray, at: int, thresholds: np.ndarray, rise: int) -> bool:
+    found = False
+    for f in range(0, len(thresholds), LANES):
+        found |= needs_attention(v, at + f, thresholds, f, rise)  # type: ignore[call-arg]
+    return found
+
+
+@_borrowing
 def _winner(v: np.ndarray, thresholds: np.ndarray, rise: int) -> int:
     """The first neuron that is furthest above its threshold, or -1 if none is above."""
     best = 0
@@ -172,8 +184,8 @@ def _winner(v: np.ndarray, thresholds: np.ndarray, rise: int) -> int:
     return 0xFFFF - (best & 0xFFFF) if best >> 16 else -1
 
 
-@njit(cache=True)
-def _inhibit(v: np.ndarray, winner: int, counts: np.ndarray, c: Constants) -> int:
+@_borrowing
+def _inhibit(v: np.ndarray, winner: int, c: Constants) -> int:
     """Reset the winner, and lower the others by f_inst · U. Returns U, as in the float kernel."""
     scale = 0
     if c.f_inst or c.f_long:
@@ -184,12 +196,11 @@ def _inhibit(v: np.ndarray, winner: int, counts: np.ndarray, c: Constants) -> in
         inhibition = saturate(c.f_inst * scale >> RATE_BITS)
         for f in range(len(v)):
             v[f] -= inhibition
-        _saturate_all(v, counts)
     v[winner] = 0
     return scale
 
 
-@njit(cache=True)
+@_borrowing
 def _learn(s: State, x: int, y: int, winner: int, tick: int, c: Constants) -> None:
     """The float kernel's STDP and homeostasis, with every change rounded at random."""
     weights, thresholds, last_input, random = s.weights, s.thresholds, s.last_input, s.random
@@ -209,7 +220,7 @@ def _learn(s: State, x: int, y: int, winner: int, tick: int, c: Constants) -> No
             s.counts[0] += thresholds[f] != after
 
 
-@njit(cache=True)
+@_borrowing
 def _fire(
     touched: np.ndarray,
     out: np.ndarray,
@@ -227,23 +238,18 @@ def _fire(
     lanes, count = len(thresholds), 0
     safe_inputs = STATE_MAX // (WEIGHT_MAX << c.shift)
     for n in range(len(touched)):
-        position, at = positions[np.uintp(touched[n])], touched[n] * lanes
-        if position["inputs"] > safe_inputs:
-            counts[1] += 1
-        rise, reached = _adaptation(position, tick, c.rise_ticks), False
-        for f in range(0, lanes, LANES):
-            reached |= needs_attention(v, at + f, thresholds, f, rise)  # type: ignore[call-arg]
-        if not reached:
-            continue
         if count + c.filters > len(out):
-            counts[1] -= position["inputs"] > safe_inputs  # it will be counted on coming back
             return n, count
-        own = v[at : at + c.filters]
-        _saturate_all(own, counts)
-        y, x = divmod(touched[n], width)
-        winner = _winner(own, thresholds, rise)
-        while winner >= 0:
-            peak = rise + (c.f_long * _inhibit(own, winner, counts, c) >> RATE_BITS)
+        position, at = positions[np.uintp(touched[n])], touched[n] * lanes
+        rise = _adaptation(position, tick, c.rise_ticks)
+        while _stands_out(v, at, thresholds, rise):
+            own = v[at : at + c.filters]
+            _saturate_all(own, counts)
+            winner = _winner(own, thresholds, rise)
+            if winner < 0:
+                break
+            y, x = divmod(touched[n], width)
+            peak = rise + (c.f_long * _inhibit(own, winner, c) >> RATE_BITS)
             counts[0] += peak > STATE_MAX
             position["spiked"], position["rise_from"] = tick, rise
             position["rise_to"] = saturate(peak)
@@ -253,8 +259,8 @@ def _fire(
             count += 1
             if learning:
                 _learn(s, x, y, winner, tick, c)
-            winner = _winner(own, thresholds, rise)
-        counts[1] += position["feedback"] >= STATE_MAX
+        if position["inputs"] > safe_inputs or position["feedback"] >= STATE_MAX:
+            counts[1] += 1
     return len(touched), count
 
 

@@ -25,6 +25,7 @@ from lava_motion.layers.integer import IntegerLayer, relative_error
 __all__ = ["IntegerConvLIFLayer"]
 
 _MOST_FILTERS = 2**16
+_LINE_BYTES = 64
 _STACKED_RISES = 8  # a burst of spikes adds up about this many rises of the threshold
 
 
@@ -132,6 +133,9 @@ class IntegerConvLIFLayer(IntegerLayer):
         return relative_error(self.weights / WEIGHT_MAX, layer.weights)
 
     def _reset(self) -> None:
+        if self._voltages.ctypes.data % _LINE_BYTES:  # a vector across two cache lines is slower
+            room = np.zeros(len(self._voltages) + _LINE_BYTES, np.int32)
+            self._voltages = room[-room.ctypes.data % _LINE_BYTES // 4 :][: len(self._voltages)]
         # Voltages last updated this long ago have decayed to 0.
         self._positions["updated"] = self._positions["spiked"] = -2 * FOREVER_US
         self._positions["feedback"] = 0
