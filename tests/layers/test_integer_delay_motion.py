@@ -42,7 +42,7 @@ def test_logits_and_spikes_are_the_saturated_sums(path, bias):
     assert np.array_equal(layer.evidence(events, range(12)), logits)
     assert (layer.saturations > 0) == (bias != 0)
     expected = []
-    for step, y, x in np.argwhere(logits.max(axis=2).T > layer.threshold):
+    for step, y, x in np.argwhere(layer.threshold < logits.max(axis=2).T):
         best = np.flatnonzero(logits[x, y, :, step] == logits[x, y, :, step].max())
         expected.append((step * 1000 + 999, x, y, best[-(step % 2)]))
     assert expected

@@ -4,11 +4,21 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from lava_motion.api.twins import Examples
+import numpy as np
+
+from lava_motion.api.twins import Examples, Trial
 
 __all__: list[str] = []
 
 _RECORDINGS = 50
+
+
+class Unlabelled(list[np.ndarray]):
+    """Simulated input that shows none of a model's classes. It calibrates, but gives no score."""
+
+    def trials(self) -> list[Trial]:
+        """A trial for each array of events."""
+        return [Trial(events, lambda model, outputs: {}) for events in self]
 
 
 def calibrate(layers: Sequence[Any], examples: Examples) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from lava_motion.api.direction import _moving_lines, open_for
 from lava_motion.api.hots import _naming, check_labels
 from lava_motion.api.twins import Examples, Trial, Twin
-from lava_motion.api.twins._calibration import calibrate
+from lava_motion.api.twins._calibration import Unlabelled, calibrate
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, make_events
 from lava_motion.io import ReadOptions, labelled_recordings
@@ -29,15 +29,15 @@ _TICKS_PER_TAU = 8, 64  # usually, and at most
 
 def _simulate(model: DirectionNetwork) -> Any:
     lines = _moving_lines(model.params, model.seed + 1, _SIMULATED_PRESENTATIONS)
-    if known := [(recording, label) for recording, label in lines if label in model.labels]:
-        return known
-    raise InputError(
-        "simulated lines have none of this model's classes; give it labelled recordings with --data"
-    )
+    known = [(recording, label) for recording, label in lines if label in model.labels]
+    return known or Unlabelled(recording.events for recording, _ in lines)
 
 
 def _trials(model: DirectionNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
     """Frozen windows are alike and independent, so a larger sensor's are shown one by one."""
+    if isinstance(data, Unlabelled):
+        yield from data.trials()
+        return
     pairs, p = labelled_recordings(data), model.layers[0].params
     check_labels(model, data, [label for _, label in pairs])
     for source, label in pairs:

@@ -10,8 +10,7 @@ import numpy as np
 
 from lava_motion.api.hots import check_labels, open_events
 from lava_motion.api.twins import Examples, Trial, Twin
-from lava_motion.api.twins._calibration import calibrate
-from lava_motion.errors import InputError
+from lava_motion.api.twins._calibration import Unlabelled, calibrate
 from lava_motion.io import ReadOptions, labelled_recordings
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.integer_hots import IntegerHotsLayer
@@ -28,15 +27,19 @@ def _simulate(model: HotsNetwork) -> Any:
 
     glyphs = simulate_glyphs(_SIMULATED_RECORDINGS, seed=model.seed + 1)
     known = [(recording, label) for recording, label in glyphs if str(label) in model.labels]
-    if not known or known[0][0].shape != model.shape:
-        raise InputError(
-            "simulated digits do not suit this model's sensor or classes; give it labelled "
-            "recordings with --data"
-        )
-    return known
+    if known and known[0][0].shape == model.shape:
+        return known
+    stretched = Unlabelled(recording.events.copy() for recording, _ in glyphs)
+    for events in stretched:
+        for name, side, own in zip("xyp", model.shape, glyphs[0][0].shape, strict=True):
+            events[name] = events[name] * side // own
+    return stretched
 
 
 def _trials(model: HotsNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
+    if isinstance(data, Unlabelled):
+        yield from data.trials()
+        return
     pairs = labelled_recordings(data)
     check_labels(model, data, [label for _, label in pairs])
     for source, label in pairs:
