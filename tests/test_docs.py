@@ -11,10 +11,11 @@ import pytest
 
 import lava_motion
 from lava_motion.cli import main
-from lava_motion.datasets import ThrowScene, simulate_throws
+from lava_motion.datasets import ThrowScene, simulate_patterns, simulate_throws
 from tests.contract.cases import every_network, example
 from tests.helpers import random_events
-from tests.throws import write_video
+from tests.integers import FORMATS
+from tests.throws import write_table, write_video
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,8 +30,9 @@ def text_of(path):
     return text
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.S | re.M)
+def blocks(page, *languages):
+    fenced = re.findall(r"^```(\w*)\n(.*?)^```", text_of(page), re.S | re.M)
+    return [code for language, code in fenced if language in languages]
 
 
 def by_name(paths):
@@ -48,6 +50,7 @@ def readers_folder(tmp_path, monkeypatch):
         "clip.aedat4", lava_motion.Recording(random_events(50, (8, 8)), (8, 8))
     )
     Path("long.raw").write_bytes(Path("clip.aedat4").read_bytes())
+    Path("lowered.npz").write_bytes((FORMATS / "trajectory_lowered_v1.npz").read_bytes())
     throw = next(simulate_throws(1, ThrowScene(fps=60)))
     write_video(Path("throw.mp4"), throw.video.events["image"], 60)
 
@@ -64,9 +67,9 @@ def test_the_python_samples_run(page, readers_folder):
         exec(compile(sample, f"{page.name}, sample {number}", "exec"), names)
 
 
-@by_name([page for page in PAGES if "lava-motion " in "".join(blocks(page, "sh"))])
+@by_name([page for page in PAGES if "lava-motion " in "".join(blocks(page, "sh", ""))])
 def test_the_shell_samples_are_valid_command_lines(page):
-    script = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    script = "".join(blocks(page, "sh", "")).replace("\\\n", " ")
     for line in re.findall(r"^(?:\S*/)?lava-motion (.*)", script, re.M):
         name, *arguments = shlex.split(line, comments=True)
         main.commands[name].make_context(name, arguments)  # raises on a wrong flag or value
@@ -101,6 +104,38 @@ def test_the_keys_of_answers_and_summaries_are_in_the_manual(system, precision):
         source = lava_motion.Recording(events, recording.shape)
         for key, value in lava_motion.predict(source, network, backend="direct").to_dict().items():
             assert f"`{key}`{'†' * (value is None)}" in section("predict")
+
+
+def keys_of(record):
+    """The keys of a result and of its rows, with the manual's mark on those that are null."""
+    for key, value in record.items():
+        yield f"`{key}`{'†' * (value is None)}"
+        for row in value if isinstance(value, list) else ():
+            yield from keys_of(row) if isinstance(row, dict) else ()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "info clip.aedat4 throw.mp4",
+        "convert clip.aedat4 clip.csv",
+        "track throw.mp4 --backend direct",
+        "evaluate trajectory clips.csv --backend direct",
+        "evaluate motion held-out --movies 1 --backend direct",
+        "evaluate lines.npz lines --backend direct",
+        "quantize lines.npz --data lines --out integer.npz",
+        "lower lines.npz --data lines --out stock.npz",
+        "check lines.npz --target speck",
+    ],
+)
+def test_the_keys_of_other_results_are_in_the_manual(line, readers_folder, cli):
+    write_table(Path(), 1)
+    lava_motion.save(example("direction", "floating_pt").network, "lines.npz")
+    for number, (recording, label) in enumerate(simulate_patterns(4)):
+        lava_motion.write_events(f"lines/{label}/{number}.npz", recording)
+    records, described = cli(*line.split(), "--json").records, section(line.split()[0])
+    assert records
+    assert [key for record in records for key in keys_of(record) if key not in described] == []
 
 
 def test_every_process_is_in_the_manual():
