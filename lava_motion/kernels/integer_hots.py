@@ -14,6 +14,8 @@ WEIGHT_BITS = 7
 _NORM_BITS = 4  # of a length, after the point
 _SCALE_BITS = 20
 _SHARE_BITS = 24
+_FEATURE_BITS = 12
+_LAST_FEATURE = 2**_FEATURE_BITS - 1
 _BLOCK = 128  # so many products of two traces fit 32 bits
 
 
@@ -86,13 +88,15 @@ def scales_of(wins: np.ndarray, homeostasis: int, lengths: np.ndarray) -> np.nda
 
 @njit(cache=True, inline="always")
 def best_feature(currents: np.ndarray, at: int, scales: np.ndarray) -> int:
-    """arg max of current · scale, for the currents from `at` on. A tie goes to the first."""
-    feature, highest = 0, -1
+    """arg max of current · scale / 16, for the currents from `at` on. A tie goes to the first.
+
+    The feature rides in the low bits of its score, so that a plain maximum finds it, in vectors.
+    """
+    highest = 0
     for f in range(len(scales)):
-        product = currents[np.uintp(at + f)] * scales[f]
-        feature = f if product > highest else feature
-        highest = max(highest, product)
-    return feature
+        score = currents[np.uintp(at + f)] * scales[f] >> 4
+        highest = max(highest, score << _FEATURE_BITS | (_LAST_FEATURE - f))
+    return _LAST_FEATURE - (highest & _LAST_FEATURE)
 
 
 @njit(cache=True)

@@ -82,6 +82,7 @@ def integer_integrator_step(
     out, side, span = events.copy(), synapses.shape[1], synapses.shape[2]
     sums, weights, features = currents.reshape(-1), synapses.reshape(-1), len(scales)
     pitch, tick, end = currents.shape[1], origin, origin + epoch
+    oldest = len(traces) - 1
     for n in range(len(out)):
         event = out[n]
         if event.t >= (tick + 1) * c.dt_us:
@@ -96,7 +97,9 @@ def integer_integrator_step(
                     _catch_up(sums, tile, pitch, TILE * features, trace_at(traces, behind))
                     tile_ends[row, column] = end
         before = stamp(last, c.radius, event, tick)
-        rise, held = trace_at(traces, end - tick) - trace_at(traces, end - before), False
+        past = oldest - (end - before)  # below 0 as often as not, which a branch would mispredict
+        replaced = traces[np.uintp(oldest - (past & ~(past >> 63)))]
+        rise, held = traces[np.uintp(end - tick)] - replaced, False
         for dy in range(side):
             first = (event.p * side + dy) * span
             held |= _add_row(sums, corner + dy * pitch, weights, first, span, rise, c.shift)  # type: ignore[call-arg]
