@@ -27,7 +27,7 @@ _MOST_INPUTS = 2**16  # of one position in one tick: more could pass 32 bits, an
 _MOST_FEEDBACK = 2**29
 
 # For functions that allocate nothing. Counting references to arrays would slow them down.
-_borrowing = njit(cache=True, error_model="numpy", _nrt=False)
+_borrowing = njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 POSITION_DTYPE = np.dtype(
     [
