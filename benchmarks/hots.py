@@ -76,11 +76,7 @@ def surfaces(recording: Recording) -> None:
 
     def ours() -> np.ndarray:
         layer.reset()
-        parts, frames = np.split(events, np.searchsorted(events["t"], ends_us)), []
-        for part, end_us in zip(parts, ends_us, strict=False):
-            layer.step(part, end_us)
-            frames.append(layer.surface())
-        return np.array(frames)
+        return layer.surfaces(events, ends_us)
 
     def tonic() -> np.ndarray:
         return to_timesurface_numpy(events, recording.shape, FRAME_US, layer.params.tau_us)

@@ -95,3 +95,22 @@ def time_surface_step(
         remember(last_us, radius, event)
         if len(out):
             read_surface(last_us, event.x, event.y, size, size, event.t, decay, out[n])
+
+
+@njit(cache=True)
+def sample_surfaces(
+    events: np.ndarray,
+    times_us: np.ndarray,
+    last_us: np.ndarray,
+    radius: int,
+    decay: Decay,
+    out: np.ndarray,
+) -> None:
+    """Take in events, and write the sensor's surface just before each time to a row of `out`."""
+    height, width = last_us.shape[0] - 2 * radius, last_us.shape[1] - 2 * radius
+    n = 0
+    for row, t_us in enumerate(times_us):
+        while n < len(events) and events[n].t < t_us:
+            remember(last_us, radius, events[n])
+            n += 1
+        read_surface(last_us, radius, radius, width, height, t_us, decay, out[row])

@@ -49,6 +49,13 @@ class IntegerTimeSurfaceLayer(IntegerLayer, TimeSurfaceLayer):
     def _read(self, window: tuple[int, int, int, int], t_us: int, out: np.ndarray) -> None:
         read_traces(self._memory.last_us, window, t_us // self.dt_us, self._traces, out)
 
+    def _sample(self, events: np.ndarray, times_us: np.ndarray, out: np.ndarray) -> None:
+        window = self.params.radius, self.params.radius, self.in_shape.width, self.in_shape.height
+        parts = np.split(events, np.searchsorted(events["t"], times_us))
+        for part, t_us, row in zip(parts, times_us.tolist(), out, strict=False):
+            self._step(part, t_us)
+            self._read(window, t_us, row)
+
     def _write(self, events: np.ndarray, out: np.ndarray) -> None:
         last, radius = self._memory.last_us, self.params.radius
         integer_time_surface_step(events, last, radius, self.dt_us, self._traces, out)

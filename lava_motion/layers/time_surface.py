@@ -8,7 +8,7 @@ import numpy as np
 
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, Shape, _check_state_size, as_shape
-from lava_motion.kernels.time_surface import Decay, read_surface, time_surface_step
+from lava_motion.kernels.time_surface import Decay, read_surface, sample_surfaces, time_surface_step
 from lava_motion.layers.base import Layer
 from lava_motion.params import Params
 
@@ -54,7 +54,7 @@ class _Memory:
 
 
 class TimeSurfaceLayer(Layer):
-    """Passes events on unchanged, and keeps their time surface for `surface` and `patches`."""
+    """Passes events on unchanged, and keeps their time surface for the methods below."""
 
     _trace_type: ClassVar[type] = np.float32
 
@@ -78,6 +78,26 @@ class TimeSurfaceLayer(Layer):
         if self._memory.used:
             self._read((radius, radius, width, height), t_us, out.reshape(-1))
         return out.transpose(1, 0, 2)
+
+    def surfaces(self, events: Any, times_us: Any) -> np.ndarray:
+        """Take the next events, like `step`, and return the surface at each of some times.
+
+        The shape is (times, width, height, channels). Each holds the events before its time.
+        """
+        events, times_us = self._checked(events), np.asarray(times_us)
+        if times_us.ndim != 1 or (len(times_us) and times_us.dtype.kind not in "iu"):
+            raise InputError("times_us must be a list of whole microseconds")
+        times_us = np.minimum(times_us.astype(np.int64), FOREVER_US)
+        if np.any(np.diff(times_us, prepend=self._latest_us) < 0):
+            raise InputError("times_us must ascend, from the last event taken or later")
+        (width, height, channels), count = self.in_shape, len(times_us)
+        _check_state_size(4 * count * width * height * channels, f"{count} surfaces at once")
+        out: np.ndarray = np.empty((count, height * width * channels), self._trace_type)
+        self._sample(events, times_us, out)
+        taken = int(np.searchsorted(events["t"], times_us[-1])) if count else 0
+        self._step(events[max(taken - 1, 0) :], FOREVER_US)
+        self.time_us = max(self.time_us, self._latest_us)
+        return out.reshape(count, height, width, channels).transpose(0, 2, 1, 3)
 
     def patches(self, events: Any) -> np.ndarray:
         """Take the next events, like `step`, and return the surface around each as it arrives.
@@ -109,6 +129,10 @@ class TimeSurfaceLayer(Layer):
 
     def _read(self, window: tuple[int, int, int, int], t_us: int, out: np.ndarray) -> None:
         read_surface(self._memory.last_us, *window, t_us, self._memory.decay, out)
+
+    def _sample(self, events: np.ndarray, times_us: np.ndarray, out: np.ndarray) -> None:
+        memory = self._memory
+        sample_surfaces(events, times_us, memory.last_us, self.params.radius, memory.decay, out)
 
     def _write(self, events: np.ndarray, out: np.ndarray) -> None:
         time_surface_step(events, self._memory.last_us, self.params.radius, self._memory.decay, out)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 from lava_motion import InputError, make_events
-from lava_motion.layers import TimeSurfaceLayer
+from lava_motion.layers import IntegerTimeSurfaceLayer, TimeSurfaceLayer
 from tests.helpers import cut_points, event_arrays
 
 SHAPE = (6, 5, 2)
@@ -16,6 +16,18 @@ def test_patches_do_not_depend_on_chunks(events, cuts):
     layer.reset()
     pieces = [layer.patches(piece) for piece in np.split(events, cuts)]
     np.testing.assert_array_equal(np.concatenate(pieces), whole)
+
+
+@pytest.mark.parametrize("kind", [TimeSurfaceLayer, IntegerTimeSurfaceLayer])
+@given(event_arrays(SHAPE).filter(len))
+def test_many_surfaces_at_once_equal_one_at_a_time(kind, events):
+    times_us, batch, single = events["t"][::40] + 1, kind(SHAPE), kind(SHAPE)
+    *parts, rest = np.split(events, np.searchsorted(events["t"], times_us))
+    for surface, part, t_us in zip(batch.surfaces(events, times_us), parts, times_us, strict=True):
+        single.step(part)
+        np.testing.assert_array_equal(surface, single.surface(t_us))
+    single.step(rest)
+    np.testing.assert_array_equal(batch.surface(), single.surface())
 
 
 def test_the_surface_fades_with_the_clock_and_a_reset_clears_it():

@@ -98,7 +98,7 @@ class BallisticReadout:
 
 @functools.lru_cache(maxsize=4)
 def _log_prior(known: tuple[float, ...]) -> np.ndarray:
-    """The logarithm of how likely each of _LOG_GRAVITIES is, given the training flights' or none."""
+    """The log density at each of _LOG_GRAVITIES, given the training flights' gravities or none."""
 
     def density(centres: Sequence[float], spread: float) -> np.ndarray:
         distance = (_LOG_GRAVITIES[:, None] - np.log(centres)) / spread
