@@ -3,8 +3,9 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 DL_ENV ?= .tools/lava-dl
+PEERS_ENV ?= .tools/peers
 
-.PHONY: setup demo test test-lava-dl lint lock
+.PHONY: setup demo test test-lava-dl bench lint lock
 
 setup: .venv/.ready
 
@@ -21,6 +22,17 @@ test-lava-dl: $(UV)
 		--group lava-dl-tests
 	$(DL_ENV)/bin/python -m pytest tests/lava_dl
 
+# The peers have an environment of their own, with torch. Brian2 and the C loop need a compiler.
+bench: export OMP_NUM_THREADS = 1
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: setup
+	test -x $(PEERS_ENV)/bin/python || $(UV) venv --quiet $(PEERS_ENV)
+	$(UV) pip install --quiet --python $(PEERS_ENV)/bin/python \
+		--requirements benchmarks/peers/requirements.txt
+	$(BIN)/python benchmarks/compare.py $(PEERS_ENV)/bin/python
+	set -e; for name in inner_loop trajectory through_lava hots motion fixed_point \
+		fixed_point_systems reading sweep; do echo; $(BIN)/python benchmarks/$$name.py; done
+
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -36,5 +48,6 @@ $(UV):
 
 .venv/.ready: requirements.lock pyproject.toml | $(UV)
 	$(UV) venv --quiet --allow-existing .venv
-	$(UV) pip install --quiet --python $(BIN)/python --requirements requirements.lock --editable .
+	$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python \
+		--requirements requirements.lock --editable .
 	touch $@

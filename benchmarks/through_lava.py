@@ -17,14 +17,14 @@ FRAME_US = 4167
 FLOAT = Loihi2SimCfg(select_tag="floating_pt")
 
 
-def throughput() -> None:
+def throughput(fused: bool) -> None:
     recording = one_stream()
     steps = recording.end_us // 100_000 - 1
     direct = recording.end_us / 1e6 / best_time_s(lambda: Runner().run(MODEL.layers, recording))
     show("direct", f"{direct:.0f}× real time")
     times_s = []
     for _ in range(3):
-        source, pipeline = Source(recording, step_us=100_000), Pipeline(MODEL)
+        source, pipeline = Source(recording, step_us=100_000), Pipeline(MODEL, fused=fused)
         recorder = Recorder(pipeline.s_out.sensor)
         connect([source, pipeline, recorder])
         with source:
@@ -39,14 +39,14 @@ def throughput() -> None:
     )
 
 
-def latency() -> None:
+def latency(fused: bool) -> None:
     """A step takes one frame all the way to the prediction on the read-out's port."""
     from lava.proc.io.sink import RingBuffer
 
     videos = [throw.video for throw in simulate_throws(8, seed=1)]
     source, encoder = Source(videos, step_us=FRAME_US, skip_idle=False), Encoder(MODEL.encoder)
     readout, answers = Readout(MODEL), RingBuffer(shape=(4,), buffer=1)
-    connect([source, encoder, Pipeline(MODEL), readout])
+    connect([source, encoder, Pipeline(MODEL, fused=fused), readout])
     encoder.s_out.connect(readout.events_in)
     readout.a_out.connect(answers.a_in)
     times_ms = []
@@ -68,5 +68,7 @@ def latency() -> None:
 
 if __name__ == "__main__":
     print(processor())
-    throughput()
-    latency()
+    for fused in (True, False):
+        print("\nThe layers in one process" if fused else "\nA process for each layer")
+        throughput(fused)
+        latency(fused)

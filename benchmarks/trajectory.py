@@ -14,8 +14,7 @@ import numpy as np
 from common import best_time_s, peak_memory_mb, processor
 
 import lava_motion
-from lava_motion import Chunk, Recording, Stream
-from lava_motion.api.batch import predict_many
+from lava_motion import Chunk, Recording, Stream, predict_many
 from lava_motion.datasets import simulate_throws
 from lava_motion.events import join
 from lava_motion.layers import Runner

@@ -1,8 +1,13 @@
 from . import datasets as datasets
+from . import deploy as deploy
 from . import io as io
 from . import layers as layers
 from . import networks as networks
 from . import plots as plots
+from .api.accuracy import Accuracy as Accuracy
+from .api.batch import predict_many as predict_many
+from .api.chip_check import ChipCheck as ChipCheck
+from .api.chip_check import check as check
 from .api.jobs import evaluate as evaluate
 from .api.jobs import load as load
 from .api.jobs import open_backend as open_backend
@@ -11,7 +16,13 @@ from .api.jobs import quantize as quantize
 from .api.jobs import save as save
 from .api.jobs import track as track
 from .api.jobs import train as train
+from .api.lowering import Lowering as Lowering
+from .api.lowering import export as export
+from .api.lowering import lower as lower
 from .api.quantization import Quantization as Quantization
+from .api.trajectory.evaluation import TrajectoryEvaluation as TrajectoryEvaluation
+from .api.trajectory.prediction import TrackedFlight as TrackedFlight
+from .api.trajectory.prediction import TrajectoryPrediction as TrajectoryPrediction
 from .errors import InputError as InputError
 from .events import EVENT_DTYPE as EVENT_DTYPE
 from .events import FOREVER_US as FOREVER_US
@@ -21,15 +32,8 @@ from .events import Shape as Shape
 from .events import Stream as Stream
 from .events import as_events as as_events
 from .events import make_events as make_events
-
-__version__: str
-from . import deploy as deploy
-from .api.accuracy import Accuracy as Accuracy
-from .api.chip_check import ChipCheck as ChipCheck
-from .api.chip_check import check as check
-from .api.lowering import Lowering as Lowering
-from .api.lowering import export as export
-from .api.lowering import lower as lower
 from .io import read_events as read_events
 from .io import write_events as write_events
 from .studies.search import tune as tune
+
+__version__: str

@@ -59,7 +59,7 @@ def test_the_package_and_its_help_load_nothing_heavy():
 
 @pytest.mark.parametrize("stub", sorted(ROOT.rglob("__init__.pyi")), ids=lambda p: p.parent.name)
 def test_every_public_name_exists_and_is_documented(stub):
-    if stub.parent.name == "processes" and not importlib.util.find_spec("lava"):
+    if stub.parent.name in ("processes", "deploy") and not importlib.util.find_spec("lava"):
         pytest.skip("Lava is not installed")
     package = importlib.import_module(".".join(stub.parent.relative_to(ROOT.parent).parts))
     for name in package.__all__:

@@ -1,9 +1,12 @@
+from .clouds import CloudParams as CloudParams
 from .clouds import motion_cloud as motion_cloud
 from .glyphs import simulate_glyphs as simulate_glyphs
+from .movies import Movie as Movie
 from .movies import MovieParams as MovieParams
 from .movies import simulate_movies as simulate_movies
 from .patterns import PatternParams as PatternParams
 from .patterns import simulate_patterns as simulate_patterns
+from .photographs import load_photographs as load_photographs
 from .throws import Throw as Throw
 from .throws import ThrowScene as ThrowScene
 from .throws import simulate_throws as simulate_throws

@@ -60,7 +60,7 @@ def _frame_threshold(response: np.ndarray, c: Thresholds) -> np.float32:
     total, count, peak = 0, 0, 0
     for i in range(len(response)):
         # Whole numbers add up in any order, so this loop vectorises with one result everywhere.
-        magnitude = np.int32(abs(response[i]) * np.float32(_UNIT))
+        magnitude = int(np.int32(abs(response[i]) * np.float32(_UNIT)))
         total += magnitude
         count += magnitude > 0
         peak = max(peak, magnitude)

@@ -3,7 +3,7 @@
 A path is the array (t0, x0, vx, y0, vy, g):  x = x0 + vx·s,  y = y0 + vy·s + g·s²/2,  s = t - t0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -31,7 +31,7 @@ class Limits(NamedTuple):
 
 
 @njit(cache=True)
-def position(path: np.ndarray, t: float) -> tuple[float, float]:
+def position(path: np.ndarray, t: Any) -> tuple[Any, Any]:
     """Where a path is at a time, or at an array of times."""
     s = t - path[0]
     return path[1] + path[2] * s, path[3] + path[4] * s + path[5] * s * s / 2
@@ -179,7 +179,7 @@ def release(seen: np.ndarray) -> int:
     starts = np.arange(len(squares))
     variances = squares / (count - starts - 2.5)
     variance = variances[len(squares) * 2 // 3] + _FLOOR_PX**2
-    return np.argmin(squares / variance + _LEAVING_COST * starts)
+    return int(np.argmin(squares / variance + _LEAVING_COST * starts))
 
 
 @njit(cache=True)

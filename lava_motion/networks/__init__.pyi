@@ -1,9 +1,11 @@
 from .base import Network as Network
 from .direction.network import DirectionNetwork as DirectionNetwork
 from .direction.network import DirectionNetworkParams as DirectionNetworkParams
+from .direction.prediction import DirectionPrediction as DirectionPrediction
 from .hots.network import HotsNetwork as HotsNetwork
 from .hots.network import HotsNetworkParams as HotsNetworkParams
 from .hots.network import HotsPrediction as HotsPrediction
+from .motion._readout import Motion as Motion
 from .motion.network import MotionNetwork as MotionNetwork
 from .motion.network import MotionNetworkParams as MotionNetworkParams
 from .trajectory.arrival import Arrival as Arrival

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lava_motion.api.jobs import evaluate, load
-from lava_motion.api.trajectory.evaluation import Evaluation
+from lava_motion.api.trajectory.evaluation import TrajectoryEvaluation
 from lava_motion.datasets.throws import simulate_throws
 from lava_motion.plots._figure import check_picture_path, save_figure
 from lava_motion.plots.trajectory import plot_prediction
@@ -18,7 +18,7 @@ _SHARE_DRAWN = 0.6
 class Demo:
     """What the demo measured, and where its picture is."""
 
-    evaluation: Evaluation
+    evaluation: TrajectoryEvaluation
     picture: Path
 
     def to_dict(self) -> dict[str, Any]:

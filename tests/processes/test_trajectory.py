@@ -70,6 +70,22 @@ def test_learning_is_switched_between_runs_inside_a_pipeline(events):
     assert len(recorder.events())
 
 
+@pytest.mark.parametrize("fixed_point", [None, {}])
+def test_a_fused_pipeline_gives_the_same_spikes_and_weights(video, fixed_point):
+    network = TrajectoryNetwork(tiny().params.updated({"fixed_point": fixed_point}))
+    layers = [network.encoder, *network.layers]
+    layers[-1].learning = True
+    source, pipeline = Source(video, step_us=9000), Pipeline(layers, fused=True)
+    recorder = Recorder(pipeline.s_out.sensor)
+    connect([source, pipeline, recorder])
+    with source:
+        source.run_to_end()
+    assert len(recorder.events()) > 50
+    np.testing.assert_array_equal(recorder.events(), Runner().run(layers, video))
+    inside = pipeline.stages[0].snapshot().layers
+    np.testing.assert_equal([a.learned() for a in inside], [a.learned() for a in layers])
+
+
 def test_the_readout_process_answers_for_the_latest_recording(events):
     mirrored = events.events.copy()
     mirrored["x"] = 127 - mirrored["x"]

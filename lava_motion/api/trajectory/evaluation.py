@@ -20,7 +20,7 @@ VISIBILITIES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluation:
+class TrajectoryEvaluation:
     """Each tuple has a value for each `visibility`, the share of the flight seen.
 
     Where there is no answer yet, the naive one is scored instead: the training throws' mean
@@ -44,7 +44,7 @@ class Evaluation:
         labels: Sequence[Any],
         naive: Sequence[float],
         answers: Sequence[Sequence[Arrival | None]],
-    ) -> "Evaluation":
+    ) -> "TrajectoryEvaluation":
         """Score each throw's answers, one for each of VISIBILITIES."""
         outcomes = np.array(
             [
@@ -94,7 +94,7 @@ def evaluate(
     reading: ReadOptions | None,
     progress: bool,
     readout: str = "combined",
-) -> Evaluation:
+) -> TrajectoryEvaluation:
     """Score a model on a table of clips, or on Clips or Throws."""
     labels, naive, answers = [], [], []
     for source, label in track(labelled_sources(data), "Evaluating", progress):
@@ -107,7 +107,7 @@ def evaluate(
         naive.append(scene.placement.to_source(model.mean_arrival_y, 1))
     if not labels:
         raise InputError("there are no throws to evaluate")
-    return Evaluation.of(readout, labels, naive, answers)
+    return TrajectoryEvaluation.of(readout, labels, naive, answers)
 
 
 def _line_to_ask(scene: Scene, label: Any) -> float | None:

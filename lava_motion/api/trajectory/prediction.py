@@ -20,7 +20,7 @@ from lava_motion.networks.trajectory.tracker import Flight, is_substantial
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prediction:
+class TrajectoryPrediction:
     """Where the ball crosses the line at `line_x`, with a 90% interval. All None: no flight."""
 
     direction: str | None = None
@@ -44,7 +44,7 @@ class Prediction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackedFlight(Prediction):
+class TrackedFlight(TrajectoryPrediction):
     """One free flight, seen from `start_s` to `end_s`, and where it would cross the line.
 
     `position_px`, `velocity_px_per_s` and `gravity_px_per_s2` hold at `start_s`.
@@ -79,14 +79,14 @@ def predict(
     reading: ReadOptions | None,
     line_x: float | None = None,
     readout: str = "combined",
-) -> Prediction:
+) -> TrajectoryPrediction:
     """The first crossing of the line, seen or still to come."""
     scene = Scene.open(model, source, reading, until_s)
     with naming_lines(scene):
         watcher = scene.watch(readout, line_x)
         for events, spikes in scene.chunks(runner):
             watcher.update(events, spikes)
-        return Prediction(**_answer(scene.to_source(watcher.arrival())))
+        return TrajectoryPrediction(**_answer(scene.to_source(watcher.arrival())))
 
 
 def track(

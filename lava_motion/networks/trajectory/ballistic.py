@@ -91,8 +91,9 @@ class BallisticReadout:
                     pairs.append((answer.high - answer.y, abs(answer.y - throw.arrival_y)))
         sigma, error = np.log(np.maximum(pairs, 1e-3)).T
         groups = np.array_split(np.argsort(sigma), 5)
-        points = [(np.median(sigma[g]), np.quantile(error[g], COVERAGE)) for g in groups]
-        power = np.clip(np.polyfit(*np.transpose(points), 1)[0], 0.5, 1.2)
+        typical = [np.median(sigma[group]) for group in groups]
+        bound = [np.quantile(error[group], COVERAGE) for group in groups]
+        power = np.clip(np.polyfit(typical, bound, 1)[0], 0.5, 1.2)
         self.margin[:] = np.exp(np.quantile(error - power * sigma, COVERAGE)), power
 
 

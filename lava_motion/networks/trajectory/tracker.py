@@ -59,7 +59,7 @@ class Tracker:
         self._size, self._start_us = size, start_us
         self._limits = Limits(**params.to_dict())
         self._events = self._spikes = np.empty((0, 4))
-        self._seen = np.empty(0, SIGHTING_DTYPE)
+        self._seen: np.ndarray = np.empty(0, SIGHTING_DTYPE)
         self._next_slice = 0
         self.now_s = 0.0
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from lava_motion.errors import InputError
 from lava_motion.layers.base import Layer
 from lava_motion.networks.base import Network
+from lava_motion.processes.core.chain.process import Chain
+from lava_motion.processes.core.chain_layer import ChainLayer
 from lava_motion.processes.core.ports import PacketInPort, PacketOutPort
 from lava_motion.processes.core.process import GraphProcess
 from lava_motion.processes.runner import connect, process_for
@@ -17,12 +19,16 @@ class Pipeline(GraphProcess):
 
     `s_in` leads to the first layer and `s_out` comes from the last. `stages` are the processes
     inside, each with its `learning` and its `snapshot()`.
+
+    `fused` runs all the layers in one stage, with the same spikes and less of Lava's overhead.
+    That stage's `learning` switches them all, and its snapshot has them as `layers`.
     """
 
     def __init__(
         self,
         layers: Network | Sequence[Layer],
         *,
+        fused: bool = False,
         capacity: int | None = None,
         name: str | None = None,
     ) -> None:
@@ -30,7 +36,11 @@ class Pipeline(GraphProcess):
         if not layers:
             raise InputError("a Pipeline needs at least one layer")
         super().__init__(name=name)
-        self.stages = [process_for(layer, capacity=capacity) for layer in layers]
+        self.stages = (
+            [Chain(ChainLayer(layers), capacity=capacity)]
+            if fused
+            else [process_for(layer, capacity=capacity) for layer in layers]
+        )
         connect(self.stages)
         self._tag = "fixed_pt" if any(s._tag == "fixed_pt" for s in self.stages) else None
         first, last = self.stages[0].s_in, self.stages[-1].s_out

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lava_motion.api.report import Table
-from lava_motion.api.trajectory.evaluation import VISIBILITIES, Evaluation
+from lava_motion.api.trajectory.evaluation import VISIBILITIES, TrajectoryEvaluation
 from lava_motion.networks.trajectory.network import READOUTS
 from lava_motion.studies.trajectory._trial import TRAINING_SHARES, Trial
 
@@ -16,7 +16,7 @@ _SEEN = [f"{share:.0%}" for share in VISIBILITIES]
 _AT_60 = VISIBILITIES.index(0.6)
 
 
-def mean_of(scores: Iterable[Evaluation], name: str = "error_px") -> Any:
+def mean_of(scores: Iterable[TrajectoryEvaluation], name: str = "error_px") -> Any:
     """The mean over seeds of one of an evaluation's values."""
     return np.mean([getattr(score, name) for score in scores], axis=0)
 
@@ -37,7 +37,9 @@ def _paper(ends: tuple[float, float]) -> list[float | None]:
 
 
 def _errors(trials: Sequence[Trial]) -> Table:
-    rows = [["polynomial", "the paper", *_paper(PAPER_ERROR_PX), None, PAPER_NAIVE_PX, 0, None]]
+    rows: list[list[Any]] = [
+        ["polynomial", "the paper", *_paper(PAPER_ERROR_PX), None, PAPER_NAIVE_PX, 0, None]
+    ]
     for readout in reversed(READOUTS):
         for variant in trials[0].variants:
             own = [trial.variants[variant][readout] for trial in trials]
@@ -99,7 +101,7 @@ def _filters(trials: Sequence[Trial]) -> Table:
 
 
 def _scenes(trials: Sequence[Trial]) -> Table:
-    rows = []
+    rows: list[list[Any]] = []
     for scene in trials[0].scenes:
         ours, raw = ([trial.scenes[scene][n]["combined"] for trial in trials] for n in (0, 1))
         errors = mean_of(ours)[_AT_60], mean_of(raw)[_AT_60]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lava_motion.api.trajectory.evaluation import VISIBILITIES, Evaluation
+from lava_motion.api.trajectory.evaluation import VISIBILITIES, TrajectoryEvaluation
 from lava_motion.events import Shape
 from lava_motion.networks.trajectory.arrival import LabelledThrow, Watcher, replay
 from lava_motion.networks.trajectory.ballistic import BallisticReadout, BallisticWatcher
@@ -17,7 +17,7 @@ from lava_motion.networks.trajectory.polynomial import PolynomialReadout, Polyno
 from lava_motion.studies.trajectory._selectivity import Selectivity, selectivity
 
 Throws = Sequence[LabelledThrow]
-Scores = dict[str, Evaluation]
+Scores = dict[str, TrajectoryEvaluation]
 TRAINING_SHARES = (0.2, 0.4, 0.6, 0.8)
 
 
@@ -66,7 +66,9 @@ class _Probe:
                 watcher = self._watcher(name, throw.recording.start_us)
                 own.append(replay(watcher, throw.recording.events, spikes, times_us))
         naive = [self._network.mean_arrival_y] * len(throws)
-        return {name: Evaluation.of(name, throws, naive, own) for name, own in answers.items()}
+        return {
+            name: TrajectoryEvaluation.of(name, throws, naive, own) for name, own in answers.items()
+        }
 
     def _watcher(self, readout: str, start_us: int) -> Watcher:
         lines = self._network.lines
