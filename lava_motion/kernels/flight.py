@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit
 
 _SEED_SLICES = (2, 4)
+_LEAST_CLARITY = 0.55
 _GROWTH = 1.5
 _SETTLING_ROUNDS = 2
 _POLISHING_ROUNDS = 5
@@ -136,7 +137,9 @@ def _grow(
     falls &= path[5] > gravity_sd or gravity_sd > 2 * limits.min_gravity_px_per_s2
     moves = length >= max(limits.min_length_px, limits.min_speed_px_per_s * (end.t - start.t))
     steady = 3 * len(members) >= end.slice - start.slice + 1
-    return members, new_score if falls and moves and steady else 0.0
+    # Some path always runs through a busy picture. A ball stands apart, and a brief one must more.
+    apart = seen["clarity"][members].mean() >= _LEAST_CLARITY + 0.9 / len(members)
+    return members, new_score if falls and moves and steady and apart else 0.0
 
 
 @njit(cache=True)

@@ -132,6 +132,11 @@ def test_no_flight_is_said_so():
         assert str(result) == "no flight in view"
 
 
+@pytest.mark.parametrize("name", ["davis.aedat4", "gen3_evt2.raw", "ncars.dat"])
+def test_real_recordings_without_a_ball_show_no_flight(real_data, name):
+    assert predict(real_data("formats") / name).direction is None
+
+
 def test_the_answer_comes_through_the_last_layer(events):
     model = lava_motion.load("trajectory")
     assert model.predict(events) is not None
