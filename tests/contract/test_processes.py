@@ -97,9 +97,10 @@ def test_a_snapshot_mid_stream_resumes_in_a_new_graph(kind):
 
 
 @every_network
-def test_a_network_is_one_process_with_the_direct_result(system, precision):
+@pytest.mark.parametrize("fused", [False, True], ids=["stages", "fused"])
+def test_a_network_is_one_process_with_the_direct_result(system, precision, fused):
     network, recording = example(system, precision)
-    pipeline = processes.Pipeline(network)
+    pipeline = processes.Pipeline(network, fused=fused)
     source, recorder = graph(pipeline, [recording, recording])
     with source:
         source.run_to_end()
