@@ -9,7 +9,10 @@ import numpy as np
 from numba import njit
 
 _SEED_SLICES = (2, 4)
-_LEAST_CLARITY = 0.55
+_CLEAR, _CROWDED = 0.9, 0.6  # clarities
+_CLOSE_PX = 0.7
+_LIMB_PX = 42.0  # a swinging arm or leg draws short parabolas too
+_PLAIN_BEND = 6.0  # standard deviations
 _GROWTH = 1.5
 _SETTLING_ROUNDS = 2
 _POLISHING_ROUNDS = 5
@@ -112,6 +115,21 @@ def _gather(
 
 
 @njit(cache=True)
+def _is_ball(seen: np.ndarray, members: np.ndarray, path: np.ndarray, gravity_sd: float) -> bool:
+    """Some path runs through any busy picture. A ball is alone, or on a long, plain parabola."""
+    clarity = seen["clarity"][members]
+    if np.median(clarity) >= _CLEAR:
+        return True
+    squares = 0.0
+    for i in members:
+        squares += miss(path, seen[i].t, seen[i].x, seen[i].y)[0] ** 2
+    scatter = np.sqrt((squares + _CLOSE_PX**2) / max(len(members) - 2, 1))
+    bends = path[5] > _PLAIN_BEND * scatter * gravity_sd
+    far = abs(seen[members[-1]].x - seen[members[0]].x) >= _LIMB_PX
+    return far and clarity.mean() >= _CROWDED and scatter <= _CLOSE_PX and bends
+
+
+@njit(cache=True)
 def _grow(
     seen: np.ndarray, first: int, second: int, limits: Limits, path: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -137,9 +155,8 @@ def _grow(
     falls &= path[5] > gravity_sd or gravity_sd > 2 * limits.min_gravity_px_per_s2
     moves = length >= max(limits.min_length_px, limits.min_speed_px_per_s * (end.t - start.t))
     steady = 3 * len(members) >= end.slice - start.slice + 1
-    # Some path always runs through a busy picture. A ball stands apart, and a brief one must more.
-    apart = seen["clarity"][members].mean() >= _LEAST_CLARITY + 0.9 / len(members)
-    return members, new_score if falls and moves and steady and apart else 0.0
+    flies = falls and moves and steady and _is_ball(seen, members, path, gravity_sd)
+    return members, new_score if flies else 0.0
 
 
 @njit(cache=True)
