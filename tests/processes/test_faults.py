@@ -224,3 +224,8 @@ def test_ctrl_c_ends_every_worker(ending):
     with running_script(ending) as script:
         os.killpg(script.pid, signal.SIGINT)
         assert script.communicate(timeout=20)[1].count(b"KeyboardInterrupt") == 1
+
+
+def test_workers_do_not_outlive_a_killed_script():
+    with running_script("source.run_to_end()") as script:
+        script.kill()

@@ -19,6 +19,8 @@ from lava.magma.core.process.process import ProcessServer
 from lava.magma.runtime.mgmt_token_enums import MGMT_RESPONSE, enum_equal
 from lava.magma.runtime.runtime import Runtime
 
+from lava_motion.processes.core.orphans import children_end_with_us
+
 _POLL_S = 0.05
 _REPORT_S = 2.0
 
@@ -57,7 +59,7 @@ class SupervisedRuntime(Runtime):
         return list(self._executable.proc_builders)
 
     def initialize(self, node_cfg_idx: int = 0) -> None:
-        with self.aborting_on_error():
+        with self.aborting_on_error(), children_end_with_us():
             super().initialize(node_cfg_idx)
 
     def start(self, run_condition: Any) -> None:
