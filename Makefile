@@ -5,12 +5,16 @@ BIN := .venv/bin
 DL_ENV ?= .tools/lava-dl
 PEERS_ENV ?= .tools/peers
 
-.PHONY: setup demo test test-lava-dl bench lint lock
+.PHONY: setup demo tutorials test test-lava-dl bench lint lock
 
 setup: .venv/.ready
 
 demo: setup
 	$(BIN)/lava-motion demo --out demo
+
+tutorials: setup
+	$(UV) pip install --quiet --python $(BIN)/python --constraints requirements.lock jupyterlab
+	$(BIN)/jupyter lab tutorials/01_events.ipynb --notebook-dir .
 
 test: setup
 	$(BIN)/python -m pytest

@@ -4,7 +4,7 @@ from typing import Any
 
 from lava_motion._progress import track
 from lava_motion.api.accuracy import Accuracy
-from lava_motion.api.hots import _naming
+from lava_motion.api.classes import naming_once
 from lava_motion.api.system import System
 from lava_motion.datasets.patterns import PatternParams, simulate_patterns
 from lava_motion.errors import InputError
@@ -22,7 +22,7 @@ _DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camer
 
 def open_for(model: DirectionNetwork, source: Any, reading: ReadOptions | None) -> Stream:
     """The events of a recording. One that states no size takes the window's, if it fits."""
-    with _naming(source):
+    with naming_once(source):
         stream = open_recording(source, reading, default_size=model.shape[:2])
         if stream.holds_frames:
             raise InputError("direction takes events, not video; `lava-motion convert` makes them")
@@ -56,7 +56,7 @@ def _train(
     network = DirectionNetwork(params, seed=seed)
     pairs = labelled_recordings(_moving_lines(params, seed) if data is None else data)
     streams = [open_for(network, source, reading) for source, _ in pairs]
-    with _naming(data):
+    with naming_once(data):
         network.fit(streams, [label for _, label in pairs], progress=progress)
         for label, votes in zip(network.labels, network.votes.T, strict=True):
             if not votes.any():
@@ -76,7 +76,7 @@ def _predict(
     reading: ReadOptions | None,
 ) -> DirectionPrediction:
     stream = open_for(model, source, reading).cut(until_s)
-    with _naming(source):
+    with naming_once(source):
         return model.predict(stream, runner=runner)
 
 
@@ -89,7 +89,7 @@ def _evaluate(
     progress: bool,
 ) -> Accuracy:
     pairs = labelled_recordings(data)
-    with _naming(data):
+    with naming_once(data):
         for _, label in pairs if model.labels else ():
             if label not in model.labels:
                 raise InputError(f"{label!r} is none of the model's {', '.join(model.labels)}")

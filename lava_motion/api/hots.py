@@ -1,12 +1,11 @@
 """Training, predicting and evaluating with a HOTS network."""
 
-import contextlib
-import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lava_motion._progress import track
 from lava_motion.api.accuracy import Accuracy
+from lava_motion.api.classes import check_labels, naming_once
 from lava_motion.api.system import System
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, Chunk, Shape, Stream
@@ -33,11 +32,11 @@ def open_events(source: Any, shape: Shape, reading: ReadOptions | None) -> Strea
         return stream
 
     def chunks() -> Iterator[Chunk]:
-        with _naming(source):
+        with naming_once(source):
             for events, until_us in opened():
                 yield Chunk(_checked_events(events, shape, -FOREVER_US), until_us)
 
-    with _naming(source):
+    with naming_once(source):
         return Stream(chunks=chunks, shape=shape, start_us=opened().start_us)
 
 
@@ -45,17 +44,9 @@ def common_shape(sources: Sequence[Any], reading: ReadOptions | None) -> Shape:
     """The smallest sensor that holds every recording."""
     shapes = []
     for source in sources:
-        with _naming(source):
+        with naming_once(source):
             shapes.append(_open(source, reading, None).shape)
     return Shape(*map(max, zip(*shapes, strict=True)))
-
-
-def check_labels(model: Any, data: Any, labels: Sequence[str]) -> None:
-    """Refuse `data` if it has a class that the model does not know."""
-    with _naming(data):
-        if model.labels and (unknown := set(labels) - set(model.labels)):
-            known = ", ".join(model.labels)
-            raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
 
 
 def _open(source: Any, reading: ReadOptions | None, size: tuple[int, int] | None) -> Stream:
@@ -63,16 +54,6 @@ def _open(source: Any, reading: ReadOptions | None, size: tuple[int, int] | None
     if stream.holds_frames:
         raise InputError("hots takes events, not video; `lava-motion convert` makes them")
     return stream
-
-
-@contextlib.contextmanager
-def _naming(source: Any) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if isinstance(source, str | os.PathLike) and os.fspath(source) not in str(error):
-            raise InputError(f"{source}: {error}") from None
-        raise
 
 
 def _train(
@@ -85,7 +66,7 @@ def _train(
     sources, labels = zip(*labelled_recordings(data), strict=True)
     shape = common_shape(sources, reading)
     streams = [open_events(source, shape, reading) for source in sources]
-    with _naming(data):
+    with naming_once(data):
         return HotsNetwork(shape, params, seed=seed).fit(streams, labels, progress=progress)
 
 

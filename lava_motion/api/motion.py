@@ -77,7 +77,7 @@ def _train(
 ) -> MotionNetwork:
     from lava_motion.datasets.movies import MovieParams, simulate_movies
 
-    network, photographs = MotionNetwork(params), _photographs(data, "train")
+    network, photographs = MotionNetwork(params, seed=seed), _photographs(data, "train")
     size_px = params.layer.kernel_size - 1 + _TRAINING_PLACES_PX
     clean = MovieParams(size_px=size_px, steps=_TRAINING_STEPS)
     faulty = round(params.movies * params.camera_share)
@@ -88,7 +88,7 @@ def _train(
         for kind, kind_seed in zip(kinds, seeds, strict=True)
     )
     filmed = track(movies, "Making movies", progress, params.movies)
-    return network.fit(filmed, seed=seed, progress=progress)
+    return network.fit(filmed, progress=progress)
 
 
 def respond(

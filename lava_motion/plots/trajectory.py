@@ -18,6 +18,8 @@ from lava_motion.networks.trajectory.ballistic import BallisticWatcher
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.plots._figure import new_figure, plain
 
+__all__ = ["plot_model", "plot_prediction"]
+
 _MOMENTS = 120
 _MOST_SPIKES = 30_000
 _FILTERS_PER_ROW = 12

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from lava_motion.api.classes import check_labels, naming_once
 from lava_motion.api.direction import _moving_lines, open_for
-from lava_motion.api.hots import _naming, check_labels
 from lava_motion.api.twins import Examples, Trial, Twin
 from lava_motion.api.twins._calibration import Unlabelled, calibrate
 from lava_motion.errors import InputError
@@ -42,7 +42,7 @@ def _trials(model: DirectionNetwork, data: Any, reading: ReadOptions | None) -> 
     check_labels(model, data, [label for _, label in pairs])
     for source, label in pairs:
         stream = open_for(model, source, reading)
-        with _naming(source):
+        with naming_once(source):
             events = _checked_events(stream.read().events, stream.shape, -FOREVER_US)
             events = _in_turn(events, p)
         yield Trial(events, functools.partial(_score, label))

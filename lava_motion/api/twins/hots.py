@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api.hots import check_labels, open_events
+from lava_motion.api.classes import check_labels
+from lava_motion.api.hots import open_events
 from lava_motion.api.twins import Examples, Trial, Twin
 from lava_motion.api.twins._calibration import Unlabelled, calibrate
 from lava_motion.io import ReadOptions, labelled_recordings

@@ -81,14 +81,15 @@ class MotionNetwork(Network):
 
     system = "motion"
 
-    def __init__(self, params: MotionNetworkParams | None = None) -> None:
+    def __init__(self, params: MotionNetworkParams | None = None, *, seed: int = 0) -> None:
+        self.seed = seed
         self.params = params or MotionNetworkParams()
         kind = IntegerDelayMotionLayer if self.params.fixed_point else DelayMotionLayer
         self.layers: list[DelayMotionLayer] = [kind(self.params.size, self.params.layer)]
         self._kept: dict[tuple[Shape, int], DelayMotionLayer] = {}
 
     def fit(
-        self, movies: Iterable[tuple[Recording, Any]], *, seed: int = 0, progress: bool = False
+        self, movies: Iterable[tuple[Recording, Any]], *, progress: bool = False
     ) -> "MotionNetwork":
         """Learn afresh from recordings of one size, each with a class for every time step."""
         p, layer = self.params, self.layers[0]
@@ -98,7 +99,7 @@ class MotionNetwork(Network):
             count=p.samples,
             rate=p.learning_rate,
             keep=int(layer.weights.size / p.pruning),
-            rng=np.random.default_rng(seed),
+            rng=np.random.default_rng(self.seed),
             progress=progress,
         )
         layer.threshold[...] = 0
@@ -106,10 +107,14 @@ class MotionNetwork(Network):
         return self
 
     def predict(
-        self, source: Recording | Stream, *, dt_us: int | None = None, runner: Runner | None = None
+        self,
+        recording: Recording | Stream,
+        *,
+        dt_us: int | None = None,
+        runner: Runner | None = None,
     ) -> Motion:
         """The main motion in events or frames. Without `dt_us`, a fitting time step is found."""
-        return self._read(self._respond(source, dt_us, runner or Runner()))
+        return self._read(self._respond(recording, dt_us, runner or Runner()))
 
     def reset(self) -> None:
         """Forget the events in the delay lines of `layers`."""

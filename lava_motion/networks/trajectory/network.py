@@ -10,7 +10,7 @@ import numpy as np
 
 from lava_motion._progress import track
 from lava_motion.errors import InputError
-from lava_motion.events import Recording, as_shape
+from lava_motion.events import Recording, Stream, as_shape
 from lava_motion.layers.base import Layer
 from lava_motion.layers.conv_lif import ConvLIFLayer
 from lava_motion.layers.delay import DelayLayer
@@ -19,6 +19,7 @@ from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
 from lava_motion.layers.integer_delay import IntegerDelayLayer
 from lava_motion.layers.integer_encoder import IntegerEncoderLayer
+from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.trajectory.arrival import (
     LINE_TOLERANCE_PX,
@@ -102,15 +103,24 @@ class TrajectoryNetwork(Network):
         return self
 
     def predict(
-        self, events: Any, *, line_x: float | None = None, readout: str = "combined"
+        self,
+        recording: Any,
+        *,
+        line_x: float | None = None,
+        readout: str = "combined",
+        runner: Runner | None = None,
     ) -> Arrival | None:
         """The answer for events on the grid, or None if they show no flight.
 
-        `lava_motion.predict` also takes files, video and other sizes, on either back end.
+        `lava_motion.predict` also takes files, video and other sizes.
         """
-        recording = events if isinstance(events, Recording) else Recording(events, self.params.size)
+        if isinstance(recording, Stream):
+            recording = recording.read()
+        elif not isinstance(recording, Recording):
+            recording = Recording(recording, self.params.size)
+        spikes = (runner or Runner()).run(self.layers, recording)
         watcher = self._watch(readout, line_x, recording.start_us)
-        return replay(watcher, recording.events, self._spikes(recording), [recording.end_us - 1])[0]
+        return replay(watcher, recording.events, spikes, [recording.end_us - 1])[0]
 
     def reset(self) -> None:
         """Bring every layer to rest."""
