@@ -4,16 +4,17 @@ import time
 
 from common import processor
 
+from lava_motion.datasets import simulate_throws
 from lava_motion.networks import TrajectoryNetworkParams
 from lava_motion.studies._pool import cluster, run_each
 from lava_motion.studies.search._objective import Objective
 
-TRIALS = 8
+TRIALS, THROWS = 12, 120
 
 
 def main() -> None:
     params = TrajectoryNetworkParams()
-    objective = Objective.load("trajectory", None, params, 0, None)
+    objective = Objective.load("trajectory", simulate_throws(THROWS), params, 0, None)
     sweep = [
         {"delays": {"delays_us": [0, d, 2 * d]}} for d in range(6000, 6000 + 1000 * TRIALS, 1000)
     ]

@@ -43,7 +43,7 @@ def latency(fused: bool) -> None:
     """A step takes one frame all the way to the prediction on the read-out's port."""
     from lava.proc.io.sink import RingBuffer
 
-    videos = [throw.video for throw in simulate_throws(8, seed=1)]
+    videos = [throw.video for throw in simulate_throws(12, seed=1)]
     source, encoder = Source(videos, step_us=FRAME_US, skip_idle=False), Encoder(MODEL.encoder)
     readout, answers = Readout(MODEL), RingBuffer(shape=(4,), buffer=1)
     connect([source, encoder, Pipeline(MODEL, fused=fused), readout])
@@ -52,7 +52,10 @@ def latency(fused: bool) -> None:
     times_ms = []
     with source:
         source.run(RunSteps(len(videos[0])), FLOAT)  # the first throw loads the kernels
-        for _ in range(sum(map(len, videos[1:]))):
+        frames, start = sum(map(len, videos[1:6])), time.perf_counter()
+        source.run(RunSteps(frames))
+        pace = frames * FRAME_US / 1e6 / (time.perf_counter() - start)
+        for _ in range(sum(map(len, videos[6:]))):  # each includes the call from the script
             start = time.perf_counter()
             source.run(RunSteps(1))
             times_ms.append(1000 * (time.perf_counter() - start))
@@ -61,7 +64,7 @@ def latency(fused: bool) -> None:
     median, worst = np.percentile(times_ms, [50, 99])
     show(
         "through Lava, a step for each frame",
-        f"{FRAME_US / 1000 / np.mean(times_ms):.1f}× real time",
+        f"{pace:.1f}× real time",
     )
     show("frame in to prediction out", f"median {median:.1f} ms, 99th percentile {worst:.1f} ms")
 
