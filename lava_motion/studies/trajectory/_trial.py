@@ -8,7 +8,7 @@ import numpy as np
 
 from lava_motion.api.trajectory.evaluation import VISIBILITIES, TrajectoryEvaluation
 from lava_motion.events import Shape
-from lava_motion.networks.trajectory.arrival import LabelledThrow, Watcher, replay
+from lava_motion.networks.trajectory.arrival import Direction, LabelledThrow, Watcher, replay
 from lava_motion.networks.trajectory.ballistic import BallisticReadout, BallisticWatcher
 from lava_motion.networks.trajectory.combined import CombinedWatcher
 from lava_motion.networks.trajectory.network import READOUTS, TrajectoryNetwork
@@ -60,18 +60,19 @@ class _Probe:
 
     def scores(self, throws: Throws) -> Scores:
         answers: dict[str, list] = {name: [] for name in READOUTS}
+        # A small training set may lack a direction.
+        lines = {**{t.direction: t.arrival_x for t in throws}, **self._network.lines}
         for throw in throws:
             spikes, times_us = self.spikes(throw), [throw.time_us(v) for v in VISIBILITIES]
             for name, own in answers.items():
-                watcher = self._watcher(name, throw.recording.start_us)
+                watcher = self._watcher(name, lines, throw.recording.start_us)
                 own.append(replay(watcher, throw.recording.events, spikes, times_us))
         naive = [self._network.mean_arrival_y] * len(throws)
         return {
             name: TrajectoryEvaluation.of(name, throws, naive, own) for name, own in answers.items()
         }
 
-    def _watcher(self, readout: str, start_us: int) -> Watcher:
-        lines = self._network.lines
+    def _watcher(self, readout: str, lines: dict[Direction, float], start_us: int) -> Watcher:
         ballistic = BallisticWatcher(self._ballistic, lines, None, start_us, True)
         polynomial = PolynomialWatcher(self._polynomial, lines, None)
         if readout == "combined":
