@@ -39,16 +39,10 @@ def train(
 
     `config` is the system's parameters, or changes to the defaults: a dictionary or a TOML file.
     """
-    found = find_system(system)
-    if isinstance(config, Params) and not isinstance(config, found.params):
-        raise InputError(f"{system} takes {found.params.__name__}, not {type(config).__name__}")
+    found, params = find_system(system), _as_params(system, config)
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
-    if isinstance(config, str | os.PathLike):
-        config = read_config(config, found.params())
-    elif not isinstance(config, Params):
-        config = found.params().updated(config or {})
-    return found.train(data, config, seed=seed, reading=reading, progress=progress)
+    return found.train(data, params, seed=seed, reading=reading, progress=progress)
 
 
 def save(model: Network, path: _Path) -> None:
@@ -166,6 +160,17 @@ def quantize(
         dt_us = FixedPointParams(dt_us=dt_us).dt_us
     examples = Examples(network, data, reading, progress)
     return compare(network, examples.twin.build(network, examples, dt_us), examples)
+
+
+def _as_params(system: str, config: Params | Mapping[str, Any] | _Path | None) -> Params:
+    kind = find_system(system).params
+    if isinstance(config, str | os.PathLike):
+        return read_config(config, kind())
+    if not isinstance(config, Params):
+        return kind().updated(config or {})
+    if not isinstance(config, kind):
+        raise InputError(f"{system} takes {kind.__name__}, not {type(config).__name__}")
+    return config
 
 
 def _as_network(model: Network | _Path) -> Network:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -78,13 +78,7 @@ class Scene(NamedTuple):
             yield from runner.trace(layers, self.stream, [layers[0], layers[-1]])
             return
         inputs: list[Chunk] = []
-
-        def noted() -> Iterator[Chunk]:
-            for chunk in self.stream:
-                inputs.append(chunk)
-                yield chunk
-
-        for spikes in runner.stream(layers, dataclasses.replace(self.stream, chunks=noted)):
+        for spikes in runner.stream(layers, _tapped(self.stream, inputs.append)):
             yield [inputs.pop(), spikes]
 
     def follow(
@@ -94,14 +88,10 @@ class Scene(NamedTuple):
         times_us = [self.stream.start_us + round(time_s * 1e6) for time_s in times_s]
         ends_us: list[int] = [0]
 
-        def noted() -> Iterator[Chunk]:
-            for chunk in self.stream:
-                ends_us.extend(chunk.events["end"].tolist() if self.stream.holds_frames else ())
-                yield chunk
+        def note(chunk: Chunk) -> None:
+            ends_us.extend(chunk.events["end"].tolist() if self.stream.holds_frames else ())
 
-        pairs = list(
-            self._replace(stream=dataclasses.replace(self.stream, chunks=noted)).chunks(runner)
-        )
+        pairs = list(self._replace(stream=_tapped(self.stream, note)).chunks(runner))
         events, spikes = (join(pair[side].events for pair in pairs) for side in (0, 1))
         if self.stream.holds_frames:  # a frame's events last until the next frame
             shown = np.minimum(np.searchsorted(ends_us, times_us, "right"), len(ends_us) - 1)
@@ -121,6 +111,17 @@ class Scene(NamedTuple):
             return None
         heights = (self.placement.to_source(y, 1) for y in arrival[2:])
         return Arrival(arrival.direction, self.placement.to_source(arrival.x, 0), *heights)
+
+
+def _tapped(stream: Stream, note: Callable[[Chunk], None]) -> Stream:
+    """The same stream, which shows each chunk to `note` as it is read."""
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in stream:
+            note(chunk)
+            yield chunk
+
+    return dataclasses.replace(stream, chunks=chunks)
 
 
 def labelled_sources(data: Any) -> Iterator[tuple[Any, Any]]:

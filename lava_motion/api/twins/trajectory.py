@@ -18,6 +18,7 @@ from lava_motion.kernels.fixed import ALIGN_BITS
 from lava_motion.layers.conv_lif import ConvLIFLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
+from lava_motion.layers.runner import Runner
 from lava_motion.networks.trajectory.arrival import LINE_TOLERANCE_PX, replay
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.polynomial import UntrainedLineError
@@ -112,7 +113,7 @@ def _refit_polynomial(model: TrajectoryNetwork, examples: Examples) -> bool:
         or {throw.direction for throw in throws} != set(model.lines)
     ):
         return False
-    model._polynomial.fit(throws, [model._spikes(throw.recording) for throw in throws])
+    model._polynomial.fit(throws, [Runner().run(model.layers, throw.recording) for throw in throws])
     examples.notes.append(
         "The polynomial read-out was fitted anew to these recordings; evaluate it on others."
     )

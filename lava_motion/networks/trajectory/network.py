@@ -145,12 +145,6 @@ class TrajectoryNetwork(Network):
         network.params, network.encoder, network.layers = params, fresh.encoder, fresh.layers
         return network
 
-    def _spikes(self, recording: Recording) -> np.ndarray:
-        spikes = recording.events
-        for layer in self.layers:
-            spikes = layer.run(spikes)
-        return spikes
-
     def _fit_readouts(self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]) -> None:
         self.lines = {
             direction: float(np.median([t.arrival_x for t in throws if t.direction == direction]))

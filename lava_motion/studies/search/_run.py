@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from lava_motion._progress import track
-from lava_motion.api.system import find_system
+from lava_motion.api.jobs import _as_params
 from lava_motion.errors import InputError
 from lava_motion.io import ReadOptions
 from lava_motion.io._atomic import check_writable, replacing
-from lava_motion.io._config import read_config
 from lava_motion.studies._extras import require
 from lava_motion.studies._pool import as_finished, cluster
 from lava_motion.studies.search._objective import Objective
@@ -65,7 +64,7 @@ def tune(
     `scheduler`, or on `workers` local processes, for which a script needs the usual
     `if __name__ == "__main__":` guard. `workers=0` runs them in this process.
     """
-    params, out = find_system(system).params(), check_writable(out)
+    params, out = _as_params(system, config), check_writable(out)
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: the result's name must end in .toml")
     if trials < 1 or seed < 0:
@@ -73,8 +72,6 @@ def tune(
             f"trials must be 1 or more and the seed 0 or more, not {trials} and {seed}"
         )
     require("optuna")
-    is_file = isinstance(config, str | os.PathLike)
-    params = read_config(config, params) if is_file else params.updated(config or {})  # type: ignore[arg-type]
     journal, errors = out.with_suffix(".study"), []
     with cluster(scheduler, workers):
         objective = Objective.load(system, data, params, seed, reading)
