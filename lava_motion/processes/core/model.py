@@ -9,6 +9,12 @@ from lava.magma.core.model.py.type import LavaPyType
 
 from lava_motion.processes.core.packet import Outbox, Packet
 from lava_motion.processes.core.process import BUSY
+from lava_motion.processes.core.wire import (
+    OnlyChannel,
+    drop_helper_threads,
+    receive_packet,
+    send_packet,
+)
 
 PACKET_IN = LavaPyType(PyInPort.VEC_DENSE, np.int64)
 PACKET_OUT = LavaPyType(PyOutPort.VEC_DENSE, np.int64)
@@ -28,15 +34,24 @@ class PacketModel(PyLoihiProcessModel):
         if hasattr(port, "capacity"):
             self.outbox = Outbox(self.process.s_out.capacity, self.process.s_out.dtype)
 
+    def start(self) -> None:
+        """Open the ports, and step until the run ends."""
+        ports = [port for port in self.py_ports if isinstance(port, PyInPort | PyOutPort)]
+        drop_helper_threads(end for port in ports for end in port.csp_ports)
+        if not self.var_ports:  # which Lava waits for together with its commands
+            drop_helper_threads([self.service_to_process, self.process_to_service])
+            self._selector = OnlyChannel()
+        super().start()
+
     def receive(self, port: str = "s_in") -> Packet:
         """This step's packet from an in-port."""
-        return Packet.from_array(getattr(self, port).recv(), getattr(self.process, port).dtype)
+        return receive_packet(getattr(self, port), getattr(self.process, port).dtype)
 
     def send(self, *, busy: bool = False) -> None:
         """Send as much of `outbox` as fits on `s_out`."""
         packet = self.outbox.take()
         self.flags[BUSY] = busy or bool(self.outbox)
-        self.s_out.send(packet.to_array(self.process.s_out.shape[0]))
+        send_packet(self.s_out, packet)
 
 
 class LayerModel(PacketModel):

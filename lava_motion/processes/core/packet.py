@@ -32,14 +32,18 @@ class Packet(NamedTuple):
 
     def to_array(self, size: int) -> np.ndarray:
         """The int64 array to send on a port of shape (size,)."""
-        if _HEADER_WORDS * 8 + self.events.nbytes > size * 8:
-            raise ValueError(f"{len(self.events)} events do not fit in this port's packets")
         words = np.zeros(size, np.int64)
+        self._write(words)
+        return words
+
+    def _write(self, words: np.ndarray) -> None:
+        """Fill the start of `words`. What lies beyond the events is never read."""
+        if _HEADER_WORDS * 8 + self.events.nbytes > words.nbytes:
+            raise ValueError(f"{len(self.events)} events do not fit in this port's packets")
         flags = _RESET * self.reset + _END * self.end
         words[:_HEADER_WORDS] = len(self.events), self.until_us, flags, self.start_us
         body = np.ascontiguousarray(self.events).view(np.uint8)
         words[_HEADER_WORDS:].view(np.uint8)[: len(body)] = body
-        return words
 
     @classmethod
     def from_array(cls, words: np.ndarray, dtype: np.dtype = EVENT_DTYPE) -> "Packet":
@@ -82,6 +86,9 @@ class Outbox:
 
     def take(self) -> Packet:
         """The packet to send in this step. With nothing to say, it repeats the last promise."""
+        if len(self._waiting) == 1 and len(self._waiting[0].events) <= self._capacity:
+            self._last = self._waiting.popleft()
+            return self._last
         parts: list[np.ndarray] = []
         room, reset = self._capacity, False
         while self._waiting and not (parts and self._waiting[0].reset):

@@ -18,8 +18,10 @@ from typing import Any
 from lava.magma.core.process.process import ProcessServer
 from lava.magma.runtime.mgmt_token_enums import MGMT_RESPONSE, enum_equal
 from lava.magma.runtime.runtime import Runtime
+from lava.magma.runtime.runtime_services.runtime_service import LoihiPyRuntimeService
 
 from lava_motion.processes.core.orphans import children_end_with_us
+from lava_motion.processes.core.wire import drop_helper_threads
 
 _POLL_S = 0.05
 _REPORT_S = 2.0
@@ -145,6 +147,10 @@ class SupervisedRuntime(Runtime):
             super()._build_processes()
 
     def _build_runtime_services(self) -> None:
+        for builder in self._executable.runtime_service_builders.values():
+            if builder.rs_class is LoihiPyRuntimeService:  # it asks each process in turn
+                drop_helper_threads(builder.csp_proc_send_port.values())
+                drop_helper_threads(builder.csp_proc_recv_port.values())
         with _interrupts_ignored_by_children():
             super()._build_runtime_services()
 
