@@ -18,6 +18,7 @@ from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
 from lava_motion.kernels.delay_motion_vector import RUN, add_pair, compete_run, gather_run
+from lava_motion.kernels.vector import aligned
 
 _EXACT_BITS = 22  # float32 has 24; halving the weights and adding ON to OFF take one each
 
@@ -85,12 +86,6 @@ def list_synapses(weights: np.ndarray, grid: Grid) -> Synapses:
 
 
 @njit(cache=True)
-def _aligned(array: np.ndarray) -> np.ndarray:
-    """The part of an array of 4-byte numbers that starts at a cache line, for speed."""
-    return array[(64 - np.intp(array.ctypes.data) % 64) % 64 // 4 :]
-
-
-@njit(cache=True)
 def _enter(
     events: np.ndarray,
     frame: np.ndarray,
@@ -146,8 +141,8 @@ def _compete(
 
     Returns the number of logits that saturated.
     """
-    logits = _aligned(np.empty(2 * RUN, sums.dtype))
-    run_sums, held = _aligned(np.empty(3 * RUN, sums.dtype)), 0
+    logits = aligned(np.empty(2 * RUN, sums.dtype))
+    run_sums, held = aligned(np.empty(3 * RUN, sums.dtype)), 0
     starts, delays, offsets, pairs, _ = synapses
     flat_frames, tracing = frames.reshape(-1), trace.size > 0
     if dense:
@@ -241,9 +236,9 @@ def delay_motion_steps(
         np.full(frames.shape[1] // (2 * RUN), -(2**62)),
         np.empty(grid.runs, np.int64),
     )
-    best = _aligned(np.empty((grid.runs + 1) * RUN, sums.dtype))
-    winners = _aligned(np.empty((grid.runs + 1) * RUN, np.int32))
-    sums = _aligned(sums)
+    best = aligned(np.empty((grid.runs + 1) * RUN, sums.dtype))
+    winners = aligned(np.empty((grid.runs + 1) * RUN, np.int32))
+    sums = aligned(sums)
     out, count = np.empty(1024, EVENT_DTYPE), 0
     orders = np.arange(len(biases)), np.arange(len(biases) - 1, -1, -1)
     taken, step, held = 0, 0, 0

@@ -13,36 +13,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lava_motion.kernels.fixed import STATE_MAX
+from lava_motion.kernels.llvm import WORD, pick, pointers, spread, vector_of
 
 RUN = 64
-_INT = ir.IntType(32)
 
 
 def _vectors(array: Any) -> list[Any]:
     """The types of a pair, of a run's values and of its pairs, for the numbers of an array."""
-    number = _INT if array.dtype == types.int32 else ir.FloatType()
+    number = WORD if array.dtype == types.int32 else ir.FloatType()
     return [ir.VectorType(number, n) for n in (2, RUN, 2 * RUN)]
-
-
-def _pointers(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """A function from an argument's number, an index and a type to a pointer into that array."""
-
-    def pointer(number: int, index: Any, kind: Any) -> Any:
-        data = context.make_array(signature.args[number])(context, builder, args[number]).data
-        return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
-
-    return pointer
-
-
-def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT, len(lanes))(list(lanes)))
-
-
-def _vector_of(builder: Any, *values: Any) -> Any:
-    vector = ir.VectorType(values[0].type, len(values))(ir.Undefined)
-    for lane, value in enumerate(values):
-        vector = builder.insert_element(vector, value, _INT(lane))
-    return vector
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
@@ -59,9 +38,9 @@ def add_pair(_: Any, sums: Any, at: Any, first: Any, second: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = _vectors(sums)[0]
-        pair = _pointers(context, builder, signature, args)(0, args[1], kind)
-        add = builder.add if kind.element == _INT else builder.fadd
-        builder.store(add(builder.load(pair, align=4), _vector_of(builder, *args[2:])), pair, 4)
+        pair = pointers(context, builder, signature, args)(0, kind)
+        add = builder.add if kind.element == WORD else builder.fadd
+        builder.store(add(builder.load(pair, align=4), vector_of(builder, *args[2:])), pair, 4)
 
     return types.void(sums, types.intp, sums.dtype, sums.dtype), generate
 
@@ -76,26 +55,26 @@ def gather_run(
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer, index = _pointers(context, builder, signature, args), args[2].type
+        pointer, index = pointers(context, builder, signature, args), args[2].type
         pair_type, _, run_type = _vectors(sums)
         total = cgutils.alloca_once_value(builder, run_type(None))
         with cgutils.for_range(builder, args[6], start=args[5]) as loop:
-            source = builder.add(args[2], builder.load(pointer(3, loop.index, index)))
-            run = builder.load(pointer(1, source, ir.VectorType(ir.IntType(8), 2 * RUN)), align=1)
-            pair = builder.load(pointer(4, builder.add(loop.index, loop.index), pair_type), align=4)
-            pairs, before = _pick(builder, pair, [0, 1] * RUN), builder.load(total)
-            if run_type.element == _INT:
+            source = builder.add(args[2], builder.load(pointer(3, index, loop.index)))
+            run = builder.load(pointer(1, ir.VectorType(ir.IntType(8), 2 * RUN), source), align=1)
+            pair = builder.load(pointer(4, pair_type, builder.add(loop.index, loop.index)), align=4)
+            pairs, before = pick(builder, pair, [0, 1] * RUN), builder.load(total)
+            if run_type.element == WORD:
                 after = builder.add(builder.mul(builder.sext(run, run_type), pairs), before)
             else:
                 after = _call(builder, "llvm.fmuladd", builder.sitofp(run, run_type), pairs, before)
             builder.store(after, total)
-        builder.store(builder.load(total), pointer(0, index(0), run_type), align=4)
+        builder.store(builder.load(total), pointer(0, run_type, index(0)), align=4)
 
     return types.void(sums, frames, types.intp, sources, weights, types.intp, types.intp), generate
 
 
 def _float_logits(builder: Any, same: Any, opposite: Any, bias: Any) -> tuple[Any, Any]:
-    return builder.fadd(builder.fadd(same, _call(builder, "llvm.fabs", opposite)), bias), _INT(0)
+    return builder.fadd(builder.fadd(same, _call(builder, "llvm.fabs", opposite)), bias), WORD(0)
 
 
 def _integer_logits(builder: Any, same: Any, opposite: Any, bias: Any) -> tuple[Any, Any]:
@@ -106,7 +85,7 @@ def _integer_logits(builder: Any, same: Any, opposite: Any, bias: Any) -> tuple[
     for beyond, limit in ("<", low), (">", high):
         logits = builder.select(builder.icmp_signed(beyond, logits, limit), limit, logits)
     held = builder.bitcast(builder.icmp_signed("!=", logits, exact), ir.IntType(RUN))
-    return logits, builder.trunc(builder.ctpop(held), _INT)
+    return logits, builder.trunc(builder.ctpop(held), WORD)
 
 
 @intrinsic
@@ -120,16 +99,16 @@ def compete_run(
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _pointers(context, builder, signature, args)
+        pointer = pointers(context, builder, signature, args)
         _, values_type, run_type = _vectors(sums)
-        run, whole = pointer(0, args[1], run_type), run_type.element == _INT
+        run, whole = pointer(0, run_type), run_type.element == WORD
         pairs = builder.load(run, align=4)
         builder.store(run_type(None), run, align=4)
-        even, odd = (_pick(builder, pairs, range(n, 2 * RUN, 2)) for n in (0, 1))
-        bias, label = (_pick(builder, _vector_of(builder, args[n]), [0] * RUN) for n in (2, 3))
+        even, odd = (pick(builder, pairs, range(n, 2 * RUN, 2)) for n in (0, 1))
+        bias, label = (spread(builder, args[n], RUN) for n in (2, 3))
         logits, held = (_integer_logits if whole else _float_logits)(builder, even, odd, bias)
-        builder.store(logits, pointer(4, args[1].type(0), values_type), align=4)
-        best, winners = pointer(5, args[7], values_type), pointer(6, args[7], label.type)
+        builder.store(logits, pointer(4, values_type, args[1].type(0)), align=4)
+        best, winners = pointer(5, values_type, args[7]), pointer(6, label.type)
         compare = builder.icmp_signed if whole else builder.fcmp_ordered
         above = compare(">", logits, builder.load(best, align=4))
         for place, new in (best, logits), (winners, label):

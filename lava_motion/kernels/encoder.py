@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.vector import LANES, WIDE_LANES, aligned, weighted_sum
 
 _REACH_SIGMAS = 3.0
 _UNIT = 2**20
@@ -28,26 +29,57 @@ def gaussian_taps(sigma_px: float) -> np.ndarray:
 
 
 @njit(cache=True)
-def _blur(image: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """Separable convolution of (height, width). Edge pixels repeat outwards."""
+def _room(size: int) -> np.ndarray:
+    """A flat array that vectors may overrun at its end, in each of two passes."""
+    room = aligned(np.empty(size + 2 * WIDE_LANES + LANES, np.float32))
+    room[size:] = 0
+    return room
+
+
+@njit(cache=True)
+def _framed_change(image: np.ndarray, previous: np.ndarray, border: int, pitch: int) -> np.ndarray:
+    """image - previous, flat in rows of `pitch`, inside a border of its repeated edge pixels."""
     height, width = image.shape
-    radius = len(taps) // 2
-    line = np.empty(width + 2 * radius, np.float32)
-    middle = line[radius:]
+    change = _room((height + 2 * border + 1) * pitch)
+    for y in range(height + 2 * border + 1):
+        own, row = min(max(y - border, 0), height - 1), change[y * pitch : (y + 1) * pitch]
+        now, before, inside = image[own], previous[own], row[border:]
+        for x in range(width):
+            inside[x] = now[x] - before[x]
+        row[:border] = inside[0]
+        inside[width:] = inside[width - 1]
+    return change
+
+
+@njit(cache=True)
+def _blur(framed: np.ndarray, height: int, border: int, pitch: int, taps: np.ndarray) -> np.ndarray:
+    """Down the columns and then along the rows. Pixel (x, y) comes out at y · pitch + x."""
+    size, slack = height * pitch, border - len(taps) // 2
+    columns, out = _room(size + pitch), _room(size)
+    for at in range(0, size + pitch, WIDE_LANES):
+        weighted_sum(columns, at, framed, at + slack * pitch, pitch, taps)  # type: ignore[call-arg]
+    for at in range(0, size, WIDE_LANES):
+        weighted_sum(out, at, columns, at + slack, 1, taps)  # type: ignore[call-arg]
+    return out
+
+
+@njit(cache=True)
+def _response(
+    image: np.ndarray, previous: np.ndarray, centre_taps: np.ndarray, surround_taps: np.ndarray
+) -> np.ndarray:
+    """The difference of Gaussians of image - previous, flat. Edge pixels repeat outwards."""
+    height, width = image.shape
+    border = max(len(centre_taps), len(surround_taps)) // 2
+    pitch = -(-(width + 2 * border) // LANES) * LANES
+    change = _framed_change(image, previous, border, pitch)
+    centre = _blur(change, height, border, pitch, centre_taps)
+    surround = _blur(change, height, border, pitch, surround_taps)
+    response = np.empty(height * width, np.float32)
     for y in range(height):
-        line[:] = 0
-        for k in range(len(taps)):
-            tap, source = taps[k], image[min(max(y + k - radius, 0), height - 1)]
-            for x in range(width):
-                middle[x] += tap * source[x]
-        line[:radius] = middle[0]
-        line[radius + width :] = middle[width - 1]
-        row = out[y]
-        row[:] = 0
-        for k in range(len(taps)):
-            tap, source = taps[k], line[k:]
-            for x in range(width):
-                row[x] += tap * source[x]
+        row, near, far = response[y * width :], centre[y * pitch :], surround[y * pitch :]
+        for x in range(width):
+            row[x] = near[x] - far[x]
+    return response
 
 
 @njit(cache=True)
@@ -86,12 +118,7 @@ def encode_frame(
 
     so the strongest response fires first, and the weakest just before the span ends.
     """
-    change = image - previous
-    response, surround = np.empty_like(change), np.empty_like(change)
-    _blur(change, centre_taps, response)
-    _blur(change, surround_taps, surround)
-    response -= surround
-    flat = response.ravel()
+    flat = _response(image, previous, centre_taps, surround_taps)
     limit, count = _frame_threshold(flat, thresholds), 0
     for i in range(len(flat)):
         count += abs(flat[i]) > limit

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+LEAST_SIGHTINGS = 3
+
 _SEED_SLICES = (2, 4)
 _CLEAR, _CROWDED = 0.9, 0.6  # clarities
 _CLOSE_PX = 0.7
@@ -140,7 +142,7 @@ def _grow(
         half_s = (seen[members[-1]].t - seen[members[0]].t) / 2
         reach_s = _GROWTH * half_s + limits.max_gap_s * (0.25 + rounds)
         wider, new_score = _gather(seen, path, first, reach_s, limits)
-        if len(wider) < 3:
+        if len(wider) < LEAST_SIGHTINGS:
             return members, 0.0
         rounds = 0 if new_score > 1.02 * score else rounds + 1
         members, score = wider, max(score, new_score)

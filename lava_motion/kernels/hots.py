@@ -7,6 +7,7 @@ from numba import njit
 
 from lava_motion.kernels.hots_vector import dot
 from lava_motion.kernels.time_surface import Decay, exp, read_surface, remember
+from lava_motion.kernels.vector import LANES, aligned
 
 _SMALLEST_WEIGHT = np.float32(1e-12)  # unused weights would end as denormal numbers, which are slow
 
@@ -94,7 +95,8 @@ def hots_step(
     features, count = weights.shape
     size = 2 * c.radius + 1
     inputs, flat = size * size * last_us.shape[2], weights.reshape(-1)
-    surface, ones = np.zeros(count, np.float32), np.ones(count, np.float32)
+    surface = aligned(np.zeros(count + LANES, np.float32))[:count]
+    ones = aligned(np.ones(count + LANES, np.float32))[:count]
     drives, gains = np.empty(features, np.float32), np.empty(features, np.float32)
     inverse_norm, learned = inverse_norms(weights), wins.sum()
     write_gains(wins, c.homeostasis, gains)

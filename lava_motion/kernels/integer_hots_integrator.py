@@ -15,7 +15,8 @@ from lava_motion.kernels.fixed import STATE_MAX
 from lava_motion.kernels.hots_integrator import TILE
 from lava_motion.kernels.integer_hots import Constants, best_feature
 from lava_motion.kernels.integer_time_surface import FRESH, TRACE_BITS, stamp, trace_at
-from lava_motion.kernels.integer_vector import _BYTES, _WORDS, _all, _any, _at, _spread
+from lava_motion.kernels.integer_vector import _BYTES, _WORDS, _all
+from lava_motion.kernels.llvm import any_of, pointers, spread
 from lava_motion.kernels.vector import LANES
 
 
@@ -29,9 +30,9 @@ def _add_row(_: Any, u: Any, i: Any, w: Any, j: Any, count: Any, rise: Any, shif
     """u[i:] += w[j:] · rise / 2^shift, rounded, for whole vectors; whether any u saturated."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = _at(context, builder, signature, args, 0)
-        weights = _at(context, builder, signature, args, 2, _BYTES)
-        rise, shift = (_spread(builder, value) for value in args[5:])
+        pointer = pointers(context, builder, signature, args)
+        sums, weights = pointer(0, _WORDS), pointer(2, _BYTES)
+        rise, shift = (spread(builder, value, LANES) for value in args[5:])
         half = builder.lshr(builder.shl(_all(1), shift), _all(1))
         bits = cgutils.alloca_once_value(builder, _all(0))
         with cgutils.for_range(builder, builder.udiv(args[4], args[4].type(LANES))) as loop:
@@ -42,7 +43,7 @@ def _add_row(_: Any, u: Any, i: Any, w: Any, j: Any, count: Any, rise: Any, shif
             builder.store(builder.or_(builder.load(bits), total), bits)
             above = builder.icmp_signed(">", total, _all(STATE_MAX))
             builder.store(builder.select(above, _all(STATE_MAX), total), address, align=4)
-        return _any(builder, builder.icmp_signed(">", builder.load(bits), _all(STATE_MAX)))
+        return any_of(builder, builder.icmp_signed(">", builder.load(bits), _all(STATE_MAX)))
 
     index, word = types.intp, types.int32
     return types.boolean(u, index, w, index, index, word, word), generate

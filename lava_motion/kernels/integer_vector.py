@@ -8,34 +8,16 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lava_motion.kernels.fixed import ALIGN_BITS, DECAY_BITS, STATE_MAX
+from lava_motion.kernels.llvm import WORD, any_of, pointers, spread
 from lava_motion.kernels.vector import LANES
 
 LEAK_LANES = 8 * LANES
-_WORD = ir.IntType(32)
-_WORDS = ir.VectorType(_WORD, LANES)
+_WORDS = ir.VectorType(WORD, LANES)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
-
-
-def _at(context: Any, builder: Any, signature: Any, args: Any, n: int, kind: Any = _WORDS) -> Any:
-    """The address of the array that is argument n, at the index that is argument n + 1."""
-    array = context.make_array(signature.args[n])(context, builder, args[n])
-    return builder.bitcast(builder.gep(array.data, [args[n + 1]]), kind.as_pointer())
 
 
 def _all(value: int) -> Any:
     return _WORDS([value] * LANES)
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    return builder.shuffle_vector(
-        builder.insert_element(_all(0), value, _WORD(0)), _all(0), _all(0)
-    )
-
-
-def _any(builder: Any, flags: Any) -> Any:
-    return builder.icmp_unsigned(
-        "!=", builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(LANES)(0)
-    )
 
 
 def _lost(builder: Any, size: Any, rate: Any, narrow: bool) -> Any:
@@ -69,15 +51,18 @@ def leak(_: Any, v: Any, i: Any, lanes: Any, ticks: Any, rate: Any) -> Any:
     """Apply `fixed.decay` for some ticks to v[i : i + lanes]: whole vectors, up to LEAK_LANES."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, rate = _at(context, builder, signature, args, 0), _spread(builder, args[4])
-        fits = builder.icmp_signed("<", args[4], _WORD(2**32 // (STATE_MAX + 1)))
+        first, rate = (
+            pointers(context, builder, signature, args)(0, _WORDS),
+            spread(builder, args[4], LANES),
+        )
+        fits = builder.icmp_signed("<", args[4], WORD(2**32 // (STATE_MAX + 1)))
         done = builder.append_basic_block()
         switch = builder.switch(args[2], done)
         for vectors in range(1, LEAK_LANES // LANES + 1):
             block = builder.append_basic_block()
             switch.add_case(args[2].type(vectors * LANES), block)
             builder.position_at_end(block)
-            addresses = [builder.gep(first, [_WORD(n)]) for n in range(vectors)]
+            addresses = [builder.gep(first, [WORD(n)]) for n in range(vectors)]
             with builder.if_else(fits) as branches:
                 for branch, narrow in zip(branches, (True, False), strict=True):
                     with branch:
@@ -94,9 +79,9 @@ def add_weights(_: Any, v: Any, i: Any, w: Any, j: Any, shift: Any) -> Any:
     """v[i:] += w[j:] << shift, for weights of uint8."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _at(context, builder, signature, args, 0)
-        w = builder.load(_at(context, builder, signature, args, 2, _BYTES), align=1)
-        added = builder.shl(builder.zext(w, _WORDS), _spread(builder, args[4]))
+        pointer = pointers(context, builder, signature, args)
+        address, w = pointer(0, _WORDS), builder.load(pointer(2, _BYTES), align=1)
+        added = builder.shl(builder.zext(w, _WORDS), spread(builder, args[4], LANES))
         builder.store(builder.add(builder.load(address, align=4), added), address, align=4)
         return context.get_dummy_value()
 
@@ -109,10 +94,11 @@ def needs_attention(_: Any, v: Any, i: Any, thresholds: Any, j: Any, rise: Any) 
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         v, limit = (
-            builder.load(_at(context, builder, signature, args, n), align=4) for n in (0, 2)
+            builder.load(pointers(context, builder, signature, args)(n, _WORDS), align=4)
+            for n in (0, 2)
         )
-        limit = builder.add(builder.shl(limit, _all(ALIGN_BITS)), _spread(builder, args[4]))
+        limit = builder.add(builder.shl(limit, _all(ALIGN_BITS)), spread(builder, args[4], LANES))
         outside = builder.icmp_unsigned(">", builder.add(v, _all(STATE_MAX)), _all(2 * STATE_MAX))
-        return _any(builder, builder.or_(builder.icmp_signed(">", v, limit), outside))
+        return any_of(builder, builder.or_(builder.icmp_signed(">", v, limit), outside))
 
     return types.boolean(v, types.intp, thresholds, types.intp, types.int32), generate

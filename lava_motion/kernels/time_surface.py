@@ -108,9 +108,12 @@ def sample_surfaces(
 ) -> None:
     """Take in events, and write the sensor's surface just before each time to a row of `out`."""
     height, width = last_us.shape[0] - 2 * radius, last_us.shape[1] - 2 * radius
-    n = 0
+    # A copy without the border is read as one long row, which vectorises far better.
+    inside = last_us[radius : radius + height, radius : radius + width].copy()
+    line, n = inside.reshape(1, height * width, last_us.shape[2]), 0
     for row, t_us in enumerate(times_us):
         while n < len(events) and events[n].t < t_us:
             remember(last_us, radius, events[n])
+            remember(inside, 0, events[n])
             n += 1
-        read_surface(last_us, radius, radius, width, height, t_us, decay, out[row])
+        read_surface(line, 0, 0, height * width, 1, t_us, decay, out[row])

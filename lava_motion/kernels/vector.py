@@ -6,12 +6,17 @@ processor gives the result of the plain float32 loop.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lava_motion.kernels.llvm import any_of, pointers, spread
+
 LANES = 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+WIDE_LANES = 4 * LANES  # four sums at once hide the latency of an addition
+FLOATS, WIDE_FLOATS = (ir.VectorType(ir.FloatType(), n) for n in (LANES, WIDE_LANES))
 
 
 def padded(count: int) -> int:
@@ -19,14 +24,10 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
-
-
-def _broadcast(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+@njit(cache=True)
+def aligned(array: np.ndarray) -> np.ndarray:
+    """The part of an array of 4-byte numbers that starts at a cache line: up to LANES fewer."""
+    return array[(64 - np.intp(array.ctypes.data) % 64) % 64 // 4 :]
 
 
 @intrinsic
@@ -41,13 +42,29 @@ def leak_add_compare(
     signature = types.boolean(u, index, real, w, index, real, limit, index, real)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        at = [_address(context, builder, signature.args[n], *args[n : n + 2]) for n in (0, 3, 6)]
+        at = [pointers(context, builder, signature, args)(n, FLOATS) for n in (0, 3, 6)]
         u, w, limit = (builder.load(address, align=4) for address in at)
-        decay, gain, rise = (_broadcast(builder, args[n]) for n in (2, 5, 8))
+        decay, gain, rise = (spread(builder, args[n], LANES) for n in (2, 5, 8))
         u = builder.fadd(builder.fmul(u, decay), builder.fmul(w, gain))
         builder.store(u, at[0], align=4)
-        reached = builder.fcmp_ordered(">=", u, builder.fadd(limit, rise))
-        bits = ir.IntType(LANES)
-        return builder.icmp_unsigned("!=", builder.bitcast(reached, bits), bits(0))
+        return any_of(builder, builder.fcmp_ordered(">=", u, builder.fadd(limit, rise)))
 
     return signature, generate
+
+
+@intrinsic
+def weighted_sum(_: Any, out: Any, i: Any, source: Any, j: Any, stride: Any, taps: Any) -> Any:
+    """out[i:] = Σ taps[k] · source[j + k · stride :], for WIDE_LANES values, in the order of k."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = pointers(context, builder, signature, args)
+        count = context.make_array(taps)(context, builder, args[5]).nitems
+        total = cgutils.alloca_once_value(builder, WIDE_FLOATS(None))
+        with cgutils.for_range(builder, count) as loop:
+            at = builder.add(args[3], builder.mul(loop.index, args[4]))
+            values = builder.load(pointer(2, WIDE_FLOATS, at), align=4)
+            tap = spread(builder, builder.load(pointer(5, ir.FloatType(), loop.index)), WIDE_LANES)
+            builder.store(builder.fadd(builder.load(total), builder.fmul(tap, values)), total)
+        builder.store(builder.load(total), pointer(0, WIDE_FLOATS), align=4)
+
+    return types.void(out, types.intp, source, types.intp, types.intp, taps), generate

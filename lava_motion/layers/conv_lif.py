@@ -10,6 +10,7 @@ import numpy as np
 from lava_motion.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
 from lava_motion.kernels.conv_lif import POSITION_DTYPE, Constants, conv_lif_step, decay_tables
 from lava_motion.kernels.vector import padded
+from lava_motion.layers.aligned import KeepsAligned, aligned_zeros
 from lava_motion.layers.base import Layer
 from lava_motion.params import Params
 
@@ -64,7 +65,7 @@ class ConvLIFParams(Params):
         self._require("initial_weights", 0 <= low <= high <= 1, "a range within 0 to 1")
 
 
-class ConvLIFLayer(Layer):
+class ConvLIFLayer(KeepsAligned, Layer):
     """(width, height, channels) → (width, height, filters).
 
     A neuron sits at the centre of its patch, so spikes keep the input's coordinates.
@@ -73,6 +74,7 @@ class ConvLIFLayer(Layer):
     """
 
     _learned = ("weights", "thresholds")
+    _aligned = ("_weights", "_thresholds", "_potentials")
 
     def __init__(
         self,
@@ -92,13 +94,14 @@ class ConvLIFLayer(Layer):
             width * height * (4 * lanes + 8 * channels) + 4 * channels * size**2 * lanes,
             f"{p.filters} filters on {shape}",
         )
-        self._weights = np.zeros((channels, size, size, lanes), np.float32)
-        self._thresholds = np.full(lanes, np.inf, np.float32)
+        self._weights = aligned_zeros((channels, size, size, lanes), np.float32)
+        self._thresholds = aligned_zeros((lanes,), np.float32)
+        self._thresholds[p.filters :] = np.inf
         self.weights[...] = np.random.default_rng(seed).uniform(
             *p.initial_weights, self.weights.shape
         )
         self.thresholds[...] = p.threshold
-        self._potentials = np.zeros((height, width, lanes), np.float32)
+        self._potentials = aligned_zeros((height, width, lanes), np.float32)
         self._positions = np.zeros((height, width), POSITION_DTYPE)
         self._decay = decay_tables(p.tau_us)
         self._constants = Constants(

@@ -10,8 +10,8 @@ from lava_motion.errors import InputError
 from lava_motion.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape
 from lava_motion.kernels.hots import Constants, hots_step, inverse_norms, write_gains
 from lava_motion.kernels.hots_integrator import EPOCH_TAUS, TILE, integrator_step, synapses_of
-from lava_motion.kernels.hots_vector import DOT_LANES
-from lava_motion.kernels.vector import LANES
+from lava_motion.kernels.vector import LANES, WIDE_LANES
+from lava_motion.layers.aligned import KeepsAligned, aligned_zeros
 from lava_motion.layers.base import Layer
 from lava_motion.layers.time_surface import TimeSurfaceParams, _Memory
 
@@ -49,7 +49,7 @@ class HotsParams(TimeSurfaceParams):
         self._positive("halving_wins")
 
 
-class HotsLayer(Layer):
+class HotsLayer(KeepsAligned, Layer):
     """(width, height, channels) → (width, height, features).
 
     Each event comes out at once, with the feature that best matches its time surface as its
@@ -57,6 +57,7 @@ class HotsLayer(Layer):
     """
 
     _learned: ClassVar[tuple[str, ...]] = ("weights", "wins")
+    _aligned = ("_weights",)
     _current_type: ClassVar[type] = np.float32
 
     def __init__(
@@ -119,8 +120,8 @@ class HotsLayer(Layer):
         super().load_learned(arrays)
 
     def _draw_weights(self, inputs: int, seed: int) -> None:
-        size = self.params.features, inputs + -inputs % DOT_LANES
-        self._weights: np.ndarray = np.zeros(size, np.float32)
+        size = self.params.features, inputs + -inputs % WIDE_LANES
+        self._weights: np.ndarray = aligned_zeros(size, np.float32)
         self.weights[...] = np.random.default_rng(seed).random(self.weights.shape)
 
     def _reset(self) -> None:

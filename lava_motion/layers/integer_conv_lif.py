@@ -19,17 +19,17 @@ from lava_motion.kernels.integer_conv_lif import (
     voltages_at,
 )
 from lava_motion.kernels.vector import padded
+from lava_motion.layers.aligned import KeepsAligned, aligned_zeros
 from lava_motion.layers.conv_lif import ConvLIFLayer, ConvLIFParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
 
 __all__ = ["IntegerConvLIFLayer"]
 
 _MOST_FILTERS = 2**16
-_LINE_BYTES = 64
 _STACKED_RISES = 8  # a burst of spikes adds up about this many rises of the threshold
 
 
-class IntegerConvLIFLayer(IntegerLayer):
+class IntegerConvLIFLayer(KeepsAligned, IntegerLayer):
     """ConvLIFLayer on a clock, in Loihi's widths.
 
     In each tick the voltages decay and take all the tick's input. Then, at each position with
@@ -46,6 +46,7 @@ class IntegerConvLIFLayer(IntegerLayer):
 
     _twin = ConvLIFLayer
     _learned = ("weights", "thresholds", "weight_exp", "lowered", "feedback", "_random")
+    _aligned = ("_weights", "_thresholds", "_voltages")
     _ranges: ClassVar = {
         "thresholds": (0, THRESHOLD_MAX),
         "weight_exp": (-ALIGN_BITS, 0),
@@ -73,14 +74,15 @@ class IntegerConvLIFLayer(IntegerLayer):
             width * height * (4 * lanes + 8 * channels + 40) + 9 * channels * size**2 * lanes,
             f"{p.filters} filters on {shape}",
         )
-        self._weights = np.zeros((channels, size, size, lanes), np.uint8)
-        self._thresholds = np.full(lanes, THRESHOLD_MAX, np.int32)
+        self._weights = aligned_zeros((channels, size, size, lanes), np.uint8)
+        self._thresholds = aligned_zeros((lanes,), np.int32)
+        self._thresholds[p.filters :] = THRESHOLD_MAX
         self.weight_exp, self.lowered = np.zeros(1, np.int8), np.zeros(1, np.int8)
         self.feedback = np.zeros(1, np.int32)
         self._random = fixed.random_state(seed)
         initial = np.random.default_rng(seed).uniform(*p.initial_weights, self.weights.shape)
         self._round(initial, np.array(p.threshold))
-        self._voltages = np.zeros(height * width * lanes, np.int32)
+        self._voltages = aligned_zeros((height * width * lanes,), np.int32)
         self._positions = np.zeros(height * width, POSITION_DTYPE)
         self._touched = np.empty(height * width, np.int64)
         self.decay = fixed.to_decay(p.tau_us, self.dt_us)
@@ -133,9 +135,6 @@ class IntegerConvLIFLayer(IntegerLayer):
         return relative_error(self.weights / WEIGHT_MAX, layer.weights)
 
     def _reset(self) -> None:
-        if self._voltages.ctypes.data % _LINE_BYTES:  # a vector across two cache lines is slower
-            room = np.zeros(len(self._voltages) + _LINE_BYTES, np.int32)
-            self._voltages = room[-room.ctypes.data % _LINE_BYTES // 4 :][: len(self._voltages)]
         # Voltages last updated this long ago have decayed to 0.
         self._positions["updated"] = self._positions["spiked"] = -2 * FOREVER_US
         self._positions["feedback"] = 0
