@@ -12,14 +12,15 @@ from .api.jobs import evaluate as evaluate
 from .api.jobs import load as load
 from .api.jobs import open_backend as open_backend
 from .api.jobs import predict as predict
-from .api.jobs import quantize as quantize
 from .api.jobs import save as save
 from .api.jobs import track as track
 from .api.jobs import train as train
 from .api.lowering import Lowering as Lowering
 from .api.lowering import export as export
 from .api.lowering import lower as lower
+from .api.motion import MotionEvaluation as MotionEvaluation
 from .api.quantization import Quantization as Quantization
+from .api.quantization import quantize as quantize
 from .api.trajectory.evaluation import TrajectoryEvaluation as TrajectoryEvaluation
 from .api.trajectory.prediction import TrackedFlight as TrackedFlight
 from .api.trajectory.prediction import TrajectoryPrediction as TrajectoryPrediction
@@ -34,6 +35,7 @@ from .events import as_events as as_events
 from .events import make_events as make_events
 from .io import read_events as read_events
 from .io import write_events as write_events
+from .studies.search import SearchResult as SearchResult
 from .studies.search import tune as tune
 
 __version__: str

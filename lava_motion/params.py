@@ -65,6 +65,20 @@ class Params:
         return dataclasses.replace(self, **values)
 
 
+def checked_count(name: str, value: Any) -> int:
+    """An argument that must be a whole number above 0."""
+    if not (isinstance(value, numbers.Integral) and int(value) > 0):
+        raise InputError(f"{name} must be a whole number above 0, not {value!r}")
+    return int(value)
+
+
+def checked_seed(seed: int) -> int:
+    """A seed, as NumPy and JSON take it."""
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    return int(seed)
+
+
 def _field_types(cls: type) -> dict[str, Any]:
     hints = typing.get_type_hints(cls)
     return {field.name: hints[field.name] for field in dataclasses.fields(cls)}

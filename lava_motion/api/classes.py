@@ -1,29 +1,41 @@
-"""Checks and messages that the classifying systems share."""
+"""What the classifying systems, HOTS and direction, share."""
 
-import contextlib
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from typing import Any
 
+from lava_motion._progress import track
+from lava_motion.api.accuracy import Accuracy
 from lava_motion.errors import InputError
+from lava_motion.events import Stream
+from lava_motion.io import ReadOptions, labelled_recordings, open_recording
+from lava_motion.io._faults import naming_file
 
 __all__: list[str] = []
 
 
-def check_labels(model: Any, data: Any, labels: Sequence[str]) -> None:
-    """Refuse `data` if it has a class that the model does not know."""
-    with naming_once(data):
-        if model.labels and (unknown := set(labels) - set(model.labels)):
+def open_without_video(
+    system: str, source: Any, reading: ReadOptions | None, size: tuple[int, int] | None
+) -> Stream:
+    """The events of a recording. One that states no size takes `size`, if it fits."""
+    with naming_file(source):
+        stream = open_recording(source, reading, default_size=size)
+        if stream.holds_frames:
+            raise InputError(f"{system} takes events, not video; `lava-motion convert` makes them")
+    return stream
+
+
+def known_recordings(model: Any, data: Any) -> list[tuple[Any, str]]:
+    """The (source, label) pairs of `data`, which must have no class that the model lacks."""
+    pairs = labelled_recordings(data)
+    with naming_file(data):
+        if model.labels and (unknown := {label for _, label in pairs} - set(model.labels)):
             known = ", ".join(model.labels)
             raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
+    return pairs
 
 
-@contextlib.contextmanager
-def naming_once(source: Any) -> Iterator[None]:
-    """Put a file's name in front of the block's errors, unless they have it."""
-    try:
-        yield
-    except InputError as error:
-        if isinstance(source, str | os.PathLike) and os.fspath(source) not in str(error):
-            raise InputError(f"{source}: {error}") from None
-        raise
+def accuracy_of(model: Any, data: Any, predict: Callable[[Any], Any], progress: bool) -> Accuracy:
+    """How often `predict` gives the sources in `data` their labels."""
+    sources, truths = zip(*known_recordings(model, data), strict=True)
+    answers = (predict(source).label for source in track(sources, "Evaluating", progress))
+    return Accuracy.of(truths, answers)

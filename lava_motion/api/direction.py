@@ -1,15 +1,16 @@
 """Training, predicting and evaluating with a direction network."""
 
+from functools import partial
 from typing import Any
 
-from lava_motion._progress import track
 from lava_motion.api.accuracy import Accuracy
-from lava_motion.api.classes import naming_once
+from lava_motion.api.classes import accuracy_of, open_without_video
 from lava_motion.api.system import System
 from lava_motion.datasets.patterns import PatternParams, simulate_patterns
 from lava_motion.errors import InputError
 from lava_motion.events import Recording, Stream
-from lava_motion.io import ReadOptions, labelled_recordings, open_recording
+from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io._faults import naming_file
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.direction.network import DirectionNetwork, DirectionNetworkParams
 from lava_motion.networks.direction.prediction import DirectionPrediction
@@ -22,11 +23,7 @@ _DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camer
 
 def open_for(model: DirectionNetwork, source: Any, reading: ReadOptions | None) -> Stream:
     """The events of a recording. One that states no size takes the window's, if it fits."""
-    with naming_once(source):
-        stream = open_recording(source, reading, default_size=model.shape[:2])
-        if stream.holds_frames:
-            raise InputError("direction takes events, not video; `lava-motion convert` makes them")
-    return stream
+    return open_without_video(model.system, source, reading, model.shape[:2])
 
 
 def _moving_lines(
@@ -56,7 +53,7 @@ def _train(
     network = DirectionNetwork(params, seed=seed)
     pairs = labelled_recordings(_moving_lines(params, seed) if data is None else data)
     streams = [open_for(network, source, reading) for source, _ in pairs]
-    with naming_once(data):
+    with naming_file(data):
         network.fit(streams, [label for _, label in pairs], progress=progress)
         for label, votes in zip(network.labels, network.votes.T, strict=True):
             if not votes.any():
@@ -76,7 +73,7 @@ def _predict(
     reading: ReadOptions | None,
 ) -> DirectionPrediction:
     stream = open_for(model, source, reading).cut(until_s)
-    with naming_once(source):
+    with naming_file(source):
         return model.predict(stream, runner=runner)
 
 
@@ -88,16 +85,8 @@ def _evaluate(
     reading: ReadOptions | None,
     progress: bool,
 ) -> Accuracy:
-    pairs = labelled_recordings(data)
-    with naming_once(data):
-        for _, label in pairs if model.labels else ():
-            if label not in model.labels:
-                raise InputError(f"{label!r} is none of the model's {', '.join(model.labels)}")
-    answers = [
-        _predict(model, source, runner, until_s=None, reading=reading).label
-        for source, _ in track(pairs, "evaluating", progress)
-    ]
-    return Accuracy.of((label for _, label in pairs), answers)
+    predict = partial(_predict, model, runner=runner, until_s=None, reading=reading)
+    return accuracy_of(model, data, predict, progress)
 
 
 SYSTEM = System(

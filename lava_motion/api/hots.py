@@ -1,15 +1,16 @@
 """Training, predicting and evaluating with a HOTS network."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from lava_motion._progress import track
 from lava_motion.api.accuracy import Accuracy
-from lava_motion.api.classes import check_labels, naming_once
+from lava_motion.api.classes import accuracy_of, open_without_video
 from lava_motion.api.system import System
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, Chunk, Shape, Stream
-from lava_motion.io import ReadOptions, labelled_recordings, open_recording
+from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.hots.network import HotsNetwork, HotsNetworkParams, HotsPrediction
@@ -26,34 +27,24 @@ def open_events(source: Any, shape: Shape, reading: ReadOptions | None) -> Strea
     """
 
     def opened() -> Stream:
-        stream = _open(source, reading, shape[:2])
+        stream = open_without_video("hots", source, reading, shape[:2])
         if stream.shape != shape:
             raise InputError(f"the sensor is {stream.shape}, but the model takes {shape}")
         return stream
 
     def chunks() -> Iterator[Chunk]:
-        with naming_once(source):
+        with naming_file(source):
             for events, until_us in opened():
                 yield Chunk(_checked_events(events, shape, -FOREVER_US), until_us)
 
-    with naming_once(source):
+    with naming_file(source):
         return Stream(chunks=chunks, shape=shape, start_us=opened().start_us)
 
 
 def common_shape(sources: Sequence[Any], reading: ReadOptions | None) -> Shape:
     """The smallest sensor that holds every recording."""
-    shapes = []
-    for source in sources:
-        with naming_once(source):
-            shapes.append(_open(source, reading, None).shape)
+    shapes = [open_without_video("hots", source, reading, None).shape for source in sources]
     return Shape(*map(max, zip(*shapes, strict=True)))
-
-
-def _open(source: Any, reading: ReadOptions | None, size: tuple[int, int] | None) -> Stream:
-    stream = open_recording(source, reading, default_size=size)
-    if stream.holds_frames:
-        raise InputError("hots takes events, not video; `lava-motion convert` makes them")
-    return stream
 
 
 def _train(
@@ -66,7 +57,7 @@ def _train(
     sources, labels = zip(*labelled_recordings(data), strict=True)
     shape = common_shape(sources, reading)
     streams = [open_events(source, shape, reading) for source in sources]
-    with naming_once(data):
+    with naming_file(data):
         return HotsNetwork(shape, params, seed=seed).fit(streams, labels, progress=progress)
 
 
@@ -92,13 +83,8 @@ def _evaluate(
     progress: bool,
     readout: str = "logistic",
 ) -> Accuracy:
-    sources, truths = zip(*labelled_recordings(data), strict=True)
-    check_labels(model, data, truths)
-    answers = (
-        _predict(model, source, runner, until_s=None, reading=reading, readout=readout).label
-        for source in track(sources, "evaluating", progress)
-    )
-    return Accuracy.of(truths, answers)
+    options: Any = {"until_s": None, "reading": reading, "readout": readout}
+    return accuracy_of(model, data, partial(_predict, model, runner=runner, **options), progress)
 
 
 SYSTEM = System(

@@ -8,19 +8,16 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, cast
 
-from lava_motion.api.quantization import Quantization, compare
 from lava_motion.api.system import check_options, find_system
-from lava_motion.api.twins import Examples
 from lava_motion.errors import InputError
 from lava_motion.io._config import read_config
 from lava_motion.io._model_file import read_model, write_model
 from lava_motion.io._options import ReadOptions
-from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.base import Network
-from lava_motion.params import Params
+from lava_motion.params import Params, checked_seed
 
-__all__ = ["evaluate", "load", "open_backend", "predict", "quantize", "save", "track", "train"]
+__all__ = ["evaluate", "load", "open_backend", "predict", "save", "track", "train"]
 
 _Path = str | os.PathLike[str]
 _SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -40,9 +37,7 @@ def train(
     `config` is the system's parameters, or changes to the defaults: a dictionary or a TOML file.
     """
     found, params = find_system(system), _as_params(system, config)
-    if seed < 0:
-        raise InputError(f"the seed must be 0 or more, not {seed}")
-    return found.train(data, params, seed=seed, reading=reading, progress=progress)
+    return found.train(data, params, seed=checked_seed(seed), reading=reading, progress=progress)
 
 
 def save(model: Network, path: _Path) -> None:
@@ -140,28 +135,6 @@ def evaluate(
         return job(network, data, runner, reading=reading, progress=progress, **options)
 
 
-def quantize(
-    model: Network | _Path,
-    data: Any = None,
-    *,
-    dt_us: int | None = None,
-    reading: ReadOptions | None = None,
-    progress: bool = False,
-) -> Quantization:
-    """Make the integer twin of a float model, and measure what it loses. The twin is `.model`.
-
-    `data` is labelled as for `train`; without it the system simulates some. `dt_us` is the tick.
-    """
-    network = _as_network(model)
-    if network.precision == "fixed_pt":
-        with _naming_model(model):
-            raise InputError("this is an integer model already; quantize the float one")
-    if dt_us is not None:
-        dt_us = FixedPointParams(dt_us=dt_us).dt_us
-    examples = Examples(network, data, reading, progress)
-    return compare(network, examples.twin.build(network, examples, dt_us), examples)
-
-
 def _as_params(system: str, config: Params | Mapping[str, Any] | _Path | None) -> Params:
     kind = find_system(system).params
     if isinstance(config, str | os.PathLike):
@@ -175,16 +148,6 @@ def _as_params(system: str, config: Params | Mapping[str, Any] | _Path | None) -
 
 def _as_network(model: Network | _Path) -> Network:
     return model if isinstance(model, Network) else load(model)
-
-
-@contextlib.contextmanager
-def _naming_model(model: Network | _Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if isinstance(model, Network):
-            raise
-        raise InputError(f"{model}: {error}") from None
 
 
 def _using(backend: str | Runner) -> AbstractContextManager[Runner]:

@@ -4,7 +4,6 @@ import copy
 import importlib
 import importlib.util
 import itertools
-from collections import defaultdict
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from lava_motion._progress import track
-from lava_motion.api.jobs import _as_network, _naming_model, _Path
+from lava_motion.api.jobs import _as_network, _Path
 from lava_motion.api.report import Table
-from lava_motion.api.twins import Examples, outputs_of
+from lava_motion.api.twins import Examples, Scores, mean_scores, outputs_of
 from lava_motion.deploy.lowering import UNBLOCKED, count_firings, is_stock, lower_layer
 from lava_motion.deploy.plan import Place, kind_of, place, stock_layers
 from lava_motion.errors import InputError
 from lava_motion.io._atomic import check_writable, replacing
+from lava_motion.io._faults import naming_file
 from lava_motion.io._options import ReadOptions
 from lava_motion.networks.base import Network
 
@@ -98,7 +98,7 @@ def lower(
     data; without it the system simulates some. The new model is `.model`.
     """
     given = _as_network(model)
-    with _naming_model(model):
+    with naming_file(model):
         stock_layers(place(given.layers, to))
         if to == "netx" and any(np.any(getattr(one, "feedback", 0)) for one in given.layers):
             raise InputError(
@@ -111,7 +111,7 @@ def lower(
     else:
         lowered = examples.twin.build(given, examples, None)
     places = place(examples.twin.layers(lowered), to)
-    with _naming_model(model):
+    with naming_file(model):
         stock_layers(places)  # delays have a length in ticks only now
     if _lower_layers(places, examples, recurrent=to != "netx") and examples.twin.refit:
         examples.notes.clear()
@@ -173,16 +173,14 @@ def _lower_layers(places: list[Place], examples: Examples, *, recurrent: bool) -
 
 def _measure(given: Network, lowered: Network, places: list[Place], examples: Examples) -> Lowering:
     overflows = [int(p.layer._counts[1]) for p in places]
-    spikes, recordings = np.zeros((2, len(places)), np.int64), 0
-    scores: list[dict[str, list[float]]] = [defaultdict(list), defaultdict(list)]
+    spikes = np.zeros((2, len(places)), np.int64)
+    scores: list[list[Scores]] = [[], []]
     for trial in track(examples, "Comparing", examples.progress):
         for side, network in enumerate((given, lowered)):
             outputs = outputs_of(examples.twin.layers(network), trial.events)
             spikes[side] += list(map(len, outputs))
-            for name, value in trial.score(network, outputs).items():
-                scores[side][name].append(value)
-        recordings += 1
-    before, after = ({name: float(np.mean(own[name])) for name in own} for own in scores)
+            scores[side].append(trial.score(network, outputs))
+    before, after = map(mean_scores, scores)
     rows = [
         LoweredLayer(
             layer=p.name,
@@ -197,7 +195,7 @@ def _measure(given: Network, lowered: Network, places: list[Place], examples: Ex
     return Lowering(
         model=lowered,
         simulated=examples.simulated,
-        recordings=recordings,
+        recordings=len(scores[0]),
         scores_before=before,
         scores=after,
         layers=tuple(rows),

@@ -11,12 +11,12 @@ import numpy as np
 from lava_motion._progress import track
 from lava_motion.api.system import System
 from lava_motion.datasets.photographs import load_photographs
-from lava_motion.errors import InputError
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.layers.runner import Runner
-from lava_motion.networks.motion._readout import Motion
+from lava_motion.networks.motion._readout import MotionPrediction
 from lava_motion.networks.motion._scores import decide, score_steps, spike_votes
 from lava_motion.networks.motion.network import MotionNetwork, MotionNetworkParams, _Response
+from lava_motion.params import checked_count
 
 __all__: list[str] = []
 
@@ -119,7 +119,7 @@ def _predict(
     until_s: float | None,
     reading: ReadOptions | None,
     dt_us: int | None = None,
-) -> Motion:
+) -> MotionPrediction:
     return model._read(respond(model, source, runner, until_s, reading, dt_us))
 
 
@@ -134,8 +134,7 @@ def _evaluate(
 ) -> MotionEvaluation:
     from lava_motion.datasets.movies import MovieParams, simulate_movies
 
-    if not isinstance(movies, int) or movies < 1:
-        raise InputError(f"movies must be a whole number above 0, not {movies!r}")
+    movies = checked_count("movies", movies)
     photographs, p = photographs_to_score(data), model.params.layer
     saccades = MovieParams()
     layer = model.layer_for((saccades.size_px, saccades.size_px))

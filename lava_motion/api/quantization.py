@@ -1,6 +1,5 @@
-"""What going to integers loses, layer by layer."""
+"""Going to integers, and what that loses layer by layer."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, cast
@@ -8,14 +7,17 @@ from typing import Any, cast
 import numpy as np
 
 from lava_motion._progress import track
+from lava_motion.api.jobs import _as_network, _Path
 from lava_motion.api.report import Table
-from lava_motion.api.twins import Examples, outputs_of
+from lava_motion.api.twins import Examples, Scores, mean_scores, outputs_of
 from lava_motion.errors import InputError
+from lava_motion.io._faults import naming_file
+from lava_motion.io._options import ReadOptions
 from lava_motion.layers.base import layer_names
-from lava_motion.layers.integer import IntegerLayer
+from lava_motion.layers.integer import FixedPointParams, IntegerLayer
 from lava_motion.networks.base import Network
 
-__all__ = ["Quantization"]
+__all__ = ["Quantization", "quantize"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +104,29 @@ class Quantization:
         )
 
 
-def compare(model: Network, integer: Network, examples: Examples) -> Quantization:
+def quantize(
+    model: Network | _Path,
+    data: Any = None,
+    *,
+    dt_us: int | None = None,
+    reading: ReadOptions | None = None,
+    progress: bool = False,
+) -> Quantization:
+    """Make the integer twin of a float model, and measure what it loses. The twin is `.model`.
+
+    `data` is labelled as for `train`; without it the system simulates some. `dt_us` is the tick.
+    """
+    network = _as_network(model)
+    if network.precision == "fixed_pt":
+        with naming_file(model):
+            raise InputError("this is an integer model already; quantize the float one")
+    if dt_us is not None:
+        dt_us = FixedPointParams(dt_us=dt_us).dt_us
+    examples = Examples(network, data, reading, progress)
+    return _compare(network, examples.twin.build(network, examples, dt_us), examples)
+
+
+def _compare(model: Network, integer: Network, examples: Examples) -> Quantization:
     """Measure an integer network against its float `model`. Scores are means over the trials.
 
     Chains that are still partly float are scored with the float model's read-out.
@@ -111,20 +135,17 @@ def compare(model: Network, integer: Network, examples: Examples) -> Quantizatio
     twins = cast(Sequence[IntegerLayer], examples.twin.layers(integer))
     counted = [twin._counts.copy() for twin in twins]
     spikes = np.zeros((2, len(twins)), np.int64)
-    scores: list[dict[str, list[float]]] = [defaultdict(list) for _ in range(len(twins) + 1)]
-    recordings = 0
+    scores: list[list[Scores]] = [[] for _ in range(len(twins) + 1)]
     for trial in track(examples, "Comparing", examples.progress):
         exact, rounded = (outputs_of(layers, trial.events) for layers in (floats, twins))
         spikes += [list(map(len, outputs)) for outputs in (exact, rounded)]
         for depth, own in enumerate(scores):
             rest = outputs_of(floats[depth:], rounded[depth - 1]) if depth else exact
             reader = integer if depth == len(twins) else model
-            for name, value in trial.score(reader, [*rounded[:depth], *rest]).items():
-                own[name].append(value)
-        recordings += 1
-    if not recordings:
+            own.append(trial.score(reader, [*rounded[:depth], *rest]))
+    if not scores[0]:
         raise InputError("there are no recordings to calibrate on")
-    means = [{name: float(np.mean(values)) for name, values in own.items()} for own in scores]
+    means = [mean_scores(own) for own in scores]
     rows = []
     for index, (layer, twin) in enumerate(zip(floats, twins, strict=True)):
         saturations, overflows = (twin._counts - counted[index]).tolist()
@@ -142,7 +163,7 @@ def compare(model: Network, integer: Network, examples: Examples) -> Quantizatio
     return Quantization(
         model=integer,
         simulated=examples.simulated,
-        recordings=recordings,
+        recordings=len(scores[0]),
         float_scores={name: means[0][name] for name in means[0] if all(name in m for m in means)},
         layers=tuple(rows),
         notes=tuple(examples.notes),

@@ -9,6 +9,7 @@ import numpy as np
 
 from lava_motion.errors import InputError
 from lava_motion.events import _check_state_size
+from lava_motion.io._folders import IMAGE_SUFFIXES
 
 __all__ = ["load_photographs"]
 
@@ -18,7 +19,6 @@ _BUNDLED = {
     "validation": ("coins.png", "ihc.png"),
     "test": ("camera.png", "chelsea.png", "gravel.png", "rocket.jpg"),
 }
-_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp")
 _SIDES_PX = 32, 1024
 
 
@@ -42,11 +42,11 @@ def load_photographs(
     files = [
         file
         for file in sorted(Path(folder).rglob("*"))
-        if file.suffix.lower() in _SUFFIXES
+        if file.suffix.lower() in IMAGE_SUFFIXES
         and not any(part.startswith(".") for part in file.relative_to(folder).parts)
     ]
     if not files:
-        raise InputError(f"{folder}: holds no photographs ({', '.join(_SUFFIXES)})")
+        raise InputError(f"{folder}: holds no photographs ({', '.join(sorted(IMAGE_SUFFIXES))})")
     images, size_bytes = [], 0
     for file in files:
         images.append(_read(file))

@@ -1,6 +1,7 @@
 """Turning what goes wrong in a file into an InputError that names it."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,20 @@ def naming(name: object) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def naming_file(source: object) -> Iterator[None]:
+    """If `source` is a path, put it in front of the block's user errors that do not have it."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(source, str | os.PathLike):
+            # Either the path itself, as given or tidied, or one inside that folder.
+            heads = [f"{name}{end}" for name in (source, Path(source)) for end in (":", os.sep)]
+            if not str(error).startswith(tuple(heads)):
+                raise InputError(f"{source}: {error}") from error.__cause__
+        raise
 
 
 @contextlib.contextmanager

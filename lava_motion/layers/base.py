@@ -71,8 +71,7 @@ class Layer(ABC):
         for name, own in self.learned().items():
             if name not in arrays:
                 raise InputError(f"the array {name!r} is missing")
-            if np.shape(arrays[name]) != own.shape or not np.isfinite(arrays[name]).all():
-                raise InputError(f"{name!r} must hold finite numbers in the shape {own.shape}")
+            checked_array(arrays, name, own.shape)
         for name in self._learned:
             getattr(self, name)[...] = arrays[name.lstrip("_")]
 
@@ -94,11 +93,21 @@ class Layer(ABC):
         if getattr(events, "dtype", None) != self.in_dtype:
             width, height, _ = self.in_shape
             raise InputError(f"{type(self).__name__} takes frames of {width} × {height} pixels")
-        if np.any(events["t"] < np.r_[self.time_us, events["end"]][:-1]):
-            raise InputError("frames must come in order of time, without overlapping")
-        if np.any(events["end"] <= events["t"]):
-            raise InputError("a frame must end after it starts")
+        reached_us = self.time_us
+        for start_us, end_us in zip(events["t"].tolist(), events["end"].tolist(), strict=True):
+            if start_us < reached_us:
+                raise InputError("frames must come in order of time, without overlapping")
+            if end_us <= start_us:
+                raise InputError("a frame must end after it starts")
+            reached_us = end_us
         return np.ascontiguousarray(events)
+
+
+def checked_array(arrays: Mapping[str, np.ndarray], name: str, shape: tuple[int, ...]) -> Any:
+    """One of the arrays that were saved, once it is known to be finite and of the right shape."""
+    if np.shape(arrays[name]) != shape or not np.isfinite(arrays[name]).all():
+        raise InputError(f"{name!r} must hold finite numbers in the shape {shape}")
+    return arrays[name]
 
 
 def layer_names(layers: Sequence[Layer]) -> list[str]:

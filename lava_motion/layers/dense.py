@@ -16,6 +16,7 @@ from lava_motion.events import (
     make_events,
 )
 from lava_motion.layers.base import _checked_events
+from lava_motion.params import checked_count
 
 __all__ = ["from_dense", "to_dense"]
 
@@ -27,7 +28,7 @@ def to_dense(
 
     The bins run from `start_us` (default: the first event) to the last event, partial bin included.
     """
-    shape, dt_us = as_shape(shape), _checked_bin(dt_us)
+    shape, dt_us = as_shape(shape), checked_count("dt_us", dt_us)
     recording = Recording(events, shape)
     start_us = recording.start_us if start_us is None else start_us
     if len(recording) and recording.start_us < start_us:
@@ -54,14 +55,8 @@ def from_dense(dense: np.ndarray, dt_us: int, *, start_us: int = 0) -> np.ndarra
     if not np.all(np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))):
         raise InputError("dense spikes must be counts: whole numbers, 0 or more")
     _check_state_size(int(counts.sum()) * EVENT_DTYPE.itemsize, f"{counts.sum():.0f} events")
-    events = make_events(start_us + bins * _checked_bin(dt_us), x, y, p)
+    events = make_events(start_us + bins * checked_count("dt_us", dt_us), x, y, p)
     return np.repeat(events, counts.astype(np.int64))
-
-
-def _checked_bin(dt_us: int) -> int:
-    if not (isinstance(dt_us, int | np.integer) and dt_us > 0):
-        raise InputError(f"dt_us must be a whole number above 0, not {dt_us!r}")
-    return int(dt_us)
 
 
 def _one_bin(events: np.ndarray, shape: Shape, start_us: int, dt_us: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from .hots.network import HotsNetwork as HotsNetwork
 from .hots.network import HotsNetworkParams as HotsNetworkParams
 from .hots.network import HotsPrediction as HotsPrediction
 from .motion._readout import Motion as Motion
+from .motion._readout import MotionPrediction as MotionPrediction
 from .motion.network import MotionNetwork as MotionNetwork
 from .motion.network import MotionNetworkParams as MotionNetworkParams
 from .trajectory.arrival import Arrival as Arrival

@@ -20,6 +20,8 @@ class Network(ABC):
     Attributes:
         system: the name that `lava-motion train` takes.
         layers: the chain from a sensor's events to the spikes that the read-out takes.
+
+    Our four also have the `shape` of that sensor, `params`, `seed`, `fit` and `predict`.
     """
 
     system: ClassVar[str]
@@ -29,6 +31,11 @@ class Network(ABC):
     def precision(self) -> str:
         """The Lava tag that its layers run under: `floating_pt` or `fixed_pt`."""
         return self.layers[-1].precision
+
+    def reset(self) -> None:
+        """Bring the layers to rest. What was learned stays."""
+        for layer in self.layers:
+            layer.reset()
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:

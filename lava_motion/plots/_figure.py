@@ -19,6 +19,12 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def entitle(figure: Figure, source: object, answer: object) -> None:
+    """Head a figure with an answer, and with the name of its source if that is a file."""
+    name = f"{Path(source).name}: " if isinstance(source, str | os.PathLike) else ""
+    figure.suptitle(plain(f"{name}{answer}"))
+
+
 def check_picture_path(path: str | os.PathLike[str]) -> Path:
     """Refuse a name that no picture can be saved under."""
     if Path(path).suffix[1:].lower() not in ("png", "jpg", "jpeg", "pdf", "svg"):

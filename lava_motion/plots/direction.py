@@ -1,8 +1,6 @@
 """Pictures of a direction network: its weights, its spikes and its map of a sensor."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,7 @@ from lava_motion.io import ReadOptions
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.direction.network import DirectionNetwork
 from lava_motion.networks.direction.prediction import DirectionPrediction
-from lava_motion.plots._figure import new_figure, plain
+from lava_motion.plots._figure import entitle, new_figure, plain
 
 __all__ = ["plot_model", "plot_prediction"]
 
@@ -66,8 +64,7 @@ def plot_prediction(
     else:
         _draw_rasters(left, right, model, stream)
     draw_legend(figure, model.labels)
-    name = f"{Path(source).name}: " if isinstance(source, str | os.PathLike) else ""
-    figure.suptitle(plain(f"{name}{answer}"))
+    entitle(figure, source, answer)
     return figure
 
 

@@ -1,7 +1,5 @@
 """Pictures of a HOTS network: its kernels, their use, and how an answer forms."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from lava_motion.io import ReadOptions
 from lava_motion.layers.hots import HotsLayer
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.hots.network import HotsNetwork, HotsPrediction
-from lava_motion.plots._figure import new_figure, plain
+from lava_motion.plots._figure import entitle, new_figure, plain
 
 __all__ = ["plot_model", "plot_prediction"]
 
@@ -75,8 +73,7 @@ def plot_prediction(
     middle.set(title="Last layer")
     _draw_scores(right, times_ms, answers)
     right.set(title="The answer so far", xlabel="time (ms)", ylabel=f"{readout} score")
-    name = f"{Path(source).name}: " if isinstance(source, str | os.PathLike) else ""
-    figure.suptitle(plain(f"{name}{answers[-1] if answers else 'no events'}"))
+    entitle(figure, source, answers[-1] if answers else "no events")
     return figure
 
 

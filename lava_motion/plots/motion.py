@@ -1,7 +1,6 @@
 """Pictures of the motion detector: its kernels, and the flow in a recording."""
 
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from lava_motion.io import ReadOptions
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.motion._readout import read_motion
 from lava_motion.networks.motion.network import MotionNetwork
-from lava_motion.plots._figure import new_figure, plain
+from lava_motion.plots._figure import entitle, new_figure
 
 __all__ = ["plot_model", "plot_prediction"]
 
@@ -63,8 +62,7 @@ def plot_prediction(
     tally = _Tally(spikes, velocities, dt_us)
     motion = read_motion(tally.votes.sum(axis=0), velocities, dt_us, scale)
     figure = new_figure(12, 7)
-    name = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
-    figure.suptitle(plain(f"{name}{motion}"))
+    entitle(figure, source, motion)
     used = max(np.flatnonzero(tally.votes.any(axis=1)).max(initial=0) + 1, _PANELS)
     times_ms = (tally.first_us - spikes.start_us + np.arange(used + 1) * tally.bin_us) / 1000
     grid = figure.add_gridspec(2, _PANELS, height_ratios=(3, 2))

@@ -1,7 +1,5 @@
 """Pictures of the trajectory system."""
 
-import os
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -9,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lava_motion.api.trajectory.prediction import naming_lines, tracked
-from lava_motion.api.trajectory.scene import Scene
+from lava_motion.api.trajectory.scene import Response, Scene
 from lava_motion.io import ReadOptions
 from lava_motion.layers.conv_lif import ConvLIFLayer
 from lava_motion.layers.runner import Runner
 from lava_motion.networks.trajectory.arrival import Arrival
 from lava_motion.networks.trajectory.ballistic import BallisticWatcher
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
-from lava_motion.plots._figure import new_figure, plain
+from lava_motion.plots._figure import entitle, new_figure
 
 __all__ = ["plot_model", "plot_prediction"]
 
@@ -37,21 +35,22 @@ def plot_prediction(
 ) -> Figure:
     """The spikes and the predicted flight on the scene, beside the prediction over time."""
     scene = Scene.open(model, source, reading, until_s)
-    picture, length_s = _backdrop(scene)
-    times_s = np.linspace(0, length_s, _MOMENTS).tolist()
     with naming_lines(scene):
-        answers, spikes = scene.follow(Runner(), scene.watch(readout, line_x), times_s)
+        watcher = scene.watch(readout, line_x)
+        response = scene.respond(Runner())
+        length_us = response.last["t"].max(initial=scene.stream.start_us) - scene.stream.start_us
+        times_s = np.linspace(0, length_us / 1e6, _MOMENTS).tolist()
+        answers = response.follow(watcher, times_s)
     figure = new_figure(11, 4.6)
     view, history = figure.subplots(1, 2)
-    name = f"{Path(source).name}: " if isinstance(source, str | os.PathLike) else ""
     last = answers[-1]
     verdict = (
         f"going {last.direction}, arrives at y = {last.y:.1f}" if last else "no flight in view"
     )
-    figure.suptitle(plain(name + verdict))
-    _draw_scene(view, scene, picture, spikes)
+    entitle(figure, source, verdict)
+    _draw_scene(view, response)
     if last is not None:
-        _draw_flight(view, scene, last, times_s[-1])
+        _draw_flight(view, response, last, times_s[-1])
     _draw_history(history, times_s, answers, scene.placement.size[1])
     if true_y is not None:
         history.axhline(true_y, color="black", linestyle=":", label="true arrival")
@@ -75,19 +74,11 @@ def plot_model(model: TrajectoryNetwork) -> Figure:
     return figure
 
 
-def _backdrop(scene: Scene) -> tuple[np.ndarray | None, float]:
-    """A video's last frame, and the recording's length."""
-    picture, end_us = None, scene.stream.start_us
-    for events, _ in scene.stream:
-        if len(events):
-            end_us = int(events["t"][-1])
-            picture = events["image"][-1] if scene.stream.holds_frames else None
-    return picture, (end_us - scene.stream.start_us) / 1e6
-
-
-def _draw_scene(axes: Axes, scene: Scene, picture: np.ndarray | None, spikes: np.ndarray) -> None:
+def _draw_scene(axes: Axes, response: Response) -> None:
+    scene, spikes = response.scene, response.spikes
     place, (columns, rows) = scene.placement, scene.model.params.size
-    if picture is not None:
+    if scene.stream.holds_frames and len(response.last):
+        picture = response.last["image"][0]
         left, right = (place.to_source(x, 0) for x in (-0.5, columns - 0.5))
         top, bottom = (place.to_source(y, 1) for y in (-0.5, rows - 0.5))
         axes.imshow(picture, cmap="gray", vmin=0, vmax=1, extent=(left, right, bottom, top))
@@ -104,9 +95,10 @@ def _draw_scene(axes: Axes, scene: Scene, picture: np.ndarray | None, spikes: np
     axes.set(xlabel="x (px)", ylabel="y (px)")
 
 
-def _draw_flight(axes: Axes, scene: Scene, arrival: Arrival, now_s: float) -> None:
+def _draw_flight(axes: Axes, response: Response, arrival: Arrival, now_s: float) -> None:
+    scene = response.scene
     watcher = cast(BallisticWatcher, scene.watch("ballistic", arrival.x))
-    scene.follow(Runner(), watcher, [now_s])
+    response.follow(watcher, [now_s])
     if (found := watcher.flight()) is not None:
         flight = tracked(scene, watcher, found)
         crossing_s = found.time_at(scene.placement.to_grid(arrival.x, 0))

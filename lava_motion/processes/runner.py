@@ -18,6 +18,8 @@ from lava_motion.processes.source.process import Source
 
 __all__ = ["LavaRunner", "connect", "process_for"]
 
+_KEPT_GRAPHS = 4
+
 
 def process_for(layer: Layer, *, capacity: int | None = None) -> LayerProcess:
     """The process that runs a layer."""
@@ -41,7 +43,8 @@ def connect(processes: Sequence[Any]) -> None:
 class LavaRunner(Runner):
     """Runs streams through chains of layers in Lava's runtime, with the direct back end's results.
 
-    A chain's graph starts on first use and serves every later stream, until `close()`.
+    A chain's graph starts on first use and serves later streams, until `close()`. Each has a
+    worker for every layer, so only the four that were used last are kept.
     `step_us` is the length of a Lava step, and `capacity` that of a packet.
     """
 
@@ -59,9 +62,18 @@ class LavaRunner(Runner):
         self, layers: Sequence[Layer], source: Stream, taps: tuple[int, ...]
     ) -> Iterator[list[Chunk]]:
         key = (*layers, *taps)
-        if key not in self._graphs or self._graphs[key].has_failed():
-            self._graphs[key] = _Graph(tuple(layers), taps, self._step_us, self._capacity)
-        return self._graphs[key].chunks(source)
+        graph = self._graphs.pop(key, None)
+        if graph is None or graph.has_failed():
+            idle = [other for other, kept in self._graphs.items() if not kept.readers]
+            for other in idle[: max(len(idle) + 1 - _KEPT_GRAPHS, 0)]:
+                self._graphs.pop(other).source.stop()
+            graph = _Graph(tuple(layers), taps, self._step_us, self._capacity)
+        self._graphs[key] = graph  # the most recently used comes last
+        graph.readers += 1
+        try:
+            yield from graph.chunks(source)
+        finally:
+            graph.readers -= 1
 
 
 class _Graph:
@@ -70,6 +82,7 @@ class _Graph:
     def __init__(
         self, layers: Sequence[Layer], taps: tuple[int, ...], step_us: int, capacity: int | None
     ) -> None:
+        self.readers = 0
         self._layers = layers
         nothing = Stream(chunks=tuple, shape=layers[0].in_shape, dtype=layers[0].in_dtype)
         self.source = Source(nothing, step_us=step_us, capacity=capacity)

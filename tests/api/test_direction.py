@@ -119,7 +119,8 @@ def test_folders_train_and_evaluate(cli, tmp_path):
     (record,) = cli("evaluate", model, data, "--backend", "direct", "--json").records
     assert (record["accuracy"], record["naive_accuracy"]) == (1, 0.25)
     (data / "up").rename(data / "north")
-    assert "data: 'north'" in cli("evaluate", model, data, "--backend", "direct", status=1).output
+    refusal = cli("evaluate", model, data, "--backend", "direct", status=1).output
+    assert "data: the model has no class 'north'" in refusal
 
 
 def test_a_class_that_excites_nothing_is_refused():

@@ -98,16 +98,20 @@ def evaluate(
     """Score a model on a table of clips, or on Clips or Throws."""
     labels, naive, answers = [], [], []
     for source, label in track(labelled_sources(data), "Evaluating", progress):
-        cuts_s = [label.start_s + share * label.duration_s for share in VISIBILITIES]
+        cuts_s = _cuts_s(label)
         scene = Scene.open(model, source, reading, cuts_s[-1])
         with naming_lines(scene):
             watcher = scene.watch(readout, _line_to_ask(scene, label))
-            answers.append(scene.follow(runner, watcher, cuts_s)[0])
+            answers.append(scene.respond(runner).follow(watcher, cuts_s))
         labels.append(label)
         naive.append(scene.placement.to_source(model.mean_arrival_y, 1))
     if not labels:
         raise InputError("there are no throws to evaluate")
     return TrajectoryEvaluation.of(readout, labels, naive, answers)
+
+
+def _cuts_s(label: Any) -> list[float]:
+    return [label.start_s + share * label.duration_s for share in VISIBILITIES]
 
 
 def _line_to_ask(scene: Scene, label: Any) -> float | None:

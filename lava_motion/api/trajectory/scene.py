@@ -81,22 +81,18 @@ class Scene(NamedTuple):
         for spikes in runner.stream(layers, _tapped(self.stream, inputs.append)):
             yield [inputs.pop(), spikes]
 
-    def follow(
-        self, runner: Runner, watcher: Watcher, times_s: Sequence[float]
-    ) -> tuple[list[Arrival | None], np.ndarray]:
-        """What `predict` would say if cut at each of some ascending times; and all the spikes."""
-        times_us = [self.stream.start_us + round(time_s * 1e6) for time_s in times_s]
+    def respond(self, runner: Runner) -> "Response":
+        """Run the network through the whole scene, and keep what the read-outs need."""
         ends_us: list[int] = [0]
+        last = [np.empty(0, self.stream.dtype)]
 
         def note(chunk: Chunk) -> None:
             ends_us.extend(chunk.events["end"].tolist() if self.stream.holds_frames else ())
+            last[0] = chunk.events[-1:] if len(chunk.events) else last[0]
 
         pairs = list(self._replace(stream=_tapped(self.stream, note)).chunks(runner))
         events, spikes = (join(pair[side].events for pair in pairs) for side in (0, 1))
-        if self.stream.holds_frames:  # a frame's events last until the next frame
-            shown = np.minimum(np.searchsorted(ends_us, times_us, "right"), len(ends_us) - 1)
-            times_us = [ends_us[index] - 1 for index in shown]
-        return [self.to_source(a) for a in replay(watcher, events, spikes, times_us)], spikes
+        return Response(self, events, spikes, ends_us, last[0])
 
     def watch(self, readout: str, line_x: float | None) -> Watcher:
         """A read-out for a line in the source's pixels."""
@@ -111,6 +107,30 @@ class Scene(NamedTuple):
             return None
         heights = (self.placement.to_source(y, 1) for y in arrival[2:])
         return Arrival(arrival.direction, self.placement.to_source(arrival.x, 0), *heights)
+
+
+class Response(NamedTuple):
+    """The network's input and output for a scene.
+
+    Attributes:
+        ends_us: 0, and then when each frame of a video ends.
+        last: the source's last frame or event, if it has any.
+    """
+
+    scene: Scene
+    events: np.ndarray
+    spikes: np.ndarray
+    ends_us: list[int]
+    last: np.ndarray
+
+    def follow(self, watcher: Watcher, times_s: Sequence[float]) -> list[Arrival | None]:
+        """What `predict` would say if cut at each of some ascending times."""
+        stream, ends_us = self.scene.stream, self.ends_us
+        times_us = [stream.start_us + round(time_s * 1e6) for time_s in times_s]
+        if stream.holds_frames:  # a frame's events last until the next frame
+            shown = np.minimum(np.searchsorted(ends_us, times_us, "right"), len(ends_us) - 1)
+            times_us = [ends_us[index] - 1 for index in shown]
+        return list(map(self.scene.to_source, replay(watcher, self.events, self.spikes, times_us)))
 
 
 def _tapped(stream: Stream, note: Callable[[Chunk], None]) -> Stream:

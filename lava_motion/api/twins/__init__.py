@@ -1,19 +1,20 @@
 """What each system provides on the way to integers and chips."""
 
 import importlib
-import importlib.util
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lava_motion.errors import InputError
+from lava_motion.api.system import find_system
 from lava_motion.io._options import ReadOptions
 from lava_motion.layers.base import Layer
 from lava_motion.networks.base import Network
 
 __all__: list[str] = []
+
+Scores = Mapping[str, float]
 
 
 class Trial(NamedTuple):
@@ -26,7 +27,7 @@ class Trial(NamedTuple):
     """
 
     events: np.ndarray
-    score: Callable[[Any, Sequence[np.ndarray]], Mapping[str, float]]
+    score: Callable[[Any, Sequence[np.ndarray]], Scores]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,10 +59,8 @@ class Examples:
     def __init__(
         self, model: Network, data: Any, reading: ReadOptions | None, progress: bool
     ) -> None:
-        name = f"{__name__}.{model.system}"
-        if importlib.util.find_spec(name) is None:
-            raise InputError(f"a {model.system} model has no integer twin")
-        self.twin: Twin = importlib.import_module(name).TWIN
+        find_system(model.system)
+        self.twin: Twin = importlib.import_module(f"{__name__}.{model.system}").TWIN
         self.reading, self.progress, self.simulated = reading, progress, data is None
         self.notes: list[str] = []
         self._model, self._data = model, list(data) if isinstance(data, Iterator) else data
@@ -73,6 +72,12 @@ class Examples:
 
     def __iter__(self) -> Iterator[Trial]:
         return iter(self.twin.trials(self._model, self.data, self.reading))
+
+
+def mean_scores(trials: Sequence[Scores]) -> dict[str, float]:
+    """Each measure's mean over the trials that have it."""
+    names = dict.fromkeys(name for scores in trials for name in scores)
+    return {name: float(np.mean([own[name] for own in trials if name in own])) for name in names}
 
 
 def outputs_of(layers: Sequence[Layer], events: np.ndarray) -> list[np.ndarray]:

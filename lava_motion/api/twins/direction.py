@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api.classes import check_labels, naming_once
+from lava_motion.api.classes import known_recordings
 from lava_motion.api.direction import _moving_lines, open_for
 from lava_motion.api.twins import Examples, Trial, Twin
 from lava_motion.api.twins._calibration import Unlabelled, calibrate
 from lava_motion.errors import InputError
 from lava_motion.events import FOREVER_US, make_events
-from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io import ReadOptions
+from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.dense_lif import DenseLIFParams
 from lava_motion.layers.integer import FixedPointParams
@@ -38,13 +39,11 @@ def _trials(model: DirectionNetwork, data: Any, reading: ReadOptions | None) -> 
     if isinstance(data, Unlabelled):
         yield from data.trials()
         return
-    pairs, p = labelled_recordings(data), model.layers[0].params
-    check_labels(model, data, [label for _, label in pairs])
-    for source, label in pairs:
+    for source, label in known_recordings(model, data):
         stream = open_for(model, source, reading)
-        with naming_once(source):
+        with naming_file(source):
             events = _checked_events(stream.read().events, stream.shape, -FOREVER_US)
-            events = _in_turn(events, p)
+            events = _in_turn(events, model.layers[0].params)
         yield Trial(events, functools.partial(_score, label))
 
 

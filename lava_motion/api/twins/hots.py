@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api.classes import check_labels
+from lava_motion.api.classes import known_recordings
 from lava_motion.api.hots import open_events
 from lava_motion.api.twins import Examples, Trial, Twin
 from lava_motion.api.twins._calibration import Unlabelled, calibrate
-from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io import ReadOptions
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.integer_hots import IntegerHotsLayer
 from lava_motion.networks.hots.network import HotsNetwork
@@ -41,9 +41,7 @@ def _trials(model: HotsNetwork, data: Any, reading: ReadOptions | None) -> Itera
     if isinstance(data, Unlabelled):
         yield from data.trials()
         return
-    pairs = labelled_recordings(data)
-    check_labels(model, data, [label for _, label in pairs])
-    for source, label in pairs:
+    for source, label in known_recordings(model, data):
         events = open_events(source, model.shape, reading).read().events
         yield Trial(events, functools.partial(_score, label))
 

@@ -52,7 +52,7 @@ def _build(model: MotionNetwork, examples: Examples, dt_us: int | None) -> Motio
         )
     model._check_trained()
     clock = FixedPointParams(dt_us=own_us)
-    twin = MotionNetwork(dataclasses.replace(model.params, fixed_point=clock))
+    twin = MotionNetwork(dataclasses.replace(model.params, fixed_point=clock), seed=model.seed)
     twin.layers = [IntegerDelayMotionLayer.from_float(model.layers[0])]
     return twin
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api.trajectory.evaluation import VISIBILITIES, _line_to_ask
+from lava_motion.api.trajectory.evaluation import _cuts_s, _line_to_ask
 from lava_motion.api.trajectory.scene import Scene, labelled_sources
 from lava_motion.api.trajectory.training import encode_throws
 from lava_motion.api.twins import Examples, Trial, Twin, outputs_of
@@ -39,7 +39,7 @@ def _simulate(model: TrajectoryNetwork) -> Any:
 
 def _trials(model: TrajectoryNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
     for source, label in labelled_sources(data):
-        cuts_s = [label.start_s + share * label.duration_s for share in VISIBILITIES]
+        cuts_s = _cuts_s(label)
         scene = Scene.open(model, source, reading, cuts_s[-1])
         times_us = np.array([scene.stream.start_us + round(cut * 1e6) for cut in cuts_s])
         events = (scene.stream.read() if scene.stream.holds_frames else scene.events()).events

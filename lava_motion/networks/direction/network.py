@@ -7,14 +7,16 @@ import numpy as np
 
 from lava_motion._progress import track
 from lava_motion.errors import InputError
-from lava_motion.events import Recording, Shape, Stream, as_events, as_shape
+from lava_motion.events import Recording, Shape, Stream, as_events, as_shape, join
 from lava_motion.layers.dense_lif import DenseLIFLayer
 from lava_motion.layers.integer_dense_lif import IntegerDenseLIFLayer
 from lava_motion.layers.runner import Runner
+from lava_motion.networks._inputs import as_recording, classes_of, extent, in_parts
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.direction.params import DirectionNetworkParams
 from lava_motion.networks.direction.prediction import DirectionPrediction
 from lava_motion.networks.direction.votes import name_outputs
+from lava_motion.params import checked_seed
 
 __all__ = ["DirectionNetwork", "DirectionNetworkParams"]
 
@@ -41,18 +43,18 @@ class DirectionNetwork(Network):
     def __init__(self, params: DirectionNetworkParams | None = None, *, seed: int = 0) -> None:
         self.params = params or DirectionNetworkParams()
         self.shape = as_shape(self.params.layer.window)
-        self.seed = int(seed)
+        self.seed = checked_seed(seed)
         self._start_afresh()
 
     def fit(
         self, recordings: Sequence[Any], labels: Sequence[Any], *, progress: bool = False
     ) -> "DirectionNetwork":
         """Learn from the start: the layer without labels, then the names of its outputs."""
-        _classes(recordings, labels)
+        classes_of(recordings, labels)
         streams = [self._stream(recording) for recording in recordings]
         self._start_afresh()
         rng, spikes, order = np.random.default_rng(self.seed), 0, np.empty(0, int)
-        for number in track(range(self.params.presentations), "learning", progress):
+        for number in track(range(self.params.presentations), "Training", progress):
             if number % len(streams) == 0:
                 if spikes >= _ENOUGH_SPIKES * self.params.layer.outputs or (number and not spikes):
                     break
@@ -64,10 +66,12 @@ class DirectionNetwork(Network):
         self, recordings: Sequence[Any], labels: Sequence[Any], *, progress: bool = False
     ) -> "DirectionNetwork":
         """Only name the outputs, of a layer that has learned elsewhere, such as in Lava."""
-        names, classes = _classes(recordings, labels)
+        names, classes = classes_of(recordings, labels)
         self.layers[0].learning = False
         counts = np.zeros((self.params.layer.outputs, len(names)))
-        for recording, index in zip(track(recordings, "naming", progress), classes, strict=True):
+        for recording, index in zip(
+            track(recordings, "Naming outputs", progress), classes, strict=True
+        ):
             for spikes, _ in self._respond(recording, Runner()):
                 counts[:, index] += np.bincount(spikes["p"], minlength=len(counts))
         self.labels, self.votes = names, name_outputs(counts)
@@ -78,10 +82,13 @@ class DirectionNetwork(Network):
         spikes = self._respond(recording, runner or Runner())
         return self._answer((chunk.events for chunk in spikes), spikes.shape)
 
-    def classify(self, spikes: np.ndarray) -> DirectionPrediction:
-        """The direction that the layer's spikes show. The map reaches as far as they do."""
-        spikes = as_events(spikes)
-        shape = Shape(*_extent(spikes), self.params.layer.outputs)
+    def classify(self, spikes: np.ndarray | Iterable[np.ndarray]) -> DirectionPrediction:
+        """The direction that the layer's spikes show. They are one array, or arrays in turn.
+
+        The map reaches as far as they do.
+        """
+        spikes = join(map(as_events, in_parts(spikes)))
+        shape = Shape(*extent(spikes), self.params.layer.outputs)
         if any(spikes[name].min(initial=0) < 0 for name in "xyp") or any(spikes["p"] >= shape[2]):
             raise InputError(f"these are not spikes of a layer with {shape.channels} outputs")
         return self._answer([spikes], shape)
@@ -100,7 +107,7 @@ class DirectionNetwork(Network):
 
     def reset(self) -> None:
         """Bring the layer to rest. What was learned stays."""
-        self.layers[0].reset()
+        super().reset()
         self._tiled = None
 
     def summary(self) -> dict[str, Any]:
@@ -130,10 +137,11 @@ class DirectionNetwork(Network):
         return DenseLIFLayer(shape, params, seed=self.seed)
 
     def _stream(self, recording: Any) -> Stream:
-        if not isinstance(recording, Stream | Recording):
-            events = as_events(recording)
-            recording = Recording(events, np.maximum(_extent(events), self.shape[:2]))
-        return recording.stream(_CHUNK_EVENTS) if isinstance(recording, Recording) else recording
+        """Arrays are taken to come from a sensor at least as large as the window."""
+        whole = as_recording(recording)
+        if whole is not recording:
+            whole = Recording(recording, np.maximum(whole.shape, self.shape))
+        return whole.stream(_CHUNK_EVENTS) if isinstance(whole, Recording) else whole
 
     def _respond(self, recording: Any, runner: Runner) -> Stream:
         stream = self._stream(recording)
@@ -188,17 +196,3 @@ class DirectionNetwork(Network):
         if votes.shape != size or not np.all((votes >= 0) & (votes <= 1)):
             raise InputError(f"'votes' must hold shares from 0 to 1 in the shape {size}")
         return network
-
-
-def _extent(events: np.ndarray) -> tuple[int, int]:
-    return int(events["x"].max(initial=0)) + 1, int(events["y"].max(initial=0)) + 1
-
-
-def _classes(recordings: Sequence[Any], labels: Sequence[Any]) -> tuple[tuple[str, ...], Any]:
-    """The sorted labels, and each recording's index among them."""
-    if len(recordings) != len(labels):
-        raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
-    names, classes = np.unique(np.array([str(label) for label in labels]), return_inverse=True)
-    if len(names) < 2:
-        raise InputError(f"training needs at least two classes, not {names.tolist()}")
-    return tuple(names.tolist()), classes

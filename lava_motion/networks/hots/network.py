@@ -9,14 +9,16 @@ import numpy as np
 
 from lava_motion._progress import track
 from lava_motion.errors import InputError
-from lava_motion.events import Recording, Stream, _check_state_size, as_shape
+from lava_motion.events import Stream, _check_state_size, as_shape
 from lava_motion.layers.hots import HotsLayer
 from lava_motion.layers.integer_hots import IntegerHotsLayer
 from lava_motion.layers.runner import Runner
+from lava_motion.networks._inputs import as_stream, classes_of, in_parts
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.hots.params import HotsNetworkParams
 from lava_motion.networks.hots.readouts import Readouts, check_readout, fit_logistic
 from lava_motion.networks.hots.tally import Tally
+from lava_motion.params import checked_seed
 
 __all__ = ["HotsNetwork", "HotsNetworkParams", "HotsPrediction"]
 
@@ -69,7 +71,7 @@ class HotsNetwork(Network):
     ) -> None:
         self.shape = as_shape(shape)
         self.params = params or HotsNetworkParams()
-        self.seed = int(seed)
+        self.seed = checked_seed(seed)
         self._start_afresh()
         _check_state_size(8 * self._inputs, "the logistic classifier's counts")
 
@@ -83,7 +85,9 @@ class HotsNetwork(Network):
         try:
             for layer in self.layers:
                 layer.learning = True
-            for index in track(order[: self.params.learning_recordings], "layers", progress):
+            for index in track(
+                order[: self.params.learning_recordings], "Training layers", progress
+            ):
                 for _ in Runner().stream(self.layers, examples[index].stream):
                     pass
         finally:
@@ -105,7 +109,7 @@ class HotsNetwork(Network):
         self, recording: Any, *, readout: str = "logistic", runner: Runner | None = None
     ) -> HotsPrediction:
         """The class of a recording. `runner` is the back end; by default the direct one."""
-        spikes = (runner or Runner()).stream(self.layers, self._stream(recording))
+        spikes = (runner or Runner()).stream(self.layers, as_stream(recording, self.shape))
         return self.classify((chunk.events for chunk in spikes), readout=readout)
 
     def classify(
@@ -113,7 +117,7 @@ class HotsNetwork(Network):
     ) -> HotsPrediction:
         """The class that the last layer's spikes show. They are one array, or arrays in turn."""
         tally = self._tally_for(readout)
-        for part in [spikes] if isinstance(spikes, np.ndarray) else spikes:
+        for part in in_parts(spikes):
             tally.add(part)
         return self._answer(tally, readout)
 
@@ -125,11 +129,6 @@ class HotsNetwork(Network):
         for part in spikes:
             tally.add(part)
             yield self._answer(tally, readout)
-
-    def reset(self) -> None:
-        """Bring the layers to rest. What was learned stays."""
-        for layer in self.layers:
-            layer.reset()
 
     def summary(self) -> dict[str, Any]:
         """A few facts for people, ready for JSON."""
@@ -161,21 +160,13 @@ class HotsNetwork(Network):
         self._readouts: Readouts | None = None
         self._window_us = 1
 
-    def _stream(self, recording: Any) -> Stream:
-        if not isinstance(recording, Stream | Recording):
-            recording = Recording(recording, self.shape)
-        return recording.stream() if isinstance(recording, Recording) else recording
-
     def _examples(self, recordings: Sequence[Any], labels: Sequence[Any]) -> list["_Example"]:
         """The recordings that have events. Reading them all first makes a bad one fail early."""
-        if len(recordings) != len(labels):
-            raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
-        names = set(map(str, labels))
-        if len(names) < 2:
-            raise InputError(f"training needs at least two classes, not {sorted(names)}")
+        names = set(classes_of(recordings, labels)[0])
         size_bytes = 4 * len(recordings) * self._inputs
         _check_state_size(size_bytes, f"the counts of {len(recordings)} recordings in these cells")
-        pairs = zip(map(self._stream, recordings), map(str, labels), strict=True)
+        streams = (as_stream(recording, self.shape) for recording in recordings)
+        pairs = zip(streams, map(str, labels), strict=True)
         examples = [example for pair in pairs if (example := _Example(*pair)).events]
         if empty := names - {example.label for example in examples}:
             raise InputError(f"no recording of the class {min(empty)!r} has any events")
@@ -191,7 +182,9 @@ class HotsNetwork(Network):
         layouts = np.empty((repeats.sum(), self._inputs), np.float32)
         rows, histograms = iter(layouts), []
         low, high = np.log(_BEGINNING_SHARES)
-        for example, count in zip(track(examples, "classifiers", progress), repeats, strict=True):
+        for example, count in zip(
+            track(examples, "Training classifiers", progress), repeats, strict=True
+        ):
             shares = np.exp(np.sort(rng.uniform(low, high, count - 1)))
             for tally in self._tallies(example.stream, np.ceil(shares * example.events)):
                 next(rows)[:] = tally.layout()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lava_motion.errors import InputError
+from lava_motion.layers.base import checked_array
 from lava_motion.networks.hots.tally import Tally
 
 __all__: list[str] = []
@@ -75,10 +76,7 @@ class Readouts:
             "weights": (classes, inputs),
             "biases": (classes,),
         }
-        found = {name: arrays[f"readout/{name}"] for name in shapes}
-        for name, shape in shapes.items():
-            if found[name].shape != shape or not np.isfinite(found[name]).all():
-                raise InputError(f"'readout/{name}' must hold finite numbers in the shape {shape}")
+        found = {name: checked_array(arrays, f"readout/{name}", shapes[name]) for name in shapes}
         if found["classes"].dtype.kind != "i" or set(found["classes"]) != set(range(classes)):
             raise InputError("'readout/classes' does not match the labels")
         return cls(**found)

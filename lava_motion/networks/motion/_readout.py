@@ -17,7 +17,7 @@ _SAME_DIRECTION = math.cos(math.radians(31))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Motion:
+class MotionPrediction:
     """The main motion in a recording. Direction and speed are None if hardly any neuron fired.
 
     Attributes:
@@ -50,6 +50,10 @@ class Motion:
         )
 
 
+Motion = MotionPrediction
+"""Another name for it."""
+
+
 def count_votes(spikes: Iterable[Chunk], classes: int) -> np.ndarray:
     """The number of spikes of each class."""
     votes = np.zeros(classes, np.int64)
@@ -58,7 +62,9 @@ def count_votes(spikes: Iterable[Chunk], classes: int) -> np.ndarray:
     return votes
 
 
-def read_motion(votes: np.ndarray, velocities: np.ndarray, dt_us: int, scale: float = 1) -> Motion:
+def read_motion(
+    votes: np.ndarray, velocities: np.ndarray, dt_us: int, scale: float = 1
+) -> MotionPrediction:
     """The velocity that explains the votes. `scale` is the recording's pixels per layer's pixel.
 
     A neuron on a straight edge sees only the motion across it, so a spike for the velocity s · u
@@ -67,7 +73,7 @@ def read_motion(votes: np.ndarray, velocities: np.ndarray, dt_us: int, scale: fl
     """
     total = int(votes.sum())
     if total < _FEWEST_SPIKES:
-        return Motion(
+        return MotionPrediction(
             direction_deg=None, speed_px_per_ms=None, agreement=0, spikes=total, dt_us=dt_us
         )
     speeds, shares = np.hypot(*velocities.T), votes / total
@@ -79,7 +85,7 @@ def read_motion(votes: np.ndarray, velocities: np.ndarray, dt_us: int, scale: fl
     along = units @ [math.cos(angle), math.sin(angle)] >= _SAME_DIRECTION
     weights = shares**2 * (along + 1e-6)
     speed = math.exp(np.average(np.log(speeds), weights=weights))
-    return Motion(
+    return MotionPrediction(
         direction_deg=round(math.degrees(angle), 6) % 360,
         speed_px_per_ms=speed * scale * 1000 / dt_us,
         agreement=float(np.hypot(*shares @ units)),

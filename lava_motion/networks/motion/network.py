@@ -16,12 +16,13 @@ from lava_motion.layers.integer_delay_motion import IntegerDelayMotionLayer
 from lava_motion.layers.integer_residual_encoder import IntegerResidualEncoderLayer
 from lava_motion.layers.residual_encoder import ResidualEncoderLayer, ResidualEncoderParams
 from lava_motion.layers.runner import Runner
+from lava_motion.networks._inputs import as_stream
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
-from lava_motion.networks.motion._readout import Motion, count_votes, read_motion
+from lava_motion.networks.motion._readout import MotionPrediction, count_votes, read_motion
 from lava_motion.networks.motion._time_step import find_time_step
 from lava_motion.networks.motion._training import Samples, strongest, train_layer
 from lava_motion.networks.motion._video import plan_video, prepare_video
-from lava_motion.params import Params
+from lava_motion.params import Params, checked_seed
 
 __all__ = ["MotionNetwork", "MotionNetworkParams"]
 
@@ -77,13 +78,20 @@ class _Response(NamedTuple):
 
 
 class MotionNetwork(Network):
-    """Tells the direction and speed of motion in events or video of any size."""
+    """Tells the direction and speed of motion in events or video of any size.
+
+    A recording is an array of events, a Recording or a Stream.
+
+    Attributes:
+        shape: the sensor that `layers` take.
+    """
 
     system = "motion"
 
     def __init__(self, params: MotionNetworkParams | None = None, *, seed: int = 0) -> None:
-        self.seed = seed
         self.params = params or MotionNetworkParams()
+        self.shape = as_shape(self.params.size)
+        self.seed = checked_seed(seed)
         kind = IntegerDelayMotionLayer if self.params.fixed_point else DelayMotionLayer
         self.layers: list[DelayMotionLayer] = [kind(self.params.size, self.params.layer)]
         self._kept: dict[tuple[Shape, int], DelayMotionLayer] = {}
@@ -107,18 +115,10 @@ class MotionNetwork(Network):
         return self
 
     def predict(
-        self,
-        recording: Recording | Stream,
-        *,
-        dt_us: int | None = None,
-        runner: Runner | None = None,
-    ) -> Motion:
+        self, recording: Any, *, dt_us: int | None = None, runner: Runner | None = None
+    ) -> MotionPrediction:
         """The main motion in events or frames. Without `dt_us`, a fitting time step is found."""
         return self._read(self._respond(recording, dt_us, runner or Runner()))
-
-    def reset(self) -> None:
-        """Forget the events in the delay lines of `layers`."""
-        self.layers[0].reset()
 
     def layer_for(self, shape: Iterable[int], dt_us: int | None = None) -> DelayMotionLayer:
         """A copy of the trained layer for another sensor or time step."""
@@ -126,6 +126,10 @@ class MotionNetwork(Network):
         layer = type(self.layers[0])(shape, params)
         layer.load_learned(self.layers[0].learned())
         return layer
+
+    def layers_for(self, shape: Iterable[int]) -> list[DelayMotionLayer]:
+        """`layers` for a sensor of another size."""
+        return self.layers if as_shape(shape) == self.shape else [self.layer_for(shape)]
 
     def pruned(self, factor: float) -> "MotionNetwork":
         """A copy with the strongest weights only: `factor` times fewer than dense kernels have."""
@@ -163,13 +167,9 @@ class MotionNetwork(Network):
         if not self.layers[0].weights.any():
             raise InputError("the model has no weights: train it, or prune it less")
 
-    def _respond(self, source: Recording | Stream, dt_us: int | None, runner: Runner) -> _Response:
-        if not isinstance(source, Recording | Stream):
-            raise InputError(
-                "a network takes a Recording or a Stream; lava_motion.predict opens more"
-            )
+    def _respond(self, recording: Any, dt_us: int | None, runner: Runner) -> _Response:
+        source = as_stream(recording)
         self._check_trained()
-        source = source.stream() if isinstance(source, Recording) else source
         if dt_us is not None:
             dt_us = replace(self.params.layer, dt_us=dt_us).dt_us
         scale = 1
@@ -191,7 +191,7 @@ class MotionNetwork(Network):
         layer = self._kept_layer(source.shape, dt_us)
         return _Response(runner.stream([layer], source.flushed()), dt_us, scale)
 
-    def _read(self, response: _Response) -> Motion:
+    def _read(self, response: _Response) -> MotionPrediction:
         velocities = self.params.layer.velocities_px_per_step
         votes = count_votes(response.spikes, len(velocities))
         return read_motion(votes, velocities, response.dt_us, response.scale)
@@ -204,12 +204,13 @@ class MotionNetwork(Network):
         return layer
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {"params": self.params.to_dict()}, _pack_layers(self.layers)
+        return {"params": self.params.to_dict(), "seed": self.seed}, _pack_layers(self.layers)
 
     @classmethod
     def _unpack(
         cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> "MotionNetwork":
-        network = cls(MotionNetworkParams().updated(settings["params"]))
+        params = MotionNetworkParams().updated(settings["params"])
+        network = cls(params, seed=settings.get("seed", 0))  # not every file has one
         _unpack_layers(network.layers, arrays)
         return network

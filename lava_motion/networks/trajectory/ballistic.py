@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -127,7 +128,8 @@ class BallisticWatcher:
         self._ended: list[Flight] = []
 
     def update(self, events: Chunk, spikes: Chunk) -> None:
-        self._ended += self.tracker.update(events, spikes)
+        if ended := self.tracker.update(events, spikes):
+            self._ended = self._contenders(self._ended + ended)
 
     def flight(self) -> Flight | None:
         """The first flight that crossed the line; else the one on its way there; else the best."""
@@ -141,10 +143,10 @@ class BallisticWatcher:
         best = max(flight.score for flight in flights)
         coming = []
         for flight in flights:
-            line_x = self._line(flight)
-            if flight.score < _MINOR_SHARE * best or flight.time_at(line_x) < flight.start_s:
+            course = self._course(flight)
+            if flight.score < _MINOR_SHARE * best or course == "away":
                 continue
-            if flight.crosses(line_x):
+            if course == "crossed":
                 return flight
             coming.append(flight)
         if coming and not tracker.has_ended(coming[-1], tracker.now_s):
@@ -160,6 +162,26 @@ class BallisticWatcher:
         arrival = self._readout.arrival(flight, self._line(flight), self._familiar)
         vague = not arrival.high - arrival.y < _VAGUE_HEIGHTS * self._readout.size[1]
         return None if vague else arrival
+
+    def _contenders(self, flights: list[Flight]) -> list[Flight]:
+        """Those that `flight` may yet choose, so that a long stream keeps only a few.
+
+        Once it is over, a flight can win only by beating all earlier ones of the same course.
+        """
+        kept, best = [], dict[str, float]()
+        for flight in flights:
+            course = self._course(flight)
+            over = self.tracker.has_ended(flight, self.tracker.now_s) and flight is not flights[-1]
+            if not over or flight.score > best.get(course, 0):
+                kept.append(flight)
+            best[course] = max(best.get(course, 0), flight.score)
+        return kept
+
+    def _course(self, flight: Flight) -> Literal["away", "crossed", "towards"]:
+        line_x = self._line(flight)
+        if flight.time_at(line_x) < flight.start_s:
+            return "away"
+        return "crossed" if flight.crosses(line_x) else "towards"
 
     def _line(self, flight: Flight) -> float:
         if self._line_x is not None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from lava_motion._progress import track
 from lava_motion.errors import InputError
-from lava_motion.events import Recording, Stream, as_shape
-from lava_motion.layers.base import Layer
+from lava_motion.events import Stream, as_shape
+from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.conv_lif import ConvLIFLayer
 from lava_motion.layers.delay import DelayLayer
 from lava_motion.layers.encoder import EncoderLayer
@@ -20,6 +20,7 @@ from lava_motion.layers.integer_conv_lif import IntegerConvLIFLayer
 from lava_motion.layers.integer_delay import IntegerDelayLayer
 from lava_motion.layers.integer_encoder import IntegerEncoderLayer
 from lava_motion.layers.runner import Runner
+from lava_motion.networks._inputs import as_recording
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.trajectory.arrival import (
     LINE_TOLERANCE_PX,
@@ -36,6 +37,7 @@ from lava_motion.networks.trajectory.polynomial import (
     PolynomialReadout,
     PolynomialWatcher,
 )
+from lava_motion.params import checked_seed
 
 __all__ = ["TrajectoryNetwork"]
 
@@ -50,6 +52,7 @@ class TrajectoryNetwork(Network):
     """Predicts where a ball crosses a vertical line. All positions are on the network's grid.
 
     Attributes:
+        shape: the grid, which is the sensor that `layers` take.
         encoder: turns frames of `params.size` into the events that `layers` take.
         layers: the delays, then the convolutional layers.
         lines: the training throws' line for each direction.
@@ -61,7 +64,8 @@ class TrajectoryNetwork(Network):
 
     def __init__(self, params: TrajectoryNetworkParams | None = None, *, seed: int = 0) -> None:
         self.params = p = params or TrajectoryNetworkParams()
-        self.seed = seed
+        self.shape = as_shape(p.size)
+        self.seed = checked_seed(seed)
         encoder, delay, conv_lif = _layer_makers(p.fixed_point)
         self.encoder: Layer = encoder(p.size, p.encoder)
         layers: list[Layer] = [delay(p.size, p.delays)]
@@ -73,8 +77,7 @@ class TrajectoryNetwork(Network):
         self.mean_arrival_y = p.size[1] / 2
         self.scene_size = p.size
         self._training: dict[str, Any] = {"throws": 0}
-        self._polynomial = PolynomialReadout(layers[-1].out_shape, p.polynomial)
-        self._ballistic = BallisticReadout(p.size, p.ballistic)
+        self._start_readouts()
 
     def fit(
         self, throws: Iterable[LabelledThrow], *, progress: bool = False
@@ -83,23 +86,24 @@ class TrajectoryNetwork(Network):
 
         The layers go on from their present weights.
         """
-        throws = list(throws)
-        if not throws:
-            raise InputError("training needs at least one throw")
+        throws = _listed(throws)
         rng = np.random.default_rng(self.seed)
-        spikes = [throw.recording.events for throw in throws]
-        alive = []
-        for index, layer in enumerate(self.layers):
-            if index:
-                order = [n for _ in range(self.params.epochs) for n in rng.permutation(len(throws))]
-                layer.learning = True
-                for n in track(order, f"Training layer {index}", progress):
-                    layer.run(spikes[n])
-                layer.learning = False
-            spikes = [layer.run(events) for events in spikes]
-            alive.append(len(set().union(*(np.unique(fired["p"]).tolist() for fired in spikes))))
-        self._training = {"throws": len(throws), "filters_alive": alive[1:]}
-        self._fit_readouts(throws, spikes)
+
+        def learn(index: int, spikes: Sequence[np.ndarray]) -> None:
+            order = [n for _ in range(self.params.epochs) for n in rng.permutation(len(throws))]
+            self.layers[index].learning = True
+            for n in track(order, f"Training layer {index}", progress):
+                self.layers[index].run(spikes[n])
+
+        self._fit_readouts(throws, self._respond(throws, progress, learn))
+        return self
+
+    def fit_readouts(
+        self, throws: Iterable[LabelledThrow], *, progress: bool = False
+    ) -> "TrajectoryNetwork":
+        """Fit the read-outs only, on layers that have learned elsewhere, such as in Lava."""
+        throws = _listed(throws)
+        self._fit_readouts(throws, self._respond(throws, progress))
         return self
 
     def predict(
@@ -114,20 +118,20 @@ class TrajectoryNetwork(Network):
 
         `lava_motion.predict` also takes files, video and other sizes.
         """
+        recording = as_recording(recording, self.shape)
         if isinstance(recording, Stream):
             recording = recording.read()
-        elif not isinstance(recording, Recording):
-            recording = Recording(recording, self.params.size)
         spikes = (runner or Runner()).run(self.layers, recording)
         watcher = self._watch(readout, line_x, recording.start_us)
         return replay(watcher, recording.events, spikes, [recording.end_us - 1])[0]
 
     def reset(self) -> None:
-        """Bring every layer to rest."""
-        for layer in (self.encoder, *self.layers):
-            layer.reset()
+        """Bring the encoder and the layers to rest. What was learned stays."""
+        self.encoder.reset()
+        super().reset()
 
     def summary(self) -> dict[str, Any]:
+        """A few facts for people, ready for JSON."""
         return {
             "system": self.system,
             "width": self.params.size[0],
@@ -139,11 +143,35 @@ class TrajectoryNetwork(Network):
             "lines_x": {direction: round(x, 2) for direction, x in self.lines.items()},
         }
 
+    def _start_readouts(self) -> None:
+        shape = self.layers[-1].out_shape if self.layers else self.shape
+        self._polynomial = PolynomialReadout(shape, self.params.polynomial)
+        self._ballistic = BallisticReadout(self.params.size, self.params.ballistic)
+
     def _with_params(self, params: TrajectoryNetworkParams) -> "TrajectoryNetwork":
         """A copy of the read-outs, behind new layers of the same shapes."""
         network, fresh = copy.deepcopy(self), TrajectoryNetwork(params, seed=self.seed)
         network.params, network.encoder, network.layers = params, fresh.encoder, fresh.layers
         return network
+
+    def _respond(
+        self,
+        throws: Sequence[LabelledThrow],
+        progress: bool,
+        learn: Callable[[int, Sequence[np.ndarray]], None] | None = None,
+    ) -> list[np.ndarray]:
+        """Each throw's spikes from the frozen layers. A LIF layer may first `learn` its input."""
+        spikes, alive = [throw.recording.events for throw in throws], []
+        for index, layer in enumerate(self.layers):
+            try:
+                if learn and index:
+                    learn(index, spikes)
+            finally:
+                layer.learning = False
+            spikes = [layer.run(own) for own in track(spikes, f"Running layer {index}", progress)]
+            alive.append(len(set().union(*(np.unique(fired["p"]).tolist() for fired in spikes))))
+        self._training = {"throws": len(throws), "filters_alive": alive[1:]}
+        return spikes
 
     def _fit_readouts(self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]) -> None:
         self.lines = {
@@ -198,9 +226,7 @@ class TrajectoryNetwork(Network):
         network = cls(TrajectoryNetworkParams().updated(settings["params"]), seed=settings["seed"])
         _unpack_layers(network.layers, arrays)
         for name, own in network._readout_arrays().items():
-            if arrays[name].shape != own.shape or not np.isfinite(arrays[name]).all():
-                raise InputError(f"{name!r} must hold finite numbers in the shape {own.shape}")
-            own[...] = arrays[name]
+            own[...] = checked_array(arrays, name, own.shape)
         network.lines = {direction: float(x) for direction, x in settings["lines"].items()}
         network.mean_arrival_y = float(settings["mean_arrival_y"])
         if not all(map(math.isfinite, [*network.lines.values(), network.mean_arrival_y])):
@@ -208,6 +234,12 @@ class TrajectoryNetwork(Network):
         network.scene_size = as_shape(settings["scene_size"])[:2]
         network._training = dict(settings["training"])
         return network
+
+
+def _listed(throws: Iterable[LabelledThrow]) -> list[LabelledThrow]:
+    if not (throws := list(throws)):
+        raise InputError("training needs at least one throw")
+    return throws
 
 
 def _layer_makers(fixed_point: FixedPointParams | None) -> Sequence[Callable[..., Layer]]:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lava_motion.events import FOREVER_US, Chunk
-from lava_motion.kernels.flight import Limits, best_flight, polish, release
+from lava_motion.events import FOREVER_US, Chunk, join
+from lava_motion.kernels.flight import LEAST_SIGHTINGS, Limits, best_flight, polish, release
 from lava_motion.kernels.sightings import NEIGHBOURS, SIGHTING_DTYPE, find_sightings
 from lava_motion.networks.trajectory.arrival import Direction
 from lava_motion.networks.trajectory.params import BallisticParams
@@ -86,7 +86,7 @@ class Tracker:
 
     def open_flights(self) -> list[Flight]:
         """The flights that `update` has not returned yet, from all that has come."""
-        return self._flights(np.concatenate([self._seen, self._sightings(self._events)]))
+        return self._flights(self._sightings(self._events))
 
     def has_ended(self, flight: Flight, now_s: float) -> bool:
         """Whether the ball has been off a flight for longer than it may be hidden."""
@@ -104,15 +104,17 @@ class Tracker:
         return points
 
     def _sightings(self, events: np.ndarray) -> np.ndarray:
+        """Those so far, and then those in `events`."""
         slices = np.unique(events[:, 3]).astype(np.int64)
-        return find_sightings(self._spikes, events, slices, *self._size)
+        found = find_sightings(self._spikes, events, slices, *self._size)
+        return join([self._seen, found], SIGHTING_DTYPE)
 
     def _advance(self, end: int) -> None:
         """Turn the slices before `end` into sightings."""
         if end <= self._next_slice:
             return
         count = np.searchsorted(self._events[:, 3], end)
-        self._seen = np.concatenate([self._seen, self._sightings(self._events[:count])])
+        self._seen = self._sightings(self._events[:count])
         self._events = self._events[count:]
         self._spikes = self._spikes[np.searchsorted(self._spikes[:, 3], end - NEIGHBOURS) :]
         self._next_slice = end
@@ -134,6 +136,8 @@ class Tracker:
 
     def _flights(self, seen: np.ndarray) -> list[Flight]:
         """The best flight, and then the best before and after it, in order of time."""
+        if len(seen) < LEAST_SIGHTINGS:
+            return []
         members, path, score = best_flight(seen, self._limits)
         if not score:
             return []

@@ -8,6 +8,7 @@ from lava.magma.core.process.ports.ports import AbstractPort, InPort, OutPort
 
 from lava_motion.errors import InputError
 from lava_motion.events import EVENT_DTYPE, as_shape
+from lava_motion.params import checked_count
 from lava_motion.processes.core.packet import default_capacity, packet_size
 
 
@@ -19,11 +20,11 @@ class _PacketPort(AbstractPort):
         capacity: int | None = None,
         dtype: np.dtype = EVENT_DTYPE,
     ) -> None:
-        if capacity is not None and not (isinstance(capacity, int | np.integer) and capacity > 0):
-            raise InputError(f"capacity must be a whole number above 0, not {capacity!r}")
         self.sensor = as_shape(sensor)
         self.dtype = dtype
-        self.capacity = int(capacity or default_capacity(dtype))
+        self.capacity = checked_count(
+            "capacity", default_capacity(dtype) if capacity is None else capacity
+        )
         super().__init__((packet_size(dtype, self.capacity),))
 
     def _connect_forward(self, ports: list[AbstractPort], *args: Any, **kwargs: Any) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from lava.magma.core.process.ports.ports import InPort
 
-from lava_motion.layers.dense import _checked_bin
+from lava_motion.params import checked_count
 from lava_motion.processes.core.ports import PacketOutPort
 from lava_motion.processes.core.process import PacketProcess
 
@@ -30,7 +30,7 @@ class FromDense(PacketProcess):
         name: str | None = None,
     ) -> None:
         super().__init__(None, name=name)
-        self.dt_us = _checked_bin(dt_us)
+        self.dt_us = checked_count("dt_us", dt_us)
         self.start_us = int(start_us)
         self.s_out = PacketOutPort(shape, capacity=capacity)
         self.s_in = InPort(shape=tuple(self.s_out.sensor))

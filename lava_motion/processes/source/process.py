@@ -10,11 +10,14 @@ import numpy as np
 from lava_motion.errors import InputError
 from lava_motion.events import EVENT_DTYPE, Chunk, Recording, Shape, Stream, as_events, as_shape
 from lava_motion.io import ReadOptions, open_recording
+from lava_motion.params import checked_count
 from lava_motion.processes.core.feed import Feed, packets_of
 from lava_motion.processes.core.ports import PacketOutPort
 from lava_motion.processes.core.process import PacketProcess
 
 __all__ = ["Source"]
+
+_WHOLE = (str, os.PathLike, Recording, Stream)
 
 
 class Source(PacketProcess):
@@ -46,31 +49,25 @@ class Source(PacketProcess):
         capacity: int | None = None,
         name: str | None = None,
     ) -> None:
-        if not (isinstance(step_us, int | np.integer) and step_us > 0):
-            raise InputError(f"step_us must be a whole number above 0, not {step_us!r}")
+        step_us = checked_count("step_us", step_us)
         shape = None if shape is None else as_shape(shape)
-        whole = str | os.PathLike | Recording | Stream
-        several = isinstance(data, list | tuple) and data and isinstance(data[0], whole)
+        several = isinstance(data, list | tuple) and data and isinstance(data[0], _WHOLE)
         streams = [_as_stream(item, shape, reading) for item in (data if several else [data])]
         first = streams[0]
         if any((s.shape, s.dtype) != (first.shape, first.dtype) for s in streams):
             raise InputError("the recordings of one Source must have the same kind and shape")
         packets = packets_of([s.flushed() if flush else s for s in streams], first.dtype)
         super().__init__(Feed(packets, first.dtype, skip_idle=skip_idle), name=name)
-        self._step_us = int(step_us)
+        self._step_us = step_us
         self.s_out = PacketOutPort(
             first.shape, capacity=None if first.holds_frames else capacity, dtype=first.dtype
         )
 
 
 def _as_stream(data: Any, shape: Shape | None, reading: ReadOptions | None) -> Stream:
-    if isinstance(data, str | os.PathLike):
+    if isinstance(data, _WHOLE):
         size = None if shape is None else (shape.width, shape.height)
         return open_recording(data, reading, default_size=size, video_size=size)
-    if isinstance(data, Recording):
-        return data.stream()
-    if isinstance(data, Stream):
-        return data
     if shape is None:
         raise InputError("a Source of arrays needs shape=(width, height)")
     if isinstance(data, np.ndarray):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from lava.magma.core.process.ports.ports import OutPort
 from lava.magma.core.process.variable import Var
 
-from lava_motion.layers.dense import _checked_bin
+from lava_motion.params import checked_count
 from lava_motion.processes.core.binner import Binner
 from lava_motion.processes.core.ports import PacketInPort
 from lava_motion.processes.core.process import PacketProcess
@@ -32,7 +32,7 @@ class ToDense(PacketProcess):
         name: str | None = None,
     ) -> None:
         port = PacketInPort(shape, capacity=capacity)
-        self.dt_us = _checked_bin(dt_us)
+        self.dt_us = checked_count("dt_us", dt_us)
         super().__init__(Binner(port.sensor, self.dt_us), name=name)
         self.s_in = port
         self.s_out = OutPort(shape=tuple(port.sensor))

@@ -34,7 +34,7 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
     outcomes = dict(zip(experiments, done, strict=True))
 
     plan = _plan(seeds, quick)
-    scores = iter(run_each(run_trial, itertools.chain(*plan.values()), "default", progress))
+    scores = iter(run_each(run_trial, itertools.chain(*plan.values()), "Default network", progress))
     results = {key: [next(scores) for _ in trials] for key, trials in plan.items()}
     usual = PatternParams()
     notes = [

@@ -63,7 +63,7 @@ def _read(pairs: list[tuple[Any, str]], shape: Shape, progress: bool) -> Part:
     pairs = [pairs[index] for index in np.random.default_rng(0).permutation(len(pairs))]
     sources, labels = zip(*pairs, strict=True)
     recordings = (open_events(source, shape, None).read() for source in sources)
-    events = [_compact(r.events) for r in track(recordings, "reading", progress, len(pairs))]
+    events = [_compact(r.events) for r in track(recordings, "Reading", progress, len(pairs))]
     return Part(shape, events, list(labels))
 
 

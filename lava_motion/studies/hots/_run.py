@@ -53,7 +53,7 @@ def run(
         for condition, sweeps in _PLAN.items()
         for seed in range(seeds)
     ]
-    done = iter(run_each(run_trial, trials, "networks", progress))
+    done = iter(run_each(run_trial, trials, "Networks", progress))
     count = len(test.labels)
     results = Results(
         outcomes={condition: [next(done) for _ in range(seeds)] for condition in _PLAN},

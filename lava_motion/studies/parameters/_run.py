@@ -35,7 +35,7 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
     sweeps = {name: _settings(levels) for name, levels in _SWEEPS.items()}
     settings = list(dict.fromkeys(itertools.chain(*sweeps.values())))
     job = functools.partial(run_setting, runs=runs, phases=phases)
-    courses = dict(zip(settings, run_each(job, settings, "settings", progress), strict=True))
+    courses = dict(zip(settings, run_each(job, settings, "Settings", progress), strict=True))
     found = {name: [courses[setting] for setting in sweep] for name, sweep in sweeps.items()}
 
     before, after = (np.mean([c.scores[at] for c in courses.values()]) for at in (0, -1))

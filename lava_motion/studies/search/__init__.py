@@ -1,5 +1,5 @@
 """Parameter search for every system, with Optuna's genetic sampler."""
 
-from lava_motion.studies.search._run import tune
+from lava_motion.studies.search._run import SearchResult, tune
 
-__all__ = ["tune"]
+__all__ = ["SearchResult", "tune"]

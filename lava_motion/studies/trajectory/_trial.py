@@ -1,5 +1,6 @@
 """Everything that is measured for one seed."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.api.trajectory.evaluation import VISIBILITIES, TrajectoryEvaluation
-from lava_motion.events import Shape
-from lava_motion.networks.trajectory.arrival import Direction, LabelledThrow, Watcher, replay
-from lava_motion.networks.trajectory.ballistic import BallisticReadout, BallisticWatcher
-from lava_motion.networks.trajectory.combined import CombinedWatcher
+from lava_motion.layers.runner import Runner
+from lava_motion.networks.trajectory.arrival import LabelledThrow, replay
 from lava_motion.networks.trajectory.network import READOUTS, TrajectoryNetwork
 from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
-from lava_motion.networks.trajectory.polynomial import PolynomialReadout, PolynomialWatcher
 from lava_motion.studies.trajectory._selectivity import Selectivity, selectivity
 
 Throws = Sequence[LabelledThrow]
@@ -40,44 +38,40 @@ class Trial(NamedTuple):
     selectivity: dict[str, Selectivity]
 
 
-class _Probe:
-    """Read-outs fitted to the output of a network's first `depth` LIF layers; 0 is raw events."""
+def _cut(network: TrajectoryNetwork, depth: int, training: Throws) -> TrajectoryNetwork:
+    """The first `depth` LIF layers, with read-outs of their own. 0 leaves the raw events."""
+    part = copy.copy(network)
+    part.layers = network.layers[: depth + 1] if depth else []
+    part._start_readouts()
+    return _with_polynomial(part.fit_readouts(training), training)
 
-    def __init__(self, network: TrajectoryNetwork, depth: int, training: Throws) -> None:
-        self._network, self._layers = network, network.layers[: depth + 1] if depth else []
-        p, spikes = network.params, [self.spikes(throw) for throw in training]
-        shape = self._layers[-1].out_shape if depth else Shape(*p.size)
-        self._polynomial = PolynomialReadout(shape, p.polynomial)
-        self._ballistic = BallisticReadout(p.size, p.ballistic)
-        self._polynomial.fit(training, spikes)
-        self._ballistic.fit(training, spikes)
 
-    def spikes(self, throw: LabelledThrow) -> np.ndarray:
-        spikes = throw.recording.events
-        for layer in self._layers:
-            spikes = layer.run(spikes)
-        return spikes
+def _with_polynomial(network: TrajectoryNetwork, training: Throws) -> TrajectoryNetwork:
+    """The study scores that read-out even where the throws end at different lines."""
+    if not network._polynomial.reliability.any():
+        network._polynomial.fit(training, [_spikes(network, throw) for throw in training])
+    return network
 
-    def scores(self, throws: Throws) -> Scores:
-        answers: dict[str, list] = {name: [] for name in READOUTS}
-        # A small training set may lack a direction.
-        lines = {**{t.direction: t.arrival_x for t in throws}, **self._network.lines}
-        for throw in throws:
-            spikes, times_us = self.spikes(throw), [throw.time_us(v) for v in VISIBILITIES]
-            for name, own in answers.items():
-                watcher = self._watcher(name, lines, throw.recording.start_us)
-                own.append(replay(watcher, throw.recording.events, spikes, times_us))
-        naive = [self._network.mean_arrival_y] * len(throws)
-        return {
-            name: TrajectoryEvaluation.of(name, throws, naive, own) for name, own in answers.items()
-        }
 
-    def _watcher(self, readout: str, lines: dict[Direction, float], start_us: int) -> Watcher:
-        ballistic = BallisticWatcher(self._ballistic, lines, None, start_us, True)
-        polynomial = PolynomialWatcher(self._polynomial, lines, None)
-        if readout == "combined":
-            return CombinedWatcher(ballistic, polynomial)
-        return ballistic if readout == "ballistic" else polynomial
+def _spikes(network: TrajectoryNetwork, throw: LabelledThrow) -> np.ndarray:
+    return (
+        Runner().run(network.layers, throw.recording) if network.layers else throw.recording.events
+    )
+
+
+def _scores(network: TrajectoryNetwork, throws: Throws) -> Scores:
+    network = copy.copy(network)  # a small training set may lack a direction
+    network.lines = {**{t.direction: t.arrival_x for t in throws}, **network.lines}
+    answers: dict[str, list] = {name: [] for name in READOUTS}
+    for throw in throws:
+        spikes, times_us = _spikes(network, throw), [throw.time_us(v) for v in VISIBILITIES]
+        for name, own in answers.items():
+            watcher = network._watch(name, None, throw.recording.start_us)
+            own.append(replay(watcher, throw.recording.events, spikes, times_us))
+    naive = [network.mean_arrival_y] * len(throws)
+    return {
+        name: TrajectoryEvaluation.of(name, throws, naive, own) for name, own in answers.items()
+    }
 
 
 def run_trial(data: Data, params: TrajectoryNetworkParams, seed: int) -> Trial:
@@ -86,10 +80,7 @@ def run_trial(data: Data, params: TrajectoryNetworkParams, seed: int) -> Trial:
 
     def trained(throws: Throws, **changes: object) -> TrajectoryNetwork:
         own = dataclasses.replace(params, **changes)  # type: ignore[arg-type]
-        return TrajectoryNetwork(own, seed=seed).fit(throws)
-
-    def scores(training: Throws, test: Throws) -> Scores:
-        return _Probe(trained(training), depth, training).scores(test)
+        return _with_polynomial(TrajectoryNetwork(own, seed=seed).fit(throws), throws)
 
     networks = {
         "default": trained(data.training),
@@ -98,26 +89,28 @@ def run_trial(data: Data, params: TrajectoryNetworkParams, seed: int) -> Trial:
             data.training, layers=paper.layers, polynomial=paper.polynomial
         ),
     }
-    probes = {name: _Probe(network, depth, data.training) for name, network in networks.items()}
-    for n in range(depth):
-        name = f"layer {n}" if n else "raw events"
-        probes[name] = _Probe(networks["default"], n, data.training)
-    variants = {name: probe.scores(data.test) for name, probe in probes.items()}
-    variants["with a wind-up"] = scores(*data.wind_up)
+    parts = {
+        f"layer {n}" if n else "raw events": _cut(networks["default"], n, data.training)
+        for n in range(depth)
+    }
+    variants = {name: _scores(own, data.test) for name, own in (networks | parts).items()}
+    variants["with a wind-up"] = _scores(trained(data.wind_up[0]), data.wind_up[1])
     counts = [max(round(share * len(data.training)), 2) for share in TRAINING_SHARES]
     return Trial(
         variants=variants,
         sizes=[
-            *(scores(data.training[:count], data.test) for count in counts),
+            *(_scores(trained(data.training[:count]), data.test) for count in counts),
             variants["default"],
         ],
         scenes={
-            name: (probes["default"].scores(throws), probes["raw events"].scores(throws))
+            name: (_scores(networks["default"], throws), _scores(parts["raw events"], throws))
             for name, throws in data.scenes.items()
         },
         alive={name: _alive(network, data.test) for name, network in networks.items()},
         selectivity={
-            name: selectivity(networks[name], data.test, list(map(probes[name].spikes, data.test)))
+            name: selectivity(
+                networks[name], data.test, [_spikes(networks[name], t) for t in data.test]
+            )
             for name in ("default", "untrained weights")
         },
     )
