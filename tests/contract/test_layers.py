@@ -143,3 +143,10 @@ def test_an_unknown_keyword_is_refused(kind):
         type(params)(treshold=1)
     with pytest.raises(InputError, match="treshold"):
         params.updated({"treshold": 1})
+
+
+@pytest.mark.parametrize("kind", [kind for kind in LAYERS if hasattr(kind, "_aligned")])
+def test_a_copy_keeps_its_arrays_aligned(kind):
+    layer = make_layer(kind)
+    for own in (layer, *(pickle.loads(pickle.dumps(layer)) for _ in range(4))):
+        assert not [n for n in own._aligned if getattr(own, n).ctypes.data % 64]

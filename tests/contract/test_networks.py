@@ -113,3 +113,23 @@ def test_an_unknown_keyword_is_refused(system, precision):
         lava_motion.train(system, config={"epoks": 1})
     with pytest.raises(TypeError, match="epoks"):
         type(network)(epoks=1)
+
+
+@every_network
+def test_the_networks_take_the_same_things(system, precision):
+    network, recording = example(system, precision)
+    assert network.shape == network.layers[0].in_shape
+    from_array = network.predict(recording.events)
+    np.testing.assert_equal(from_array, network.predict(Recording(recording.events, network.shape)))
+    with pytest.raises(InputError, match="predict opens files"):
+        network.predict("recording.npy")
+    with pytest.raises(InputError, match="seed must be 0 or more"):
+        type(network)(*[network.shape] * (system == "hots"), seed=-1)
+
+
+@every_network
+def test_a_model_file_keeps_the_seed(system, precision, tmp_path):
+    network = example(system, precision).network
+    network.seed = 7
+    lava_motion.save(network, tmp_path / "model.npz")
+    assert lava_motion.load(tmp_path / "model.npz").seed == 7

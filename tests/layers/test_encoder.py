@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from lava_motion.events import frame_dtype, join
+from lava_motion.kernels.encoder import _response, gaussian_taps
 from lava_motion.layers import EncoderLayer, EncoderParams
 
 SIZE = (23, 17)
@@ -62,3 +63,14 @@ def test_the_threshold_follows_faint_frames_down_and_noisy_ones_up():
     assert len(adaptive.run(frames_of(faint))) > len(EncoderLayer(SIZE).run(frames_of(faint))) == 0
     loud = frames_of(noise(5))
     assert 100 * len(adaptive.run(loud)) < len(EncoderLayer(SIZE).run(loud))
+
+
+@given(st.integers(1, 70), st.integers(1, 9), st.sampled_from([(0.1, 0.2), (0.8, 1.6), (2, 9)]))
+def test_the_filter_suits_any_size_of_picture(width, height, sigmas):
+    image, previous = np.random.default_rng(0).random((2, height, width), np.float32)
+    near, far = (
+        gaussian_filter(image - previous, s, mode="nearest", radius=int(np.ceil(3 * s)))
+        for s in sigmas
+    )
+    found = _response(image, previous, *map(gaussian_taps, sigmas))
+    np.testing.assert_allclose(found.reshape(height, width), near - far, atol=1e-6)

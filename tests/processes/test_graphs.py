@@ -1,5 +1,7 @@
 """Packets through running graphs: nothing lost, nothing reordered, bounded backlogs."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 from lava.magma.core.run_conditions import RunSteps
@@ -216,3 +218,15 @@ def test_connections_that_would_corrupt_packets_are_refused():
     assert not lif.s_out.out_connections
     with pytest.raises(TypeError, match="capcity"):
         Recorder(SHAPE, capcity=3)
+
+
+def test_a_runner_keeps_four_idle_graphs_and_any_that_is_being_read():
+    recording = Recording(random_events(50, SHAPE), SHAPE)
+    expected = DelayLayer(SHAPE).run(recording.events)
+    with LavaRunner() as runner:
+        unfinished = iter(runner.stream([DelayLayer(SHAPE)], recording.stream(10).flushed()))
+        first, one_graph = next(unfinished), len(multiprocessing.active_children())
+        for _ in range(7):
+            np.testing.assert_array_equal(runner.run([DelayLayer(SHAPE)], recording), expected)
+        assert len(multiprocessing.active_children()) == 5 * one_graph
+        np.testing.assert_array_equal(join(part for part, _ in [first, *unfinished]), expected)

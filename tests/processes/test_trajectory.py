@@ -7,9 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from lava.magma.core.run_conditions import RunSteps
+from lava.magma.core.run_configs import Loihi2SimCfg
+from lava.proc.io.sink import RingBuffer
 
 import lava_motion
 from lava_motion import Recording
+from lava_motion.events import join
 from lava_motion.layers import Runner
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
 from lava_motion.processes import LavaRunner, Pipeline, Readout, Recorder, Source, connect
@@ -50,9 +54,6 @@ def test_spikes_and_learned_weights_agree(video, step_us, capacity):
 
 
 def test_learning_is_switched_between_runs_inside_a_pipeline(events):
-    from lava.magma.core.run_conditions import RunSteps
-    from lava.magma.core.run_configs import Loihi2SimCfg
-
     network = tiny()
     source, pipeline = Source(events, step_us=50_000), Pipeline(network)
     recorder, first = Recorder(pipeline.s_out.sensor), pipeline.stages[1]
@@ -118,3 +119,22 @@ def test_the_hand_built_graph_runs():
     lines = subprocess.check_output([sys.executable, script], text=True).splitlines()
     true_y, found_y = lines[0].split()[-1], lines[-1].partition(" y=")[2].partition(",")[0]
     assert float(found_y) == pytest.approx(float(true_y), abs=1)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_live_readout_answers_each_throw_of_a_stream_and_a_plain_one_the_first(live):
+    throws = [one_throw(seed, after_s=0.1) for seed in (3, 4)]
+    assert abs(throws[0].arrival_y - throws[1].arrival_y) > 5
+    parts = [MODEL.encoder.run(throw.video.events) for throw in throws]
+    parts[1]["t"] += 2_000_000
+    stream = Recording(join(parts), (128, 120), 0, 4_000_000)
+    source, readout = Source(stream, skip_idle=False), Readout(MODEL, live=live)
+    answers = RingBuffer(shape=(4,), buffer=40)
+    connect([source, Pipeline(MODEL), readout])
+    source.s_out.connect(readout.events_in)
+    readout.a_out.connect(answers.a_in)
+    with source:
+        source.run(RunSteps(40), Loihi2SimCfg(select_tag="floating_pt"))
+        heights = answers.data.get()[1, [5, 18, 25]]
+    first, second = (throw.arrival_y for throw in throws)
+    np.testing.assert_allclose(heights, [first, np.nan, second] if live else first, atol=1.5)

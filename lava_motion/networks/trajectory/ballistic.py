@@ -187,3 +187,14 @@ class BallisticWatcher:
         if self._line_x is not None:
             return self._line_x
         return self._lines.get(flight.direction, next(iter(self._lines.values())))
+
+
+class LiveWatcher(BallisticWatcher):
+    """Answers for the flight that is in the air now, and not between flights."""
+
+    def flight(self) -> Flight | None:
+        tracker = self.tracker
+        flights = tracker.open_flights()
+        return (
+            flights[-1] if flights and not tracker.has_ended(flights[-1], tracker.now_s) else None
+        )

@@ -30,7 +30,11 @@ from lava_motion.networks.trajectory.arrival import (
     Watcher,
     replay,
 )
-from lava_motion.networks.trajectory.ballistic import BallisticReadout, BallisticWatcher
+from lava_motion.networks.trajectory.ballistic import (
+    BallisticReadout,
+    BallisticWatcher,
+    LiveWatcher,
+)
 from lava_motion.networks.trajectory.combined import CombinedWatcher
 from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 from lava_motion.networks.trajectory.polynomial import (
@@ -185,7 +189,12 @@ class TrajectoryNetwork(Network):
             self._polynomial.fit(throws, spikes)
 
     def _watch(
-        self, readout: str, line_x: float | None, start_us: int, familiar: bool = True
+        self,
+        readout: str,
+        line_x: float | None,
+        start_us: int,
+        familiar: bool = True,
+        live: bool = False,
     ) -> Watcher:
         """A read-out for one stream. `familiar`: the scene may be the training one."""
         if readout not in READOUTS:
@@ -196,7 +205,8 @@ class TrajectoryNetwork(Network):
             return PolynomialWatcher(self._polynomial, self.lines, line_x)
         if line_x is None and not self.lines:
             raise InputError("an untrained network knows no line; give line_x")
-        ballistic = BallisticWatcher(self._ballistic, self.lines, line_x, start_us, familiar)
+        kind = LiveWatcher if live else BallisticWatcher
+        ballistic = kind(self._ballistic, self.lines, line_x, start_us, familiar)
         if readout == "combined" and familiar and self._polynomial.reliability.any():
             return CombinedWatcher(ballistic, PolynomialWatcher(self._polynomial, self.lines, None))
         return ballistic

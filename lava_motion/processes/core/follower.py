@@ -11,8 +11,10 @@ from lava_motion.processes.core.packet import Packet
 class Follower:
     """Pairs a network's input with its output, which may be several packets behind."""
 
-    def __init__(self, network: TrajectoryNetwork, readout: str, line_x: float | None) -> None:
-        self._network, self._options = network, (readout, line_x)
+    def __init__(
+        self, network: TrajectoryNetwork, readout: str, line_x: float | None, live: bool
+    ) -> None:
+        self._network, self._options, self._live = network, (readout, line_x), live
         network._watch(readout, line_x, 0)  # refuses bad options now, in the script
         self._watcher: Watcher | None = None
         self._inputs: deque[Packet] = deque()
@@ -22,7 +24,7 @@ class Follower:
         """Take one step's packets."""
         self._inputs.append(events)
         if spikes.reset or self._watcher is None:
-            self._watcher = self._network._watch(*self._options, spikes.start_us)
+            self._watcher = self._network._watch(*self._options, spikes.start_us, live=self._live)
         if spikes.reset:
             while not self._inputs[0].reset:
                 self._inputs.popleft()

@@ -19,6 +19,9 @@ class Readout(PacketProcess):
     Ports: `s_in` takes the last layer's spikes, and `events_in` the first layer's input.
     `a_out` sends four floats every step: the direction (left -1, right +1), the arrival height,
     and the ends of its 90% interval; or NaN while there is no flight.
+
+    The answer is a recording's first crossing of the line. With `live`, for a camera that sees one
+    throw after another, it is that of the flight now in the air.
     """
 
     def __init__(
@@ -27,6 +30,7 @@ class Readout(PacketProcess):
         *,
         line_x: float | None = None,
         readout: str = "combined",
+        live: bool = False,
         capacity: int | None = None,
         name: str | None = None,
     ) -> None:
@@ -34,7 +38,7 @@ class Readout(PacketProcess):
             raise TypeError(f"Readout takes a TrajectoryNetwork, not a {type(network).__name__}")
         own = copy.copy(network)
         own.layers = []  # the worker needs the read-outs only
-        super().__init__(Follower(copy.deepcopy(own), readout, line_x), name=name)
+        super().__init__(Follower(copy.deepcopy(own), readout, line_x, live), name=name)
         self.s_in = PacketInPort(network.layers[-1].out_shape, capacity=capacity)
         self.events_in = PacketInPort(network.layers[0].in_shape, capacity=capacity)
         self.a_out = OutPort(shape=(4,))

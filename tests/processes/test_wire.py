@@ -1,0 +1,85 @@
+"""Our ends of Lava's channels keep to its protocol."""
+
+import numpy as np
+import pytest
+from lava.magma.core.decorator import implements, requires
+from lava.magma.core.model.py.model import PyLoihiProcessModel
+from lava.magma.core.model.py.ports import PyInPort, PyOutPort
+from lava.magma.core.model.py.type import LavaPyType
+from lava.magma.core.process.process import AbstractProcess
+from lava.magma.core.resources import CPU
+from lava.magma.core.run_conditions import RunSteps
+from lava.magma.core.run_configs import Loihi2SimCfg
+from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
+from lava.proc.monitor.process import Monitor
+
+from lava_motion.layers import DelayLayer
+from lava_motion.processes import (
+    Delay,
+    LayerModel,
+    Packet,
+    PacketInPort,
+    PacketOutPort,
+    Recorder,
+    Source,
+    connect,
+)
+from tests.helpers import random_events
+
+pytestmark = pytest.mark.timeout(60)
+
+SHAPE = (6, 5, 2)
+EVENTS = random_events(900, SHAPE, span_us=300_000)
+
+
+class Relay(AbstractProcess):
+    def __init__(self):
+        super().__init__()
+        self.s_in, self.s_out = PacketInPort(SHAPE), PacketOutPort(SHAPE)
+
+
+@implements(proc=Relay, protocol=LoihiProtocol)
+@requires(CPU)
+class RelayModel(PyLoihiProcessModel):
+    s_in = LavaPyType(PyInPort.VEC_DENSE, np.int64)
+    s_out = LavaPyType(PyOutPort.VEC_DENSE, np.int64)
+
+    def run_spk(self):
+        self.s_out.send(Packet.from_array(self.s_in.recv()).to_array(self.s_out.shape[0]))
+
+
+@implements(proc=Delay, protocol=LoihiProtocol)
+@requires(CPU)
+class PeekingModel(LayerModel):
+    """Uses Lava's own calls on our ends."""
+
+    def run_spk(self):
+        (end,) = self.s_in.csp_ports
+        peeked = end.peek()
+        assert end.probe() and self.s_out.csp_ports[0].probe()
+        np.testing.assert_array_equal(self.s_in.recv(), peeked)
+        assert not end.probe()
+        packet = Packet.from_array(peeked)
+        events = self.node.step(packet.events, packet.until_us)
+        self.s_out.send(packet._replace(events=events).to_array(self.s_out.shape[0]))
+
+
+@pytest.mark.parametrize("models", [{}, {Delay: PeekingModel}], ids=["ours", "peeking"])
+def test_stock_ends_and_ours_meet_while_the_ring_goes_round(models):
+    source, recorder = Source(EVENTS, SHAPE, step_us=1000), Recorder((6, 5, 6))
+    connect([source, Relay(), Delay(DelayLayer(SHAPE)), recorder])
+    with source:
+        config = Loihi2SimCfg(exception_proc_model_map={Relay: RelayModel, **models})
+        assert source.run_to_end(config) > 4 * 64
+    np.testing.assert_array_equal(recorder.events(), DelayLayer(SHAPE).run(EVENTS))
+
+
+def test_a_stock_monitor_reads_a_var_of_ours():
+    layer = DelayLayer(SHAPE)
+    layer.learning = True
+    source, delay, monitor = Source(EVENTS, SHAPE), Delay(layer), Monitor()
+    connect([source, delay])
+    monitor.probe(delay.learning, 3)
+    with source:
+        source.run(RunSteps(3), Loihi2SimCfg())
+        assert monitor.get_data()[delay.name]["learning"].ravel().tolist() == [1, 1, 1]
