@@ -1,12 +1,12 @@
 """Decoded columns to events, measured in the same pass."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lava_motion.errors import InputError
 from lava_motion.events import EVENT_DTYPE, FOREVER_US, Shape
+from lava_motion.kernels.columns import pack_columns
 
 # A short batch is not worth compiling the loop for its own types.
 _SHORT = 2**13
@@ -26,7 +26,7 @@ def make_batch(columns: tuple[np.ndarray, ...], bounds: Shape) -> Batch:
     """Check integer columns t, x, y, p, which are not empty. A polarity of -1 becomes 0."""
     t, x, y, p = (_plain(column) for column in columns)
     events = np.empty(len(t), EVENT_DTYPE)
-    falls, high_x, high_y, p_bits = _pack(t, x, y, p, events)
+    falls, high_x, high_y, p_bits = pack_columns(t, x, y, p, events)
     first_us, last_us = map(int, (t.min(), t.max()) if falls else (t[0], t[-1]))
     if high_x >= bounds.width or high_y >= bounds.height:
         at = np.argmax((x < 0) | (x >= bounds.width) | (y < 0) | (y >= bounds.height))
@@ -46,23 +46,3 @@ def _plain(column: np.ndarray) -> np.ndarray:
     if len(column) < _SHORT or not column.dtype.isnative:
         return column.astype(np.int64)
     return column.view(np.uint8) if column.dtype == bool else column
-
-
-@njit(cache=True)
-def _pack(
-    t: np.ndarray, x: np.ndarray, y: np.ndarray, p: np.ndarray, events: np.ndarray
-) -> tuple[Any, ...]:
-    """Fill `events`. Returns whether time falls, the highest x and y, and the polarities' bits.
-
-    Coordinates are taken as unsigned, so that a negative one is the highest.
-    """
-    before, falls, p_bits = np.int64(t[0]), np.int64(0), np.int64(0)
-    high_x = high_y = np.uint64(0)
-    for index in range(len(t)):
-        i = np.uint64(index)
-        ti, xi, yi, pi = np.int64(t[i]), np.uint64(x[i]), np.uint64(y[i]), np.int64(p[i])
-        event = events[i]
-        event["t"], event["x"], event["y"], event["p"] = ti, xi, yi, max(pi, np.int64(0))
-        falls, before, p_bits = falls | (ti - before), ti, p_bits | pi
-        high_x, high_y = max(high_x, xi), max(high_y, yi)
-    return falls < 0, high_x, high_y, p_bits

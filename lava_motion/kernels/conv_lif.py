@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.vector import LANES, leak_add_compare
 
 _FINE_BITS = 10
@@ -41,7 +41,7 @@ def decay_tables(tau_us: int) -> tuple[np.ndarray, np.ndarray]:
     return coarse.astype(np.float32), fine.astype(np.float32)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _adaptation(position: np.void, t_us: int, t_thresh_us: int) -> np.float32:
     """The threshold's rise: to its peak in T_thresh after a spike, then to 0 in as long again."""
     age_us = t_us - position["spiked_us"]
@@ -53,7 +53,7 @@ def _adaptation(position: np.void, t_us: int, t_thresh_us: int) -> np.float32:
     return position["rise_to"] * (np.float32(2) - phase)
 
 
-@njit(cache=True)
+@compiled
 def _compete(
     u: np.ndarray, thresholds: np.ndarray, take_root: bool, f_inst: float
 ) -> tuple[int, float]:
@@ -74,7 +74,7 @@ def _compete(
     return winner, scale
 
 
-@njit(cache=True)
+@compiled
 def _stdp(
     weights: np.ndarray, last_input_us: np.ndarray, x: int, y: int, f: int, t_us: int, c: Constants
 ) -> None:
@@ -94,7 +94,7 @@ def _stdp(
                     weights[p, dy, dx, f] = w - w * a_ltd
 
 
-@njit(cache=True)
+@compiled
 def _balance(thresholds: np.ndarray, winner: int, rate: float) -> None:
     """Multiply the winner's threshold by e^rate, and lower all alike to keep their product."""
     fall = np.exp(-rate / len(thresholds))
@@ -102,7 +102,7 @@ def _balance(thresholds: np.ndarray, winner: int, rate: float) -> None:
         thresholds[f] *= fall * np.exp(rate) if f == winner else fall
 
 
-@njit(cache=True)
+@compiled
 def conv_lif_step(
     events: np.ndarray,
     out: np.ndarray,

@@ -1,10 +1,11 @@
 """Delay lines."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def delay_step(
     events: np.ndarray, cursors: np.ndarray, delays_us: np.ndarray, channels: int, until_us: int
 ) -> np.ndarray:

@@ -14,9 +14,9 @@ kernel is compiled for float32 and for int32, where it keeps twice S and twice D
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.delay_motion_vector import RUN, add_pair, compete_run, gather_run
 from lava_motion.kernels.vector import aligned
 
@@ -85,7 +85,7 @@ def list_synapses(weights: np.ndarray, grid: Grid) -> Synapses:
     )
 
 
-@njit(cache=True)
+@compiled
 def _enter(
     events: np.ndarray,
     frame: np.ndarray,
@@ -120,7 +120,7 @@ def _enter(
         span[polarity + 1] = count
 
 
-@njit(cache=True)
+@compiled
 def _compete(
     frames: np.ndarray,
     slots: np.ndarray,
@@ -179,13 +179,13 @@ def _compete(
     return held
 
 
-@njit(cache=True)
+@compiled
 def _copy(logits: np.ndarray, trace: np.ndarray, label: int, at: int) -> None:
     for i in range(RUN):
         trace[np.uintp(label), np.uintp(at + i)] = logits[i]
 
 
-@njit(cache=True)
+@compiled
 def _fire(
     out: np.ndarray, count: int, winners: np.ndarray, runs: np.ndarray, t_us: int, grid: Grid
 ) -> int:
@@ -201,7 +201,7 @@ def _fire(
     return count
 
 
-@njit(cache=True)
+@compiled
 def delay_motion_steps(
     events: np.ndarray,
     first_step: int,

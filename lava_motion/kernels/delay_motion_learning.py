@@ -1,8 +1,8 @@
 """The delay-motion layer's loss and its gradient, at sampled positions, and Adam."""
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, compiled_with
 from lava_motion.kernels.delay_motion import as_pairs
 
 _BETAS, _EPSILON = (0.9, 0.999), 1e-8
@@ -13,7 +13,7 @@ def sigmoid(logits: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * logits)
 
 
-@njit(cache=True)
+@compiled
 def gather_inputs(voxels: np.ndarray, centres: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """What the neurons at `centres` see: (2, centres, lags), ON + OFF and then ON - OFF.
 
@@ -48,7 +48,7 @@ def loss_gradient(
     return np.stack([same - opposite, same + opposite], axis=1) / 2, error.sum(axis=0)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled_with(error_model="numpy")
 def adam_step(
     values: np.ndarray, gradient: np.ndarray, moments: np.ndarray, number: int, rate: float
 ) -> None:

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled, inlined
 
 LOW, HIGH, LTP, LTD = range(4)
 """The rows of `plasticity`: each synapse's bounds, and its steps up and down."""
@@ -36,12 +37,12 @@ class State(NamedTuple):
     arrived_us: np.ndarray  # (tiles, inputs): the last arrival at each input
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _bounded(weight: float, plasticity: np.ndarray, i: int, n: int) -> float:
     return min(max(weight, plasticity[LOW, i, n]), plasticity[HIGH, i, n])
 
 
-@njit(cache=True)
+@compiled
 def _stdp(
     weights: np.ndarray, plasticity: np.ndarray, arrived_us: np.ndarray, n: int, since_us: int
 ) -> None:
@@ -51,7 +52,7 @@ def _stdp(
         weights[i, n] = _bounded(weights[i, n] + step, plasticity, i, n)
 
 
-@njit(cache=True)
+@compiled
 def scale_weights(
     weights: np.ndarray, plasticity: np.ndarray, n: int, delays: int, norm_mv: float
 ) -> None:
@@ -77,12 +78,12 @@ def scale_weights(
                 weights[i, n] = _bounded((weights[i, n] - means[k]) * factor, plasticity, i, n)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _adapted(threshold: float, factor: float) -> float:
     return min(max(threshold * factor, _THRESHOLD_RANGE[0]), _THRESHOLD_RANGE[1])
 
 
-@njit(cache=True)
+@compiled
 def dense_lif_step(
     arrivals: np.ndarray,
     out: np.ndarray,

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.vector import LANES, WIDE_LANES, aligned, weighted_sum
 
 _REACH_SIGMAS = 3.0
@@ -28,7 +28,7 @@ def gaussian_taps(sigma_px: float) -> np.ndarray:
     return (taps / taps.sum()).astype(np.float32)
 
 
-@njit(cache=True)
+@compiled
 def _room(size: int) -> np.ndarray:
     """A flat array that vectors may overrun at its end, in each of two passes."""
     room = aligned(np.empty(size + 2 * WIDE_LANES + LANES, np.float32))
@@ -36,7 +36,7 @@ def _room(size: int) -> np.ndarray:
     return room
 
 
-@njit(cache=True)
+@compiled
 def _framed_change(image: np.ndarray, previous: np.ndarray, border: int, pitch: int) -> np.ndarray:
     """image - previous, flat in rows of `pitch`, inside a border of its repeated edge pixels."""
     height, width = image.shape
@@ -51,7 +51,7 @@ def _framed_change(image: np.ndarray, previous: np.ndarray, border: int, pitch: 
     return change
 
 
-@njit(cache=True)
+@compiled
 def _blur(framed: np.ndarray, height: int, border: int, pitch: int, taps: np.ndarray) -> np.ndarray:
     """Down the columns and then along the rows. Pixel (x, y) comes out at y · pitch + x."""
     size, slack = height * pitch, border - len(taps) // 2
@@ -63,7 +63,7 @@ def _blur(framed: np.ndarray, height: int, border: int, pitch: int, taps: np.nda
     return out
 
 
-@njit(cache=True)
+@compiled
 def _response(
     image: np.ndarray, previous: np.ndarray, centre_taps: np.ndarray, surround_taps: np.ndarray
 ) -> np.ndarray:
@@ -82,7 +82,7 @@ def _response(
     return response
 
 
-@njit(cache=True)
+@compiled
 def _frame_threshold(response: np.ndarray, c: Thresholds) -> np.float32:
     """max(noise_sigmas · σ, peak_share · max|R| held between `lowest` and `usual`)
 
@@ -101,7 +101,7 @@ def _frame_threshold(response: np.ndarray, c: Thresholds) -> np.float32:
     return np.float32(max(wanted, c.noise_sigmas * sigma))
 
 
-@njit(cache=True)
+@compiled
 def encode_frame(
     image: np.ndarray,
     previous: np.ndarray,

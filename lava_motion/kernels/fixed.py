@@ -1,12 +1,13 @@
 """The integer arithmetic that all fixed-point kernels share, in the widths of Lava's Loihi models.
 
-Functions without `@njit` turn real settings into integers, once, when a layer is made.
+Functions that are not compiled turn real settings into integers, once, when a layer is made.
 """
 
 import math
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled, inlined
 
 STATE_MAX = 2**23 - 1
 """Currents and voltages have 24 bits with their sign."""
@@ -40,20 +41,20 @@ def random_state(seed: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def saturate(value: int) -> int:
     """Hold a value within 24 bits."""
     return min(max(value, -STATE_MAX), STATE_MAX)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def decay(value: int, rate: int) -> int:
     """One tick of leak: value · (4096 - rate) / 4096, rounded towards 0 as in Lava's LIF."""
     kept = abs(value) * (2**DECAY_BITS - rate) >> DECAY_BITS
     return kept if value >= 0 else -kept
 
 
-@njit(cache=True)
+@compiled
 def ticks_to_rest(rate: int) -> int:
     """After this many ticks of `decay`, every 24-bit value is 0."""
     value, ticks = STATE_MAX, 0
@@ -62,7 +63,7 @@ def ticks_to_rest(rate: int) -> int:
     return ticks
 
 
-@njit(cache=True, inline="always")
+@inlined
 def draw(state: np.ndarray) -> int:
     """32 random bits: the upper half of a 64-bit linear congruential generator."""
     after = np.uint64(state[0]) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
@@ -70,13 +71,13 @@ def draw(state: np.ndarray) -> int:
     return np.int64(after >> np.uint64(32))  # type: ignore[return-value]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def round_randomly(value: int, bits: int, state: np.ndarray) -> int:
     """value / 2^bits, rounded up with the chance of its fraction: no bias. `bits` is at most 32."""
     return (value + (draw(state) >> (32 - bits))) >> bits
 
 
-@njit(cache=True)
+@compiled
 def root(value: int) -> int:
     """The square root of 0 ≤ value < 2^62, rounded down."""
     result, bit = 0, 1 << 60

@@ -6,7 +6,8 @@ A path is the array (t0, x0, vx, y0, vy, g):  x = x0 + vx·s,  y = y0 + vy·s + 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 LEAST_SIGHTINGS = 3
 
@@ -36,14 +37,14 @@ class Limits(NamedTuple):
     min_gravity_px_per_s2: float
 
 
-@njit(cache=True)
+@compiled
 def position(path: np.ndarray, t: Any) -> tuple[Any, Any]:
     """Where a path is at a time, or at an array of times."""
     s = t - path[0]
     return path[1] + path[2] * s, path[3] + path[4] * s + path[5] * s * s / 2
 
 
-@njit(cache=True)
+@compiled
 def _heading(path: np.ndarray, t: float) -> tuple[float, float, float]:
     """The unit vector along a path, and the speed."""
     vx, vy = path[2], path[4] + path[5] * (t - path[0])
@@ -51,7 +52,7 @@ def _heading(path: np.ndarray, t: float) -> tuple[float, float, float]:
     return (vx / speed, vy / speed, speed) if speed > 1e-9 else (1.0, 0.0, 0.0)
 
 
-@njit(cache=True)
+@compiled
 def miss(path: np.ndarray, t: float, x: float, y: float) -> tuple[float, float, float]:
     """How far a point lies across a path and along it, and the speed there."""
     at_x, at_y = position(path, t)
@@ -59,7 +60,7 @@ def miss(path: np.ndarray, t: float, x: float, y: float) -> tuple[float, float, 
     return (y - at_y) * ux - (x - at_x) * uy, (x - at_x) * ux + (y - at_y) * uy, speed
 
 
-@njit(cache=True)
+@compiled
 def _fit(seen: np.ndarray, members: np.ndarray, path: np.ndarray) -> float:
     """Least squares into `path`. Returns the deviation of g for an error of 1 px in each sighting.
 
@@ -84,7 +85,7 @@ def _fit(seen: np.ndarray, members: np.ndarray, path: np.ndarray) -> float:
     return 2 / np.sqrt(bend)
 
 
-@njit(cache=True)
+@compiled
 def _gather(
     seen: np.ndarray, path: np.ndarray, seed: int, reach_s: float, limits: Limits
 ) -> tuple[np.ndarray, float]:
@@ -116,7 +117,7 @@ def _gather(
     return members[:count], worth[:count].sum()
 
 
-@njit(cache=True)
+@compiled
 def _is_ball(seen: np.ndarray, members: np.ndarray, path: np.ndarray, gravity_sd: float) -> bool:
     """Some path runs through any busy picture. A ball is alone, or on a long, plain parabola."""
     clarity = seen["clarity"][members]
@@ -131,7 +132,7 @@ def _is_ball(seen: np.ndarray, members: np.ndarray, path: np.ndarray, gravity_sd
     return far and clarity.mean() >= _CROWDED and scatter <= _CLOSE_PX and bends
 
 
-@njit(cache=True)
+@compiled
 def _grow(
     seen: np.ndarray, first: int, second: int, limits: Limits, path: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -161,7 +162,7 @@ def _grow(
     return members, new_score if flies else 0.0
 
 
-@njit(cache=True)
+@compiled
 def best_flight(seen: np.ndarray, limits: Limits) -> tuple[np.ndarray, np.ndarray, float]:
     """The best flight among sightings in order of slice: its members, path and score (0: none)."""
     best, best_path, best_score = np.empty(0, np.int64), np.zeros(6), 0.0
@@ -182,7 +183,7 @@ def best_flight(seen: np.ndarray, limits: Limits) -> tuple[np.ndarray, np.ndarra
     return best, best_path, best_score
 
 
-@njit(cache=True)
+@compiled
 def release(seen: np.ndarray) -> int:
     """The first of a flight's sightings that is in free fall, and not still driven by a hand.
 
@@ -204,7 +205,7 @@ def release(seen: np.ndarray) -> int:
     return int(np.argmin(squares / variance + _LEAVING_COST * starts))
 
 
-@njit(cache=True)
+@compiled
 def polish(seen: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Refit a path to its own sightings. Returns it, and the precision of its last five values.
 
@@ -243,7 +244,7 @@ def polish(seen: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return path, precision
 
 
-@njit(cache=True)
+@compiled
 def crossings(
     path: np.ndarray, covariance: np.ndarray, gravities: np.ndarray, x: float
 ) -> tuple[np.ndarray, np.ndarray]:

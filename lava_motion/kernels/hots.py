@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.hots_vector import dot
 from lava_motion.kernels.time_surface import Decay, exp, read_surface, remember
 from lava_motion.kernels.vector import LANES, aligned
@@ -23,17 +23,17 @@ class Constants(NamedTuple):
     copy_first_inputs: bool
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> np.float32:
     return dot(a, i * count, b, j * count, count)  # type: ignore[call-arg]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _inverse_norm(rows: np.ndarray, row: int, count: int) -> np.float32:
     return np.float32(1) / max(np.sqrt(_dot(rows, row, rows, row, count)), _SMALLEST_WEIGHT)
 
 
-@njit(cache=True)
+@compiled
 def inverse_norms(weights: np.ndarray) -> np.ndarray:
     """1 / ‖W‖ for each feature."""
     out = np.empty(len(weights), np.float32)
@@ -42,7 +42,7 @@ def inverse_norms(weights: np.ndarray) -> np.ndarray:
     return out
 
 
-@njit(cache=True)
+@compiled
 def write_gains(wins: np.ndarray, homeostasis: float, out: np.ndarray) -> None:
     """gamma = exp(lambda · (p · N - 1)), with lambda = -homeostasis.
 
@@ -53,7 +53,7 @@ def write_gains(wins: np.ndarray, homeostasis: float, out: np.ndarray) -> None:
         out[f] = exp(np.float32(homeostasis) * (np.float32(1) - np.float32(wins[f] + 1) * per_win))
 
 
-@njit(cache=True, inline="always")
+@inlined
 def winner_of(drives: np.ndarray, at: int, gains: np.ndarray, inverse_norm: np.ndarray) -> int:
     """arg max of gamma · <W, S> / ‖W‖ (equation 4), for the <W, S> that start at drives[at].
 
@@ -67,14 +67,14 @@ def winner_of(drives: np.ndarray, at: int, gains: np.ndarray, inverse_norm: np.n
     return winner
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _move(w: np.ndarray, surface: np.ndarray, rate: np.float32, cosine: np.float32) -> None:
     """W += alpha · (S - beta · W)"""
     for k in range(len(w)):
         w[k] = max(w[k] + rate * (surface[k] - cosine * w[k]), _SMALLEST_WEIGHT)
 
 
-@njit(cache=True)
+@compiled
 def hots_step(
     events: np.ndarray,
     out: np.ndarray,

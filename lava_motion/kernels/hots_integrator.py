@@ -9,8 +9,8 @@ of positions catches up on that when an event next reaches it.
 """
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.hots import winner_of
 from lava_motion.kernels.hots_vector import add_scaled
 from lava_motion.kernels.time_surface import Decay, age, remember, trace
@@ -33,7 +33,7 @@ def synapses_of(weights: np.ndarray) -> np.ndarray:
     return synapses
 
 
-@njit(cache=True)
+@compiled
 def _leak_tile(currents: np.ndarray, row: int, column: int, span: int, factor: np.float32) -> None:
     for y in range(row * TILE, (row + 1) * TILE):
         part = currents[y, column * span : (column + 1) * span]
@@ -41,7 +41,7 @@ def _leak_tile(currents: np.ndarray, row: int, column: int, span: int, factor: n
             part[k] = part[k] * factor if abs(part[k]) > _SMALLEST_CURRENT else np.float32(0)
 
 
-@njit(cache=True)
+@compiled
 def integrator_step(
     events: np.ndarray,
     out: np.ndarray,

@@ -1,10 +1,11 @@
 """Counting where and when features fire."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled, inlined
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _between(pixel: int, pixels: int, cells: int) -> tuple[int, int, float]:
     """The two cells whose centres lie around a pixel, and the second one's share of it."""
     place = min(max((pixel + 0.5) * cells / pixels - 0.5, 0.0), cells - 1.0)
@@ -12,7 +13,7 @@ def _between(pixel: int, pixels: int, cells: int) -> tuple[int, int, float]:
     return first, min(first + 1, cells - 1), place - first
 
 
-@njit(cache=True)
+@compiled
 def pool_step(
     spikes: np.ndarray, counts: np.ndarray, width: int, height: int, origin_us: int, window_us: int
 ) -> None:

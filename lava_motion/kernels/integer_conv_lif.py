@@ -7,8 +7,8 @@ every tick would give.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, compiled_with, inlined
 from lava_motion.kernels.fixed import (
     ALIGN_BITS,
     RATE_BITS,
@@ -27,7 +27,7 @@ _MOST_INPUTS = 2**16  # of one position in one tick: more could pass 32 bits, an
 _MOST_FEEDBACK = 2**29
 
 # For functions that allocate nothing. Counting references to arrays would slow them down.
-_borrowing = njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+_borrowing = compiled_with(error_model="numpy", _nrt=False)
 
 POSITION_DTYPE = np.dtype(
     [
@@ -87,7 +87,7 @@ class State(NamedTuple):
     counts: np.ndarray
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _leak(v: np.ndarray, at: int, lanes: int, ticks: int, c: Constants) -> None:
     if ticks >= c.rest_ticks:
         for f in range(lanes):
@@ -155,7 +155,7 @@ def _integrate(
     return count
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _adaptation(position: np.void, tick: int, rise_ticks: int) -> int:
     """The threshold's rise: to its peak in `rise_ticks` after a spike, and to 0 in as many."""
     age, low, peak = tick - position["spiked"], position["rise_from"], position["rise_to"]
@@ -166,7 +166,7 @@ def _adaptation(position: np.void, tick: int, rise_ticks: int) -> int:
     return peak * (2 * rise_ticks - age) // rise_ticks
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _stands_out(v: np.ndarray, at: int, thresholds: np.ndarray, rise: int) -> bool:
     found = False
     for f in range(0, len(thresholds), LANES):
@@ -264,7 +264,7 @@ def _fire(
     return len(touched), count
 
 
-@njit(cache=True)
+@compiled
 def integer_conv_lif_step(
     events: np.ndarray, width: int, s: State, c: Constants, learning: bool
 ) -> np.ndarray:
@@ -286,7 +286,7 @@ def integer_conv_lif_step(
     return out[:count].copy()
 
 
-@njit(cache=True)
+@compiled
 def voltages_at(tick: int, s: State, c: Constants) -> np.ndarray:
     """A copy of the voltages, brought forward to the end of a tick."""
     v, lanes = s.voltages.copy(), len(s.thresholds)

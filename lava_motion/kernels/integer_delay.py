@@ -1,10 +1,11 @@
 """Events onto a clock."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def clock_events(events: np.ndarray, dt_us: int, last_us: np.ndarray) -> np.ndarray:
     """Move each event to the last microsecond of its tick, and keep one per input and tick.
 

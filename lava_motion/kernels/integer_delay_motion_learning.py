@@ -1,8 +1,8 @@
 """`delay_motion_learning` in integers. The 8-bit weights have no finer copy behind them."""
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.fixed import DECAY_BITS, RATE_BITS, round_randomly, saturate
 from lava_motion.kernels.integer_exp import ONE, exp_minus
 
@@ -13,7 +13,7 @@ ERROR_BITS = 12
 _MEAN_DECAY, _SIZE_DECAY = 410, 4  # in 4096ths: Adam's 0.1 and 0.001
 
 
-@njit(cache=True, inline="always")
+@inlined
 def sigmoid(logit: int) -> int:
     """1 / (1 + exp(-logit)) in 4096ths, for a logit in 2^-16."""
     odds = exp_minus(abs(logit))
@@ -21,7 +21,7 @@ def sigmoid(logit: int) -> int:
     return smaller if logit < 0 else (1 << ERROR_BITS) - smaller
 
 
-@njit(cache=True)
+@compiled
 def _active_inputs(voxels: np.ndarray, centre: int, lags: np.ndarray, rows: np.ndarray) -> int:
     """List 2 · lag's index + polarity for each event that a neuron sees; return their number."""
     count = 0
@@ -33,7 +33,7 @@ def _active_inputs(voxels: np.ndarray, centre: int, lags: np.ndarray, rows: np.n
     return count
 
 
-@njit(cache=True)
+@compiled
 def integer_loss_gradient(
     weights: np.ndarray,
     biases: np.ndarray,
@@ -80,7 +80,7 @@ def integer_loss_gradient(
     return gradient, bias_slopes
 
 
-@njit(cache=True)
+@compiled
 def integer_adam_step(
     values: np.ndarray,
     ties: np.ndarray,
@@ -114,7 +114,7 @@ def integer_adam_step(
             values[i] = saturate(values[i] + (step if mean[i] < 0 else -step))
 
 
-@njit(cache=True)
+@compiled
 def fit_weights(values: np.ndarray, exponent: int, random: np.ndarray) -> int:
     """Halve all weights while any is beyond 8 bits, and return their new exponent."""
     while exponent < HIGHEST_EXP and np.abs(values).max() > LARGEST_WEIGHT:

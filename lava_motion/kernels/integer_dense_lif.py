@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.dense_lif import HIGH, LOW, LTD, LTP, State
 from lava_motion.kernels.fixed import (
     ALIGN_BITS,
@@ -47,13 +47,13 @@ class Constants(NamedTuple):
     fall: int
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _set(weights: np.ndarray, plasticity: np.ndarray, i: int, n: int, value: int) -> None:
     low, high = plasticity[LOW, i, n] >> STEP_BITS, plasticity[HIGH, i, n] >> STEP_BITS
     weights[i, n] = min(max(value, low), high)
 
 
-@njit(cache=True)
+@compiled
 def _rescale(
     weights: np.ndarray, plasticity: np.ndarray, n: int, c: Constants, random: np.ndarray
 ) -> None:
@@ -75,7 +75,7 @@ def _rescale(
             _set(weights, plasticity, i, n, scaled)
 
 
-@njit(cache=True)
+@compiled
 def _learn(
     weights: np.ndarray,
     plasticity: np.ndarray,
@@ -96,14 +96,14 @@ def _learn(
         thresholds[n] = min(thresholds[n] + rise, THRESHOLD_MAX)
 
 
-@njit(cache=True)
+@compiled
 def _lower(thresholds: np.ndarray, share: int, random: np.ndarray) -> None:
     """Take share / 2^32 off every threshold."""
     for n in range(len(thresholds)):
         thresholds[n] -= round_randomly(thresholds[n] * share, FALL_BITS, random)
 
 
-@njit(cache=True)
+@compiled
 def integer_dense_lif_step(
     arrivals: np.ndarray,
     out: np.ndarray,

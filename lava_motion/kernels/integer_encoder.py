@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.fixed import RATE_BITS, WEIGHT_MAX
 
 WHITE = 255 * 16
@@ -41,7 +41,7 @@ class Thresholds(NamedTuple):
     noise_means: int
 
 
-@njit(cache=True)
+@compiled
 def _blur(image: np.ndarray, taps: Taps) -> np.ndarray:
     """Down the columns and then along the rows, rounding each time. Edge pixels repeat outwards."""
     (height, width), (weights, bits) = image.shape, taps
@@ -63,13 +63,13 @@ def _blur(image: np.ndarray, taps: Taps) -> np.ndarray:
     return out
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _add_scaled(total: np.ndarray, values: np.ndarray, weight: int) -> None:
     for x in range(len(total)):
         total[x] += weight * values[x]
 
 
-@njit(cache=True)
+@compiled
 def integer_encode_frame(
     change: np.ndarray, start_us: int, span_us: int, centre: Taps, surround: Taps, c: Thresholds
 ) -> np.ndarray:
@@ -102,7 +102,7 @@ def integer_encode_frame(
     return events
 
 
-@njit(cache=True)
+@compiled
 def digitise(image: np.ndarray, levels: np.ndarray, change: np.ndarray) -> int:
     """The camera's converter, and the only use of floats: put a frame into the flat `levels`.
 

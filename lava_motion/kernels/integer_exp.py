@@ -2,8 +2,7 @@
 
 import math
 
-from numba import njit
-
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.fixed import RATE_BITS
 
 ONE = 1 << RATE_BITS
@@ -14,7 +13,7 @@ _SERIES = tuple(
 )
 
 
-@njit(cache=True)
+@compiled
 def exp_minus(x: int) -> int:
     """e^-x for x ≥ 0, both in units of 2^-16: a shift for whole halvings, a series for the rest."""
     halvings, rest = divmod(min(x, 16 * ONE) * _LOG2_E >> RATE_BITS, 1 << _FINE_BITS)

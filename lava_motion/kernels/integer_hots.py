@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.fixed import RATE_BITS, STATE_MAX, WEIGHT_MAX, root, round_randomly
 from lava_motion.kernels.integer_exp import ONE, exp_minus
 from lava_motion.kernels.integer_time_surface import TRACE_BITS, read_traces, stamp
@@ -35,7 +35,7 @@ class Constants(NamedTuple):
     copy_first_inputs: bool
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _dot(a: np.ndarray, b: np.ndarray) -> int:
     """<a, b>, for values of up to 12 bits, in whole blocks."""
     total = 0
@@ -53,18 +53,18 @@ def padded_inputs(count: int) -> int:
     return count + -count % _BLOCK
 
 
-@njit(cache=True)
+@compiled
 def _length(values: np.ndarray) -> int:
     return max(root(_dot(values, values) << 2 * _NORM_BITS), 1 << _NORM_BITS)
 
 
-@njit(cache=True)
+@compiled
 def lengths_of(weights: np.ndarray) -> np.ndarray:
     """‖W‖ for each feature, in 16ths."""
     return np.array([_length(row) for row in weights])
 
 
-@njit(cache=True)
+@compiled
 def gains_of(wins: np.ndarray, homeostasis: int) -> np.ndarray:
     """`hots.write_gains`, as shares of the highest gain in 2^-16. That changes no winner."""
     total, fewest, dropped = wins.sum() + len(wins), wins.min(), 0
@@ -77,7 +77,7 @@ def gains_of(wins: np.ndarray, homeostasis: int) -> np.ndarray:
     return gains
 
 
-@njit(cache=True)
+@compiled
 def scales_of(wins: np.ndarray, homeostasis: int, lengths: np.ndarray) -> np.ndarray:
     """gamma / ‖W‖ for each feature, in up to 32 bits."""
     scales = gains_of(wins, homeostasis)
@@ -86,7 +86,7 @@ def scales_of(wins: np.ndarray, homeostasis: int, lengths: np.ndarray) -> np.nda
     return scales
 
 
-@njit(cache=True, inline="always")
+@inlined
 def best_feature(currents: np.ndarray, at: int, scales: np.ndarray) -> int:
     """arg max of current · scale / 16, for the currents from `at` on. A tie goes to the first.
 
@@ -99,7 +99,7 @@ def best_feature(currents: np.ndarray, at: int, scales: np.ndarray) -> int:
     return _LAST_FEATURE - (highest & _LAST_FEATURE)
 
 
-@njit(cache=True)
+@compiled
 def _move(w: np.ndarray, surface: np.ndarray, rate: int, cosine: int, random: np.ndarray) -> int:
     """W += alpha · (S - beta · W), rounded at random. Returns how many were held at 255."""
     held = 0
@@ -111,7 +111,7 @@ def _move(w: np.ndarray, surface: np.ndarray, rate: int, cosine: int, random: np
     return held
 
 
-@njit(cache=True)
+@compiled
 def integer_hots_step(
     events: np.ndarray,
     last: np.ndarray,

@@ -7,10 +7,11 @@ Shorter ones would make sparse input slow, as it finds every tile behind.
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.fixed import STATE_MAX
 from lava_motion.kernels.hots_integrator import TILE
 from lava_motion.kernels.integer_hots import Constants, best_feature
@@ -49,7 +50,7 @@ def _add_row(_: Any, u: Any, i: Any, w: Any, j: Any, count: Any, rise: Any, shif
     return types.boolean(u, index, w, index, index, word, word), generate
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _catch_up(sums: np.ndarray, corner: int, pitch: int, span: int, kept: int) -> None:
     """Multiply a tile's currents by kept / 4096, rounding down. Halves keep it within 32 bits."""
     share = np.int16(kept)
@@ -60,7 +61,7 @@ def _catch_up(sums: np.ndarray, corner: int, pitch: int, span: int, kept: int) -
             sums[first + k] = np.int32(high * share) + (np.int32(low * share) >> TRACE_BITS)
 
 
-@njit(cache=True)
+@compiled
 def integer_integrator_step(
     events: np.ndarray,
     last: np.ndarray,

@@ -1,15 +1,15 @@
 """The residual encoder in integers. Grey levels are counted in 256ths of its threshold."""
 
 import numpy as np
-from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.fixed import STATE_MAX
 
 THRESHOLD = 256
 
 
-@njit(cache=True)
+@compiled
 def digitise(image: np.ndarray, gain: np.float32, levels: np.ndarray) -> int:
     """The camera's converter, and the only use of floats: levels = image · gain, in 24 bits.
 
@@ -23,7 +23,7 @@ def digitise(image: np.ndarray, gain: np.float32, levels: np.ndarray) -> int:
     return int(held)
 
 
-@njit(cache=True)
+@compiled
 def integer_encode_residual(
     levels: np.ndarray, previous: np.ndarray, residual: np.ndarray, t_us: int, counts: np.ndarray
 ) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Time surfaces in integers: ages are whole ticks, and a table gives their 12-bit traces."""
 
 import numpy as np
-from numba import njit
 
+from lava_motion.kernels.compiling import compiled, inlined
 from lava_motion.kernels.fixed import DECAY_BITS, STATE_MAX, decay
 
 TRACE_BITS = 12
@@ -10,7 +10,7 @@ FRESH = 2**TRACE_BITS - 1
 """The trace of an input that has fired in this tick."""
 
 
-@njit(cache=True)
+@compiled
 def trace_table(rate: int, linear: bool) -> np.ndarray:
     """The trace at each age, down to the first 0, as int16.
 
@@ -24,13 +24,13 @@ def trace_table(rate: int, linear: bool) -> np.ndarray:
     return np.array(traces, np.int16)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def trace_at(traces: np.ndarray, age: int) -> int:
     """The trace after `age` ticks, however many."""
     return traces[np.uintp(min(age, len(traces) - 1))]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def stamp(last: np.ndarray, radius: int, event: np.void, tick: int) -> int:
     """`time_surface.remember`, in ticks."""
     place = np.uintp(event["y"] + radius), np.uintp(event["x"] + radius), np.uintp(event["p"])
@@ -38,7 +38,7 @@ def stamp(last: np.ndarray, radius: int, event: np.void, tick: int) -> int:
     return before
 
 
-@njit(cache=True)
+@compiled
 def read_traces(
     last: np.ndarray,
     window: tuple[int, int, int, int],
@@ -55,7 +55,7 @@ def read_traces(
             out[np.uintp(row) * span + k] = trace_at(traces, tick - flat[first + k])
 
 
-@njit(cache=True)
+@compiled
 def integer_time_surface_step(
     events: np.ndarray,
     last: np.ndarray,

@@ -1,10 +1,11 @@
 """Moving events from one grid to another."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def rescale_step(
     events: np.ndarray,
     columns: np.ndarray,

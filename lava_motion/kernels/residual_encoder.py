@@ -1,12 +1,12 @@
 """The residual ON/OFF encoder (Grimaldi and Perrinet 2023, section 2.1)."""
 
 import numpy as np
-from numba import njit
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def encode_residual(
     image: np.ndarray, previous: np.ndarray, residual: np.ndarray, t_us: int, threshold: float
 ) -> np.ndarray:

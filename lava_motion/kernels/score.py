@@ -1,20 +1,21 @@
 """The polynomial read-out's leaky score (Debat et al. 2021)."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 TERMS = 6
 _REBASE_TAUS = 30
 
 
-@njit(cache=True)
+@compiled
 def monomials(x: float, y: float, width: int, height: int) -> tuple[float, ...]:
     """1, x, y, x², y², xy of a position scaled to -1..1                      (equation 4)"""
     u, v = 2 * x / width - 1, 2 * y / height - 1
     return 1.0, u, v, u * u, v * v, u * v
 
 
-@njit(cache=True)
+@compiled
 def add_to_score(
     spikes: np.ndarray,
     score: np.ndarray,
@@ -39,7 +40,7 @@ def add_to_score(
     return base_us
 
 
-@njit(cache=True)
+@compiled
 def add_to_drift(spikes: np.ndarray, sums: np.ndarray, last_us: int, tau_us: int) -> int:
     """Keep leaky sums of 1, a, a², x and a·x, for spikes at columns x and of age a, in taus.
 
@@ -54,14 +55,14 @@ def add_to_drift(spikes: np.ndarray, sums: np.ndarray, last_us: int, tau_us: int
     return last_us
 
 
-@njit(cache=True)
+@compiled
 def drift_px(sums: np.ndarray) -> float:
     """How far right the spikes move in one standard deviation of their age."""
     _, age, square, x, product = sums / sums[0]
     return (age * x - product) / np.sqrt(max(square - age * age, 1e-12))
 
 
-@njit(cache=True)
+@compiled
 def add_to_moments(spikes: np.ndarray, moments: np.ndarray, width: int, height: int) -> None:
     """moments[filter] += m · mᵀ for the monomials m of each spike."""
     for spike in spikes:

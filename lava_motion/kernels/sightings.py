@@ -1,7 +1,8 @@
 """Condensing spikes into sightings: where, in one slice of time, something small was moving."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 SIGHTING_DTYPE = np.dtype(
     [("slice", "i8"), *((name, "f8") for name in ("t", "x", "y", "mass", "clarity", "spread"))]
@@ -21,7 +22,7 @@ _MOST_PER_SLICE = 10
 _LEAST_EVENTS = 4
 
 
-@njit(cache=True)
+@compiled
 def _densest(points: np.ndarray, cells: np.ndarray) -> tuple[float, float]:
     """A point in the fullest block of 3 × 3 cells. `cells` is zero before and after."""
     column = np.clip(points[:, 1] // _CELL_PX + 1, 1, cells.shape[0] - 2).astype(np.int64)
@@ -38,7 +39,7 @@ def _densest(points: np.ndarray, cells: np.ndarray) -> tuple[float, float]:
     return points[best, 1], points[best, 2]
 
 
-@njit(cache=True)
+@compiled
 def _within(
     points: np.ndarray, x: float, y: float, radius: float
 ) -> tuple[float, float, float, float]:
@@ -53,13 +54,13 @@ def _within(
     return (sum_t / mass, sum_x / mass, sum_y / mass, mass) if mass else (0.0, x, y, 0.0)
 
 
-@njit(cache=True)
+@compiled
 def _spread(points: np.ndarray, x: float, y: float, radius: float) -> float:
     squared = (points[:, 1] - x) ** 2 + (points[:, 2] - y) ** 2
     return squared[squared <= radius**2].sum() / max(np.sum(squared <= radius**2), 1)
 
 
-@njit(cache=True)
+@compiled
 def _cluster(points: np.ndarray, x: float, y: float) -> tuple[float, float, float]:
     """Mean shift in a small disc, or in a larger one with an empty moat that holds far more.
 
@@ -77,19 +78,19 @@ def _cluster(points: np.ndarray, x: float, y: float) -> tuple[float, float, floa
     return found
 
 
-@njit(cache=True)
+@compiled
 def _outside(points: np.ndarray, x: float, y: float, radius: float) -> np.ndarray:
     return points[(points[:, 1] - x) ** 2 + (points[:, 2] - y) ** 2 > radius**2]
 
 
-@njit(cache=True)
+@compiled
 def _slices(points: np.ndarray, first: int, last: int) -> np.ndarray:
     """A copy of the points of some slices, the last included."""
     start = np.searchsorted(points[:, 3], first)
     return points[start : np.searchsorted(points[:, 3], last, side="right")].copy()
 
 
-@njit(cache=True)
+@compiled
 def find_sightings(
     spikes: np.ndarray, events: np.ndarray, slices: np.ndarray, width: int, height: int
 ) -> np.ndarray:

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled, inlined
 
 _FORGOTTEN_TAUS = 24  # e^-24 is far below float32's precision
 _LARGEST_POWER = np.float32(100)  # of two: results stay finite, and never denormal
@@ -24,7 +25,7 @@ class Decay(NamedTuple):
         return cls(np.float32(1 / tau_us), tau_us * (1 if linear else _FORGOTTEN_TAUS), linear)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def exp(x: np.float32) -> np.float32:
     """e^x in plain float32 arithmetic, which vectorises and is the same on every processor."""
     power = min(max(x * _LOG2_E, -_LARGEST_POWER), _LARGEST_POWER)
@@ -35,13 +36,13 @@ def exp(x: np.float32) -> np.float32:
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def age(t_us: int, last_us: int, decay: Decay) -> np.float32:
     """t - t_last, up to the horizon, so that no span of time overflows."""
     return np.float32(np.int32(min(t_us - last_us, decay.horizon_us)))
 
 
-@njit(cache=True, inline="always")
+@inlined
 def trace(age_us: np.float32, decay: Decay) -> np.float32:
     """s = exp(-age / tau) (equation 2), or max(0, 1 - age / tau) if the decay is linear."""
     taus = age_us * decay.per_us
@@ -49,7 +50,7 @@ def trace(age_us: np.float32, decay: Decay) -> np.float32:
     return value if age_us < np.float32(decay.horizon_us) else np.float32(0)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def remember(last_us: np.ndarray, radius: int, event: np.void) -> int:
     """t_last = t at the event's address (equation 1). Returns the time that stood there.
 
@@ -61,7 +62,7 @@ def remember(last_us: np.ndarray, radius: int, event: np.void) -> int:
     return before_us
 
 
-@njit(cache=True)
+@compiled
 def read_surface(
     last_us: np.ndarray,
     x: int,
@@ -84,7 +85,7 @@ def read_surface(
         out[k] = trace(out[k], decay)
 
 
-@njit(cache=True)
+@compiled
 def time_surface_step(
     events: np.ndarray, last_us: np.ndarray, radius: int, decay: Decay, out: np.ndarray
 ) -> None:
@@ -97,7 +98,7 @@ def time_surface_step(
             read_surface(last_us, event.x, event.y, size, size, event.t, decay, out[n])
 
 
-@njit(cache=True)
+@compiled
 def sample_surfaces(
     events: np.ndarray,
     times_us: np.ndarray,

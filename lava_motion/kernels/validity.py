@@ -1,10 +1,11 @@
 """The check that lets other kernels index by an event without looking."""
 
 import numpy as np
-from numba import njit
+
+from lava_motion.kernels.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def first_invalid(events: np.ndarray, width: int, height: int, channels: int, t_us: int) -> int:
     """Index of the first event that is off the sensor, out of order or before `t_us`; else -1."""
     for i in range(len(events)):

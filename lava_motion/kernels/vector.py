@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.llvm import any_of, pointers, spread
 
 LANES = 16
@@ -24,7 +25,7 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-@njit(cache=True)
+@compiled
 def aligned(array: np.ndarray) -> np.ndarray:
     """The part of an array of 4-byte numbers that starts at a cache line: up to LANES fewer."""
     return array[(64 - np.intp(array.ctypes.data) % 64) % 64 // 4 :]
