@@ -34,8 +34,8 @@ bench: setup
 	$(UV) pip install --quiet --python $(PEERS_ENV)/bin/python \
 		--requirements benchmarks/peers/requirements.txt
 	$(BIN)/python benchmarks/compare.py $(PEERS_ENV)/bin/python
-	set -e; for name in inner_loop trajectory through_lava hots motion fixed_point \
-		fixed_point_systems reading sweep; do echo; $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in inner_loop trajectory through_lava endurance hots motion fixed_point \
+		fixed_point_systems processors reading sweep; do echo; $(BIN)/python benchmarks/$$name.py; done
 
 lint: setup
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import platform
 import resource
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -25,6 +26,18 @@ def best_time_s(job: Callable[[], object], repeats: int = 3) -> float:
         job()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def time_ratio(job: Callable[[], object], baseline: Callable[[], object], rounds: int = 5) -> float:
+    """The median of `job`'s time over `baseline`'s. They take turns, to meet the same noise."""
+    ratios = []
+    for _ in range(rounds + 1):
+        start = time.perf_counter()
+        baseline()
+        middle = time.perf_counter()
+        job()
+        ratios.append((time.perf_counter() - middle) / (middle - start))
+    return statistics.median(ratios[1:])  # the first round compiles and warms caches
 
 
 def peak_memory_mb(who: int = resource.RUSAGE_SELF) -> float:

@@ -1,7 +1,7 @@
 """HOTS and time surfaces on one core, on simulated digits, beside Tonic and plain NumPy."""
 
 import numpy as np
-from common import best_time_s, processor
+from common import best_time_s, processor, time_ratio
 from tonic.functional import to_timesurface_numpy
 
 from lava_motion import Recording
@@ -88,7 +88,8 @@ def surfaces(recording: Recording) -> None:
     count = len(tonic())
     np.testing.assert_allclose(ours()[:count].transpose(0, 3, 2, 1), tonic(), atol=1e-5)
     tonic_rate = len(events) / best_time_s(tonic)
-    show("whole surfaces, every 10 ms", len(events) / best_time_s(ours), "Tonic", tonic_rate)
+    rate = tonic_rate / time_ratio(ours, tonic, rounds=9)
+    show("whole surfaces, every 10 ms", rate, "Tonic", tonic_rate)
     show("a 5 × 5 patch for each event", len(events) / best_time_s(patches), "Tonic's", tonic_rate)
 
 

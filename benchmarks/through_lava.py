@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
-from common import best_time_s, processor
-from trajectory import MODEL, one_stream, show
+from common import processor
+from trajectory import MODEL, one_stream, repeated, show
 
 from lava_motion.datasets import simulate_throws
 from lava_motion.layers import Runner
@@ -14,28 +14,32 @@ from lava.magma.core.run_conditions import RunSteps  # isort: skip
 from lava.magma.core.run_configs import Loihi2SimCfg  # isort: skip
 
 FRAME_US = 4167
+ROUNDS = 15
 FLOAT = Loihi2SimCfg(select_tag="floating_pt")
 
 
 def throughput(fused: bool) -> None:
+    """Each back end takes the same stream in turn, again and again. One graph serves throughout."""
     recording = one_stream()
-    steps = recording.end_us // 100_000 - 1
-    direct = recording.end_us / 1e6 / best_time_s(lambda: Runner().run(MODEL.layers, recording))
-    show("direct", f"{direct:.0f}× real time")
-    times_s = []
-    for _ in range(3):
-        source, pipeline = Source(recording, step_us=100_000), Pipeline(MODEL, fused=fused)
-        recorder = Recorder(pipeline.s_out.sensor)
-        connect([source, pipeline, recorder])
-        with source:
-            source.run(RunSteps(1), FLOAT)
-            first_us, start = recorder.take().until_us, time.perf_counter()
-            source.run(RunSteps(steps))
-            taken_s = time.perf_counter() - start
-            times_s.append((recorder.take().until_us - first_us) / 1e6 / taken_s)
+    source = Source(iter(repeated(recording, 100)), recording.shape, step_us=100_000)
+    pipeline = Pipeline(MODEL, fused=fused)
+    recorder = Recorder(pipeline.s_out.sensor)
+    connect([source, pipeline, recorder])
+    reached_us, paces = 0, []
+    with source:
+        for _ in range(1 + ROUNDS):
+            start = time.perf_counter()
+            Runner().run(MODEL.layers, recording)
+            middle = time.perf_counter()
+            source.run(RunSteps(recording.end_us // 100_000), FLOAT)
+            before_us, reached_us = reached_us, recorder.take().until_us
+            through = (reached_us - before_us) / (time.perf_counter() - middle)
+            paces.append((recording.end_us / (middle - start), through))
+    direct, through = np.transpose(paces[1:]) / 1e6  # the first round starts the graph
+    show("direct", f"{np.median(direct):.0f}× real time")
     show(
         "through Lava, 100 ms steps",
-        f"{max(times_s):.0f}× real time, {max(times_s) / direct:.2f} of direct",
+        f"{np.median(through):.0f}× real time, {np.median(through / direct):.2f} of direct",
     )
 
 

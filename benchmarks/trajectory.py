@@ -7,17 +7,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from common import best_time_s, peak_memory_mb, processor
+from common import best_time_s, peak_memory_mb, processor, time_ratio
 
 import lava_motion
 from lava_motion import Chunk, Recording, Stream, predict_many
 from lava_motion.datasets import simulate_throws
 from lava_motion.events import join
-from lava_motion.layers import Runner
+from lava_motion.layers import Layer, Runner
 from lava_motion.networks import TrajectoryNetwork
 
 TRAINING_THROWS, THROWS = 208, 20
@@ -54,6 +54,19 @@ def one_stream() -> Recording:
     return Recording(join(parts), MODEL.params.size, 0)
 
 
+def repeated(recording: Recording, count: int) -> Stream:
+    """A recording that begins at 0, several times over, made as it is read."""
+
+    def chunks() -> Iterator[Chunk]:
+        for start_us in range(0, count * recording.end_us, recording.end_us):
+            for events, until_us in recording.stream():
+                moved = join([events])
+                moved["t"] += start_us
+                yield Chunk(moved, start_us + until_us)
+
+    return Stream(chunks=chunks, shape=recording.shape)
+
+
 def command_s(*arguments: object) -> float:
     start = time.perf_counter()
     subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
@@ -72,7 +85,7 @@ def commands(folder: Path, files: list[Path]) -> None:
     show(f"`train` on {TRAINING_THROWS} videos", f"{whole_s:.0f} s, {memory_mb:.0f} MB")
 
 
-def layers(recording: Recording) -> float:
+def layers(recording: Recording) -> None:
     length_s = recording.end_us / 1e6
     frozen_s = best_time_s(lambda: Runner().run(MODEL.layers, recording), repeats=5)
     show("delays and three layers, inference", f"{length_s / frozen_s:.0f}× real time")
@@ -81,7 +94,6 @@ def layers(recording: Recording) -> float:
         layer.learning = True
     learning_s = best_time_s(lambda: Runner().run(learners, recording))
     show("the same, all three learning", f"{length_s / learning_s:.0f}× real time")
-    return frozen_s
 
 
 def videos(files: list[Path], mean_s: float) -> None:
@@ -96,30 +108,24 @@ def videos(files: list[Path], mean_s: float) -> None:
     show(f"{len(files)} videos, two jobs against one", f"{one_s / two_s:.2f}× ({one_s:.1f} s)")
 
 
-def scaling(recording: Recording, base_s: float) -> None:
-    def repeated() -> Iterator[Chunk]:
-        for n in range(10):
-            events = recording.events.copy()
-            events["t"] += n * recording.end_us
-            yield from Recording(
-                events, recording.shape, end_us=(n + 1) * recording.end_us
-            ).stream()
+def scaling(recording: Recording) -> None:
+    def job(stream: Stream, chain: Sequence[Layer] = MODEL.layers) -> Callable[[], object]:
+        return lambda: sum(1 for _ in Runner().stream(chain, stream))
 
-    before_mb, long = peak_memory_mb(), Stream(chunks=repeated, shape=recording.shape)
-    long_s = best_time_s(lambda: [0 for _ in Runner().stream(MODEL.layers, long)], repeats=1)
+    base, before_mb = job(repeated(recording, 1)), peak_memory_mb()
+    ratio = time_ratio(job(repeated(recording, 10)), base)
     growth = f"{peak_memory_mb() - before_mb:+.0f} MB on {before_mb:.0f}"
-    show("ten times the duration", f"{long_s / base_s:.1f}× the time, {growth}")
+    show("ten times the duration", f"{ratio:.1f}× the time, {growth}")
     dense = Recording(np.repeat(recording.events, 10), recording.shape)
-    dense_s = best_time_s(lambda: [0 for _ in Runner().stream(MODEL.layers, dense.stream())], 1)
-    show("ten times the events", f"{dense_s / base_s:.1f}× the time")
+    show("ten times the events", f"{time_ratio(job(repeated(dense, 1)), base):.1f}× the time")
     large = TrajectoryNetwork(MODEL.params.updated({"size": (405, 380)}))
     for ours, theirs in zip(MODEL.layers, large.layers, strict=True):
         theirs.load_learned(ours.learned())
     spread = recording.events.copy()
     for name, side in zip("xy", MODEL.params.size, strict=True):  # each second in another place
         spread[name] += (spread["t"] // 10**6 // (3 if name == "y" else 1) % 3 * side).astype("i4")
-    large_s = best_time_s(lambda: Runner().run(large.layers, Recording(spread, (405, 380))))
-    show("ten times the pixels, the same events", f"{large_s / base_s:.2f}× the time")
+    ratio = time_ratio(job(repeated(Recording(spread, large.shape), 1), large.layers), base)
+    show("ten times the pixels, the same events", f"{ratio:.2f}× the time")
 
 
 def main() -> None:
@@ -129,7 +135,8 @@ def main() -> None:
         commands(Path(folder), files)
         videos(files, mean_s)
     recording = one_stream()
-    scaling(recording, layers(recording))
+    layers(recording)
+    scaling(recording)
 
 
 if __name__ == "__main__":

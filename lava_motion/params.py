@@ -73,7 +73,9 @@ def checked_count(name: str, value: Any) -> int:
 
 
 def checked_seed(seed: int) -> int:
-    """A seed, as NumPy and JSON take it."""
+    """A seed, as NumPy and JSON take it. None, for which NumPy draws one, passes too."""
+    if seed is None:
+        return seed
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
     return int(seed)
