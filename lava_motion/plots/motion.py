@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from lava_motion.api.motion import respond
 from lava_motion.events import Stream
@@ -17,32 +18,63 @@ from lava_motion.plots._figure import entitle, new_figure
 __all__ = ["plot_model", "plot_prediction"]
 
 _ROWS = 12
+_SPARSE = 0.01  # of the dense kernels
 _ARROWS_A_SIDE = 20
 _TIME_BINS = 256
 _PANELS = 3
 
 
 def plot_model(model: MotionNetwork) -> Figure:
-    """The ON and the OFF kernels of up to 12 classes: a row for each, and a column a delay."""
+    """The kernels of up to 12 classes: as pictures, or as dots if few synapses are left."""
     layer, velocities = model.layers[0], model.params.layer.velocities_px_per_step
     weights = layer.weights * layer._unit
     shown = np.unique(np.linspace(0, len(weights) - 1, _ROWS).round().astype(int))
-    delays, size = weights.shape[2:4]
-    limit = float(np.quantile(np.abs(weights[weights != 0]), 0.98)) if weights.any() else 1.0
     names = [
         f"{math.degrees(math.atan2(y, x)) % 360:.0f}°, {math.hypot(x, y):.2f} px/step"
         for x, y in velocities[shown]
     ]
-    figure = new_figure(12, 13)
+    if 0 < np.count_nonzero(weights) < _SPARSE * weights.size:
+        return _draw_synapses(weights[shown], velocities[shown], names)
+    return _draw_kernels(weights[shown], names)
+
+
+def _draw_synapses(weights: np.ndarray, velocities: np.ndarray, names: list[str]) -> Figure:
+    """A panel for each class, with a dot for each pair of ON and OFF synapses."""
+    figure, (delays, size) = new_figure(12, 8.6), weights.shape[2:4]
+    strength, radius = np.hypot(weights[:, 0], weights[:, 1]), size // 2
+    grid = figure.subplots(-(-len(names) // 4), 4, sharex=True, sharey=True, squeeze=False)
+    for axes, own, velocity, name in zip(grid.flat, strength, velocities, names, strict=False):
+        delay, x, y = np.nonzero(own)
+        areas = 10 + 250 * own[delay, x, y] / strength.max()
+        dots = axes.scatter(
+            radius - x, radius - y, areas, delay, vmin=0, vmax=delays - 1, alpha=0.8
+        )
+        axes.plot(*np.outer(-velocity, [0, delays]), color="0.6", linewidth=1, zorder=0)
+        reach, ticks = radius + 1, (-radius, 0, radius)
+        axes.set(xticks=ticks, yticks=ticks)
+        axes.set(title=name, aspect="equal", xlim=(-reach, reach), ylim=(reach, -reach))
+    figure.colorbar(
+        dots, ax=grid, shrink=0.5, label="delay (steps)", ticks=MaxNLocator(integer=True)
+    )
+    figure.suptitle(
+        "Synapses around a neuron (px), sized by weight. The line is where the picture came from"
+    )
+    return figure
+
+
+def _draw_kernels(weights: np.ndarray, names: list[str]) -> Figure:
+    """The ON and the OFF kernels: a row for each class, and a column for each delay."""
+    figure, (delays, size) = new_figure(12, 13), weights.shape[2:4]
+    limit = float(np.quantile(np.abs(weights[weights != 0]), 0.98)) if weights.any() else 1.0
     for axes, polarity, title in zip(figure.subplots(2), (1, 0), ("ON", "OFF"), strict=True):
         # Mirrored, so that a tile shows where the events were, seen from the neuron.
-        tiles = weights[shown, polarity, :, ::-1, ::-1].transpose(0, 3, 1, 2)
+        tiles = weights[:, polarity, :, ::-1, ::-1].transpose(0, 3, 1, 2)
         tiles = np.pad(tiles, [(0, 0), (0, 1)] * 2, constant_values=np.nan)
-        mosaic = tiles.reshape(len(shown) * (size + 1), -1)
+        mosaic = tiles.reshape(len(names) * (size + 1), -1)
         image = axes.imshow(mosaic, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
         axes.set_facecolor("0.7")
         axes.set_xticks(np.arange(delays) * (size + 1) + size // 2, map(str, range(delays)))
-        axes.set_yticks(np.arange(len(shown)) * (size + 1) + size // 2, names)
+        axes.set_yticks(np.arange(len(names)) * (size + 1) + size // 2, names)
         axes.set(title=f"Weights of {title} events around a neuron", xlabel="delay (steps)")
     figure.colorbar(image, ax=figure.axes, shrink=0.4, label="weight (logits)")
     return figure
