@@ -23,6 +23,7 @@ from tests.contract.cases import (
     make_layer,
     stream_of,
 )
+from tests.helpers import random_events
 from tests.processes.conftest import no_worker_left  # noqa: F401
 
 processes = pytest.importorskip("lava_motion.processes")
@@ -138,6 +139,46 @@ def test_the_readout_answers_as_the_network_does_whatever_came_before(precision)
         with source:
             source.run_to_end()
         assert readout.arrival() == (expected and pytest.approx(expected))
+
+
+@pytest.mark.parametrize("precision", ["floating_pt", "fixed_pt"])
+def test_a_pipeline_and_its_readout_resume_in_a_new_graph(precision):
+    network, recording = example("trajectory", precision)
+    layers, seen = network.layers, None
+    early = recording.events["t"] < 400_000
+    first, second = recording.events[early], recording.events[~early]
+    for part, start_us in (first, 0), (second, None):
+        clip = lava_motion.Recording(part, recording.shape, start_us)
+        source, pipeline = processes.Source(clip, flush=False), processes.Pipeline(layers)
+        readout = processes.Readout(network, resume=seen)
+        processes.connect([source, pipeline, readout])
+        source.s_out.connect(readout.events_in)
+        with source:
+            source.run_to_end()
+        saved = [stage.snapshot() for stage in pipeline.stages], readout.snapshot()
+        layers, seen = pickle.loads(pickle.dumps(saved))
+    assert readout.arrival() == pytest.approx(network.predict(recording))
+    assert readout.arrival() != pytest.approx(network.predict(second))
+
+
+@pytest.mark.parametrize("precision", ["floating_pt", "fixed_pt"])
+def test_the_adapters_hold_nothing_back_when_a_stream_is_cut_between_bins(precision):
+    def through(events, start_us):
+        source = processes.Source(lava_motion.Recording(events, SIZE, start_us), flush=False)
+        merge, dense, recorder = (OTHERS[name]() for name in ("Merge", "ToDense", "Recorder"))
+        back = OTHERS["FromDense"](start_us=start_us)
+        source.s_out.connect([merge.a_in, merge.b_in])
+        processes.connect([merge, dense, back, recorder])
+        with source:
+            source.run_to_end(Loihi2SimCfg(select_tag=precision))
+        return recorder.events()
+
+    events = random_events(200, (*SIZE, 2), span_us=20_000)
+    early, whole = events["t"] < 9000, through(events, 0)
+    assert len(whole) == 2 * len(events)
+    np.testing.assert_array_equal(
+        join([through(events[early], 0), through(events[~early], 9000)]), whole
+    )
 
 
 def makers():

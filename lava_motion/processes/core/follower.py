@@ -37,6 +37,14 @@ class Follower:
         inputs = Chunk(join(parts), self._inputs_us)
         self._watcher.update(inputs, Chunk(spikes.events, spikes.until_us))
 
+    def take_over(self, other: "Follower") -> None:
+        """Go on with the recording that another was following."""
+        self._watcher, self._inputs, self._inputs_us = (
+            other._watcher,
+            other._inputs,
+            other._inputs_us,
+        )
+
     def arrival(self) -> Arrival | None:
         """The answer so far."""
         return None if self._watcher is None else self._watcher.arrival()

@@ -174,7 +174,7 @@ class LayerProcess(PacketProcess):
 
     def snapshot(self) -> Any:
         """A copy of the layer as it is now, weights and state. It works after `stop()` too."""
-        return copy.deepcopy(self._call(_itself))
+        return self._call(copy.deepcopy)
 
 
 def _itself(node: Any) -> Any:

@@ -1,6 +1,7 @@
 """The Readout process."""
 
 import copy
+from typing import Any
 
 from lava.magma.core.process.ports.ports import OutPort
 
@@ -22,6 +23,8 @@ class Readout(PacketProcess):
 
     The answer is a recording's first crossing of the line. With `live`, for a camera that sees one
     throw after another, it is that of the flight now in the air.
+
+    `resume` takes another Readout's `snapshot()`, and goes on with its recording.
     """
 
     def __init__(
@@ -31,6 +34,7 @@ class Readout(PacketProcess):
         line_x: float | None = None,
         readout: str = "combined",
         live: bool = False,
+        resume: Any = None,
         capacity: int | None = None,
         name: str | None = None,
     ) -> None:
@@ -38,7 +42,12 @@ class Readout(PacketProcess):
             raise TypeError(f"Readout takes a TrajectoryNetwork, not a {type(network).__name__}")
         own = copy.copy(network)
         own.layers = []  # the worker needs the read-outs only
-        super().__init__(Follower(copy.deepcopy(own), readout, line_x, live), name=name)
+        follower = Follower(copy.deepcopy(own), readout, line_x, live)
+        if resume is not None:
+            if not isinstance(resume, Follower):
+                raise TypeError(f"resume takes a Readout's snapshot, not a {type(resume).__name__}")
+            follower.take_over(copy.deepcopy(resume))
+        super().__init__(follower, name=name)
         self.s_in = PacketInPort(network.layers[-1].out_shape, capacity=capacity)
         self.events_in = PacketInPort(network.layers[0].in_shape, capacity=capacity)
         self.a_out = OutPort(shape=(4,))
@@ -46,3 +55,7 @@ class Readout(PacketProcess):
     def arrival(self) -> Arrival | None:
         """The answer for the present recording so far. It works after `stop()` too."""
         return self._call(Follower.arrival)
+
+    def snapshot(self) -> Any:
+        """What it has seen so far, for `resume` or a pickle. It works after `stop()` too."""
+        return self._call(copy.deepcopy)
