@@ -24,6 +24,7 @@ test-lava-dl: $(UV)
 	test -x $(DL_ENV)/bin/python || $(UV) venv --quiet $(DL_ENV)
 	$(UV) pip install --quiet --python $(DL_ENV)/bin/python --editable ".[lava-dl,nir]" \
 		--group lava-dl-tests
+	$(DL_ENV)/bin/python -c "import lava.lib.dl.netx, norse.torch"  # or the tests would skip
 	$(DL_ENV)/bin/python -m pytest tests/lava_dl
 
 # The peers have an environment of their own, with torch. Brian2 and the C loop need a compiler.
