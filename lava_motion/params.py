@@ -73,8 +73,8 @@ def checked_count(name: str, value: Any) -> int:
 
 
 def checked_seed(seed: int) -> int:
-    """A seed, as NumPy and JSON take it. None, for which NumPy draws one, passes too."""
-    if seed is None:
+    """A seed, as JSON takes it. What else NumPy takes for one, such as None, is left to NumPy."""
+    if not isinstance(seed, numbers.Real):
         return seed
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")

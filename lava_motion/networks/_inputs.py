@@ -1,4 +1,4 @@
-"""The recordings, labels and seeds that networks take, checked in one way."""
+"""The recordings, labels and spikes that networks take, checked in one way."""
 
 import os
 from collections.abc import Iterable, Sequence

@@ -133,3 +133,20 @@ def test_a_model_file_keeps_the_seed(system, precision, tmp_path):
     network.seed = 7
     lava_motion.save(network, tmp_path / "model.npz")
     assert lava_motion.load(tmp_path / "model.npz").seed == 7
+
+
+@pytest.mark.parametrize("system", ["motion", "direction"])
+def test_layers_for_another_sensor_are_the_trained_ones(system):
+    network = example(system, "floating_pt").network
+    assert network.layers_for(network.shape) is network.layers
+    (layer,) = network.layers_for((40, 30))
+    assert layer.in_shape == (40, 30, 2)
+    np.testing.assert_equal(layer.learned(), network.layers[0].learned())
+
+
+@pytest.mark.parametrize("system", ["hots", "direction"])
+def test_classifiers_take_spikes_whole_or_in_parts(system):
+    network, recording = example(system, "floating_pt")
+    spikes = Runner().run(network.layers, recording)
+    assert network.classify(spikes).label
+    assert network.classify(iter(halves(spikes))) == network.classify(spikes)
