@@ -5,8 +5,10 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+
+from lava_motion.events import Chunk, Recording, Stream, join
 
 
 def processor() -> str:
@@ -43,3 +45,16 @@ def time_ratio(job: Callable[[], object], baseline: Callable[[], object], rounds
 def peak_memory_mb(who: int = resource.RUSAGE_SELF) -> float:
     """The most resident memory that this process, or the largest of its children, has held."""
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def repeated(recording: Recording, count: int) -> Stream:
+    """A recording that begins at 0, several times over, made as it is read."""
+
+    def chunks() -> Iterator[Chunk]:
+        for start_us in range(0, count * recording.end_us, recording.end_us):
+            for events, until_us in recording.stream():
+                moved = join([events])
+                moved["t"] += start_us
+                yield Chunk(moved, start_us + until_us)
+
+    return Stream(chunks=chunks, shape=recording.shape)

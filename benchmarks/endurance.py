@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
-from common import processor
-from trajectory import MODEL, one_stream, repeated, show
+from common import processor, repeated
+from trajectory import MODEL, one_stream, show
 
 import lava_motion
 from lava_motion import Chunk

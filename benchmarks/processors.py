@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import best_time_s, processor
+from common import best_time_s, processor, repeated
 
 import lava_motion
 from lava_motion import layers
@@ -27,7 +27,8 @@ def measure(inputs: str) -> None:
         video, digit = saved["video"], saved["digit"]
     network, direct = lava_motion.load("trajectory"), layers.Runner()
     throw = lava_motion.Recording(network.encoder.run(video), network.shape)
-    pace = throw.end_us / 1e6 / best_time_s(lambda: direct.run(network.layers, throw), repeats=9)
+    stream = repeated(throw, 10)
+    pace = 10 * throw.end_us / 1e6 / best_time_s(lambda: direct.run(network.layers, stream), 5)
     twins = [layers.IntegerDelayLayer.from_float(network.layers[0])]
     twins += map(layers.IntegerConvLIFLayer.from_float, network.layers[1:])
     results = {"Encoder": throw.events}

@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
-from common import processor
-from trajectory import MODEL, one_stream, repeated, show
+from common import processor, repeated
+from trajectory import MODEL, one_stream, show
 
 from lava_motion.datasets import simulate_throws
 from lava_motion.layers import Runner

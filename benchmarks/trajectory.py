@@ -7,14 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from common import best_time_s, peak_memory_mb, processor, time_ratio
+from common import best_time_s, peak_memory_mb, processor, repeated, time_ratio
 
 import lava_motion
-from lava_motion import Chunk, Recording, Stream, predict_many
+from lava_motion import Recording, Stream, predict_many
 from lava_motion.datasets import simulate_throws
 from lava_motion.events import join
 from lava_motion.layers import Layer, Runner
@@ -54,19 +54,6 @@ def one_stream() -> Recording:
     return Recording(join(parts), MODEL.params.size, 0)
 
 
-def repeated(recording: Recording, count: int) -> Stream:
-    """A recording that begins at 0, several times over, made as it is read."""
-
-    def chunks() -> Iterator[Chunk]:
-        for start_us in range(0, count * recording.end_us, recording.end_us):
-            for events, until_us in recording.stream():
-                moved = join([events])
-                moved["t"] += start_us
-                yield Chunk(moved, start_us + until_us)
-
-    return Stream(chunks=chunks, shape=recording.shape)
-
-
 def command_s(*arguments: object) -> float:
     start = time.perf_counter()
     subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
@@ -102,10 +89,8 @@ def videos(files: list[Path], mean_s: float) -> None:
             lava_motion.predict(file, MODEL, backend="direct")
 
     show("video file to prediction", f"{THROWS * mean_s / best_time_s(each):.0f}× real time")
-    one_s, two_s = (
-        best_time_s(lambda n=n: list(predict_many(files, MODEL, jobs=n)), repeats=1) for n in (1, 2)
-    )
-    show(f"{len(files)} videos, two jobs against one", f"{one_s / two_s:.2f}× ({one_s:.1f} s)")
+    one, two = (lambda n=n: list(predict_many(files, MODEL, jobs=n)) for n in (1, 2))
+    show(f"{len(files)} videos, two jobs against one", f"{time_ratio(one, two):.2f}×")
 
 
 def scaling(recording: Recording) -> None:

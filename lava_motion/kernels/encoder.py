@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.events import EVENT_DTYPE
+from lava_motion.kernels.blur import Framed, along_rows, difference, down_columns, framed
 from lava_motion.kernels.compiling import compiled
-from lava_motion.kernels.vector import LANES, WIDE_LANES, aligned, weighted_sum
 
 _REACH_SIGMAS = 3.0
 _UNIT = 2**20
@@ -29,38 +29,8 @@ def gaussian_taps(sigma_px: float) -> np.ndarray:
 
 
 @compiled
-def _room(size: int) -> np.ndarray:
-    """A flat array that vectors may overrun at its end, in each of two passes."""
-    room = aligned(np.empty(size + 2 * WIDE_LANES + LANES, np.float32))
-    room[size:] = 0
-    return room
-
-
-@compiled
-def _framed_change(image: np.ndarray, previous: np.ndarray, border: int, pitch: int) -> np.ndarray:
-    """image - previous, flat in rows of `pitch`, inside a border of its repeated edge pixels."""
-    height, width = image.shape
-    change = _room((height + 2 * border + 1) * pitch)
-    for y in range(height + 2 * border + 1):
-        own, row = min(max(y - border, 0), height - 1), change[y * pitch : (y + 1) * pitch]
-        now, before, inside = image[own], previous[own], row[border:]
-        for x in range(width):
-            inside[x] = now[x] - before[x]
-        row[:border] = inside[0]
-        inside[width:] = inside[width - 1]
-    return change
-
-
-@compiled
-def _blur(framed: np.ndarray, height: int, border: int, pitch: int, taps: np.ndarray) -> np.ndarray:
-    """Down the columns and then along the rows. Pixel (x, y) comes out at y · pitch + x."""
-    size, slack = height * pitch, border - len(taps) // 2
-    columns, out = _room(size + pitch), _room(size)
-    for at in range(0, size + pitch, WIDE_LANES):
-        weighted_sum(columns, at, framed, at + slack * pitch, pitch, taps)  # type: ignore[call-arg]
-    for at in range(0, size, WIDE_LANES):
-        weighted_sum(out, at, columns, at + slack, 1, taps)  # type: ignore[call-arg]
-    return out
+def _blur(frame: Framed, taps: np.ndarray) -> np.ndarray:
+    return along_rows(down_columns(frame, taps), frame, taps)
 
 
 @compiled
@@ -68,18 +38,9 @@ def _response(
     image: np.ndarray, previous: np.ndarray, centre_taps: np.ndarray, surround_taps: np.ndarray
 ) -> np.ndarray:
     """The difference of Gaussians of image - previous, flat. Edge pixels repeat outwards."""
-    height, width = image.shape
-    border = max(len(centre_taps), len(surround_taps)) // 2
-    pitch = -(-(width + 2 * border) // LANES) * LANES
-    change = _framed_change(image, previous, border, pitch)
-    centre = _blur(change, height, border, pitch, centre_taps)
-    surround = _blur(change, height, border, pitch, surround_taps)
-    response = np.empty(height * width, np.float32)
-    for y in range(height):
-        row, near, far = response[y * width :], centre[y * pitch :], surround[y * pitch :]
-        for x in range(width):
-            row[x] = near[x] - far[x]
-    return response
+    change = (image.ravel() - previous.ravel()).reshape(image.shape)
+    frame = framed(change, max(len(centre_taps), len(surround_taps)) // 2)
+    return difference(_blur(frame, centre_taps), _blur(frame, surround_taps), frame)
 
 
 @compiled

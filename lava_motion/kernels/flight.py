@@ -184,6 +184,24 @@ def best_flight(seen: np.ndarray, limits: Limits) -> tuple[np.ndarray, np.ndarra
 
 
 @compiled
+def divide(seen: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A flight's own sightings, and those of the slices before it and after it."""
+    first, end = members[0], members[-1] + 1
+    while first and seen[first - 1].slice == seen[first].slice:
+        first -= 1
+    while end < len(seen) and seen[end].slice == seen[end - 1].slice:
+        end += 1
+    return seen[members], seen[:first], seen[end:]
+
+
+@compiled
+def extent_px(seen: np.ndarray) -> float:
+    """The diagonal of the box around some sightings."""
+    x, y = seen["x"], seen["y"]
+    return np.hypot(x.max() - x.min(), y.max() - y.min())
+
+
+@compiled
 def release(seen: np.ndarray) -> int:
     """The first of a flight's sightings that is in free fall, and not still driven by a hand.
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.events import EVENT_DTYPE
-from lava_motion.kernels.compiling import compiled, inlined
+from lava_motion.kernels.blur import Framed, along_rows, difference, down_columns, framed
+from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.fixed import RATE_BITS, WEIGHT_MAX
 
 WHITE = 255 * 16
@@ -42,31 +43,19 @@ class Thresholds(NamedTuple):
 
 
 @compiled
-def _blur(image: np.ndarray, taps: Taps) -> np.ndarray:
-    """Down the columns and then along the rows, rounding each time. Edge pixels repeat outwards."""
-    (height, width), (weights, bits) = image.shape, taps
-    radius = len(weights) // 2
-    out, line = np.empty_like(image), np.empty(width + 2 * radius, np.int32)
-    inside, coarse = line[radius : radius + width], np.int32(bits - _EXTRA_BITS)
-    for y in range(height):
-        row = out[y]
-        inside[:] = row[:] = 1 << (coarse - 1)
-        for k in range(len(weights)):
-            _add_scaled(inside, image[min(max(y + k - radius, 0), height - 1)], weights[k])
-        for x in range(width):
-            inside[x] >>= coarse
-        line[:radius], line[radius + width :] = inside[0], inside[-1]
-        for k in range(len(weights)):
-            _add_scaled(row, line[k:], weights[k])
-        for x in range(width):
-            row[x] >>= coarse
-    return out
+def _blur(frame: Framed, taps: Taps) -> np.ndarray:
+    """Down the columns and then along the rows, rounding each time."""
+    columns = _rounded(down_columns(frame, taps.weights), taps.bits - _EXTRA_BITS)
+    return _rounded(along_rows(columns, frame, taps.weights), taps.bits - _EXTRA_BITS)
 
 
-@inlined
-def _add_scaled(total: np.ndarray, values: np.ndarray, weight: int) -> None:
-    for x in range(len(total)):
-        total[x] += weight * values[x]
+@compiled
+def _rounded(sums: np.ndarray, bits: int) -> np.ndarray:
+    shift = np.int32(bits & 31)
+    half = np.int32(1 << (shift - 1))
+    for i in range(len(sums)):
+        sums[i] = np.int32(sums[i] + half) >> shift
+    return sums
 
 
 @compiled
@@ -74,10 +63,10 @@ def integer_encode_frame(
     change: np.ndarray, start_us: int, span_us: int, centre: Taps, surround: Taps, c: Thresholds
 ) -> np.ndarray:
     """`encoder.encode_frame` for the change in grey levels, (height, width) of int32."""
-    response, wide = _blur(change, centre).ravel(), _blur(change, surround).ravel()
+    frame = framed(change, max(len(centre.weights), len(surround.weights)) // 2)
+    response = difference(_blur(frame, centre), _blur(frame, surround), frame)
     total, moving, peak = 0, 0, np.int32(0)
     for i in range(len(response)):
-        response[i] -= wide[i]
         magnitude = np.int32(abs(response[i]))
         total += int(magnitude)
         moving += int(magnitude > 0)
@@ -86,7 +75,7 @@ def integer_encode_frame(
     limit = max(min(max(c.peak_share * int(peak) >> RATE_BITS, c.lowest), c.usual), noise)
     if peak <= limit:
         return np.empty(0, EVENT_DTYPE)
-    pixels, count = wide, 0
+    pixels, count = np.empty_like(response), 0
     for i in range(len(response)):
         if abs(response[i]) > limit:
             pixels[count] = i

@@ -1,5 +1,7 @@
 """Condensing spikes into sightings: where, in one slice of time, something small was moving."""
 
+from typing import Any
+
 import numpy as np
 
 from lava_motion.kernels.compiling import compiled
@@ -11,6 +13,7 @@ SIGHTING_DTYPE = np.dtype(
 the events nearby, `clarity`; and their mean squared distance from its centre, `spread`."""
 
 NEIGHBOURS = 2
+SLICES_PER_S = 60
 
 _CELL_PX = 4
 _RADII_PX = (7.0, 10.0, 14.0)
@@ -20,6 +23,26 @@ _FAR_MORE = 1.2
 _SHIFTS = 4
 _MOST_PER_SLICE = 10
 _LEAST_EVENTS = 4
+
+
+def slice_of(t_us: Any) -> Any:
+    """The slice of a time since the stream's start."""
+    # The extra microsecond puts a frame whose time was rounded down into its own slice.
+    return (t_us + 1) * SLICES_PER_S // 10**6
+
+
+_slice_of = compiled(slice_of)  # the plain one also takes FOREVER_US, which would overflow here
+
+
+@compiled
+def as_points(events: np.ndarray, start_us: int) -> np.ndarray:
+    """Rows of t (s), x, y and slice."""
+    points = np.empty((len(events), 4))
+    for n in range(len(events)):
+        t_us = events[n].t - start_us
+        points[n, 0], points[n, 3] = t_us / 1e6, _slice_of(t_us)
+        points[n, 1], points[n, 2] = events[n].x, events[n].y
+    return points
 
 
 @compiled
@@ -91,15 +114,16 @@ def _slices(points: np.ndarray, first: int, last: int) -> np.ndarray:
 
 
 @compiled
-def find_sightings(
-    spikes: np.ndarray, events: np.ndarray, slices: np.ndarray, width: int, height: int
-) -> np.ndarray:
-    """For each of `slices`, the clusters of spikes, each centred on the events beneath it.
+def find_sightings(spikes: np.ndarray, events: np.ndarray, width: int, height: int) -> np.ndarray:
+    """For each slice with events, the clusters of spikes, each centred on the events beneath it.
 
-    Both are rows of t (s), x, y and slice, in order of time. Spikes come late, so those of the
-    slices on either side count too.
+    Both are points, in order of time. Spikes come late, so those of the slices on either side
+    count too.
     """
     cells = np.zeros((width // _CELL_PX + 3, height // _CELL_PX + 3), np.int64)
+    slices = [
+        int(events[n, 3]) for n in range(len(events)) if not n or events[n, 3] != events[n - 1, 3]
+    ]
     out = np.empty(len(slices) * _MOST_PER_SLICE, SIGHTING_DTYPE)
     count = 0
     for index in slices:

@@ -30,8 +30,8 @@ def exp(x: np.float32) -> np.float32:
     """e^x in plain float32 arithmetic, which vectorises and is the same on every processor."""
     power = min(max(x * _LOG2_E, -_LARGEST_POWER), _LARGEST_POWER)
     whole = np.floor(power + np.float32(0.5))
-    rest, series = power - whole, np.float32(0)
-    for coefficient in _TAYLOR:
+    rest, series = power - whole, _TAYLOR[0]
+    for coefficient in _TAYLOR[1:]:
         series = series * rest + coefficient
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
@@ -110,11 +110,19 @@ def sample_surfaces(
     """Take in events, and write the sensor's surface just before each time to a row of `out`."""
     height, width = last_us.shape[0] - 2 * radius, last_us.shape[1] - 2 * radius
     # A copy without the border is read as one long row, which vectorises far better.
-    inside = last_us[radius : radius + height, radius : radius + width].copy()
-    line, n = inside.reshape(1, height * width, last_us.shape[2]), 0
+    window = last_us[radius : radius + height, radius : radius + width]
+    inside, n = window.copy(), 0
+    flat, ages_us = inside.reshape(-1), np.empty(inside.size, np.float32)
     for row, t_us in enumerate(times_us):
         while n < len(events) and events[n].t < t_us:
-            remember(last_us, radius, events[n])
             remember(inside, 0, events[n])
             n += 1
-        read_surface(line, 0, 0, height * width, 1, t_us, decay, out[row])
+        surface = out[row]
+        for k in range(np.uintp(len(flat))):
+            ages_us[k] = age(t_us, flat[k], decay)
+        for k in range(np.uintp(len(flat))):
+            surface[k] = trace(ages_us[k], decay)
+    for y in range(height):
+        for x in range(width):
+            for p in range(inside.shape[2]):
+                window[y, x, p] = inside[y, x, p]

@@ -55,17 +55,24 @@ def leak_add_compare(
 
 @intrinsic
 def weighted_sum(_: Any, out: Any, i: Any, source: Any, j: Any, stride: Any, taps: Any) -> Any:
-    """out[i:] = Σ taps[k] · source[j + k · stride :], for WIDE_LANES values, in the order of k."""
+    """out[i:] = Σ taps[k] · source[j + k · stride :], for WIDE_LANES values, in the order of k.
+
+    The arrays are all float32 or all int32.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer = pointers(context, builder, signature, args)
         count = context.make_array(taps)(context, builder, args[5]).nitems
-        total = cgutils.alloca_once_value(builder, WIDE_FLOATS(None))
+        wide = ir.VectorType(context.get_data_type(taps.dtype), WIDE_LANES)
+        add, mul = (
+            (builder.fadd, builder.fmul) if wide == WIDE_FLOATS else (builder.add, builder.mul)
+        )
+        total = cgutils.alloca_once_value(builder, wide(None))
         with cgutils.for_range(builder, count) as loop:
             at = builder.add(args[3], builder.mul(loop.index, args[4]))
-            values = builder.load(pointer(2, WIDE_FLOATS, at), align=4)
-            tap = spread(builder, builder.load(pointer(5, ir.FloatType(), loop.index)), WIDE_LANES)
-            builder.store(builder.fadd(builder.load(total), builder.fmul(tap, values)), total)
-        builder.store(builder.load(total), pointer(0, WIDE_FLOATS), align=4)
+            values = builder.load(pointer(2, wide, at), align=4)
+            tap = spread(builder, builder.load(pointer(5, wide.element, loop.index)), WIDE_LANES)
+            builder.store(add(builder.load(total), mul(tap, values)), total)
+        builder.store(builder.load(total), pointer(0, wide), align=4)
 
     return types.void(out, types.intp, source, types.intp, types.intp, taps), generate

@@ -1,5 +1,6 @@
 """Time surfaces, of the whole sensor or around each event."""
 
+import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -94,7 +95,7 @@ class TimeSurfaceLayer(Layer):
         _check_state_size(4 * count * width * height * channels, f"{count} surfaces at once")
         out: np.ndarray = np.empty((count, height * width * channels), self._trace_type)
         self._sample(events, times_us, out)
-        taken = int(np.searchsorted(events["t"], times_us[-1])) if count else 0
+        taken = bisect.bisect_left(events["t"], times_us[-1]) if count else 0
         self._step(events[max(taken - 1, 0) :], FOREVER_US)
         self.time_us = max(self.time_us, self._latest_us)
         return out.reshape(count, height, width, channels).transpose(0, 2, 1, 3)

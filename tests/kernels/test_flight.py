@@ -63,5 +63,5 @@ def test_a_crossing_and_its_variance_match_sampling():
 def test_only_events_under_spikes_are_sighted_and_they_set_the_position():
     square = np.array([(0.5, x, y, 30) for x in range(4) for y in range(4)], float)
     events = np.r_[square + np.array([0, 20, 40, 0]), square + np.array([0, 90, 40, 0])]
-    (seen,) = find_sightings(np.array([[0.52, 24, 45, 31]]), events, np.array([30]), 128, 120)
+    (seen,) = find_sightings(np.array([[0.52, 24, 45, 31]]), events, 128, 120)
     assert seen[["t", "x", "y", "mass", "clarity"]].item() == (0.5, 21.5, 41.5, 16, 1)

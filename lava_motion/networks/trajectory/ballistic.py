@@ -20,6 +20,7 @@ from lava_motion.networks.trajectory.params import BallisticParams
 from lava_motion.networks.trajectory.tracker import Flight, Tracker, is_substantial
 
 _LOG_GRAVITIES = np.linspace(0, 14, 7001)
+_GRAVITY_STEPS = np.arange(600.0)
 _GRAVITY_QUANTILES = 32
 _GRAVITY_SPREAD = 0.012  # of each, in its logarithm
 _STRANGE_SHARE = 0.03  # the chance that a scene is not the training one, though its size is
@@ -66,15 +67,17 @@ class BallisticReadout:
         fitted, deviation = flight.path[5], np.sqrt(covariance[4, 4])
         low = max(fitted - 6 * deviation, 1.0)
         high = min(max(fitted, low) + 6 * deviation, max(2 * fitted, 3000.0))
-        gravity = np.linspace(low, high, 600)
-        known = tuple(self.gravities.tolist()) if familiar and self.gravities.all() else ()
-        belief = np.interp(np.log(gravity), _LOG_GRAVITIES, _log_prior(known))
+        gravity = _GRAVITY_STEPS * ((high - low) / _GRAVITY_STEPS[-1]) + low
+        gravity[-1] = high
+        known = tuple(self.gravities.tolist())
+        prior = _log_prior(known if familiar and all(known) else ())
+        belief = np.interp(np.log(gravity), _LOG_GRAVITIES, prior)
         belief -= ((gravity - fitted) / deviation) ** 2 / 2
         belief = np.exp(belief - belief.max())
         belief /= belief.sum()
         heights, variances = crossings(flight.path, covariance, gravity, x)
-        order = np.argsort(heights)
-        lower, y, upper = np.interp([0.16, 0.5, 0.84], np.cumsum(belief[order]), heights[order])
+        order = heights.argsort()
+        lower, y, upper = np.interp([0.16, 0.5, 0.84], belief[order].cumsum(), heights[order])
         sigma = np.sqrt(belief @ variances + ((upper - lower) / 2) ** 2)
         margin = float(self.margin[0] * sigma ** self.margin[1])
         return Arrival(flight.direction, x, float(y), float(y) - margin, float(y) + margin)

@@ -5,14 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.events import FOREVER_US, Chunk, join
-from lava_motion.kernels.flight import LEAST_SIGHTINGS, Limits, best_flight, polish, release
-from lava_motion.kernels.sightings import NEIGHBOURS, SIGHTING_DTYPE, find_sightings
+from lava_motion.kernels.flight import (
+    LEAST_SIGHTINGS,
+    Limits,
+    best_flight,
+    divide,
+    extent_px,
+    polish,
+    release,
+)
+from lava_motion.kernels.sightings import (
+    NEIGHBOURS,
+    SIGHTING_DTYPE,
+    SLICES_PER_S,
+    as_points,
+    find_sightings,
+    slice_of,
+)
 from lava_motion.networks.trajectory.arrival import Direction
 from lava_motion.networks.trajectory.params import BallisticParams
 
-_SLICES_PER_S = 60
 _ROUND_SLICES = 15  # how often flights that have ended are handed over
-_MEMORY_SLICES = 5 * _SLICES_PER_S  # the longest flight
+_MEMORY_SLICES = 5 * SLICES_PER_S  # the longest flight
 _CROSSING_SLACK_S = 0.05
 _LEAST_FINISHED_PX = 12.0  # anything shorter that has ended was a twitch
 
@@ -65,14 +79,14 @@ class Tracker:
 
     def update(self, events: Chunk, spikes: Chunk) -> list[Flight]:
         """Take the next chunks, and return the flights that have ended."""
-        self._events = np.concatenate([self._events, self._points(events.events)])
-        self._spikes = np.concatenate([self._spikes, self._points(spikes.events)])
+        self._events = np.concatenate([self._events, as_points(events.events, self._start_us)])
+        self._spikes = np.concatenate([self._spikes, as_points(spikes.events, self._start_us)])
         until_us = min(events.until_us, spikes.until_us)
         if until_us <= self._start_us:
             return []
         if until_us < FOREVER_US:
             self.now_s = (until_us - self._start_us) / 1e6
-        complete = self._slice_of(until_us) - NEIGHBOURS
+        complete = slice_of(until_us - self._start_us) - NEIGHBOURS
         ended: list[Flight] = []
         while True:
             if not len(self._seen):  # idle time costs nothing
@@ -92,21 +106,9 @@ class Tracker:
         """Whether the ball has been off a flight for longer than it may be hidden."""
         return now_s - flight.end_s > self._limits.max_gap_s
 
-    def _slice_of(self, t_us: int) -> int:
-        # The extra microsecond puts a frame whose time was rounded down into its own slice.
-        return (t_us - self._start_us + 1) * _SLICES_PER_S // 10**6
-
-    def _points(self, events: np.ndarray) -> np.ndarray:
-        points = np.empty((len(events), 4))
-        points[:, 0] = (events["t"] - self._start_us) / 1e6
-        points[:, 1], points[:, 2] = events["x"], events["y"]
-        points[:, 3] = self._slice_of(events["t"])  # type: ignore[arg-type]
-        return points
-
     def _sightings(self, events: np.ndarray) -> np.ndarray:
         """Those so far, and then those in `events`."""
-        slices = np.unique(events[:, 3]).astype(np.int64)
-        found = find_sightings(self._spikes, events, slices, *self._size)
+        found = find_sightings(self._spikes, events, *self._size)
         return join([self._seen, found], SIGHTING_DTYPE)
 
     def _advance(self, end: int) -> None:
@@ -120,7 +122,7 @@ class Tracker:
         self._next_slice = end
 
     def _hand_over(self, end: int) -> list[Flight]:
-        now_s = end / _SLICES_PER_S
+        now_s = end / SLICES_PER_S
         oldest = end - _MEMORY_SLICES
         # A flight is held a little longer, in case it proves to be part of one still going on.
         ended = [
@@ -141,16 +143,11 @@ class Tracker:
         members, path, score = best_flight(seen, self._limits)
         if not score:
             return []
-        own = seen[members]
-        before, after = (
-            seen[seen["slice"] < own["slice"][0]],
-            seen[seen["slice"] > own["slice"][-1]],
-        )
+        own, before, after = divide(seen, members)
         flight = Flight(*polish(own[release(own) :], path), own, score)
         return [*self._flights(before), flight, *self._flights(after)]
 
 
 def is_substantial(flight: Flight) -> bool:
     """Whether a flight is long enough to be believed without seeing more of it."""
-    extent = np.hypot(np.ptp(flight.seen["x"]), np.ptp(flight.seen["y"]))
-    return bool(extent >= _LEAST_FINISHED_PX and len(flight.seen) > 4)
+    return len(flight.seen) > 4 and extent_px(flight.seen) >= _LEAST_FINISHED_PX
