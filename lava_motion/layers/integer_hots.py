@@ -19,6 +19,7 @@ from lava_motion.kernels.integer_hots import (
 )
 from lava_motion.kernels.integer_hots_integrator import epoch_ticks, integer_integrator_step
 from lava_motion.kernels.integer_time_surface import FRESH
+from lava_motion.layers.aligned import aligned_zeros
 from lava_motion.layers.hots import HotsLayer, HotsParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
 from lava_motion.layers.integer_time_surface import traces_for
@@ -93,7 +94,7 @@ class IntegerHotsLayer(IntegerLayer, HotsLayer):
         return possible
 
     def _draw_weights(self, inputs: int, seed: int) -> None:
-        self._weights = np.zeros((self.params.features, padded_inputs(inputs)), np.uint8)
+        self._weights = aligned_zeros((self.params.features, padded_inputs(inputs)), np.uint8)
         rng = np.random.default_rng(seed)
         self.weights[...] = rng.integers(0, 2**WEIGHT_BITS + 1, self.weights.shape)
         self._random = random_state(seed)

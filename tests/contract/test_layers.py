@@ -147,6 +147,6 @@ def test_an_unknown_keyword_is_refused(kind):
 
 @pytest.mark.parametrize("kind", [kind for kind in LAYERS if hasattr(kind, "_aligned")])
 def test_a_copy_keeps_its_arrays_aligned(kind):
-    layer = make_layer(kind)
-    for own in (layer, *(pickle.loads(pickle.dumps(layer)) for _ in range(4))):
+    layers = [make_layer(kind) for _ in range(12)]  # one array in four is aligned by chance
+    for own in (*layers, *(pickle.loads(pickle.dumps(layer)) for layer in layers)):
         assert not [n for n in own._aligned if getattr(own, n).ctypes.data % 64]
