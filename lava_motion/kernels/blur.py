@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.kernels.compiling import compiled
-from lava_motion.kernels.vector import LANES, WIDE_LANES, aligned, weighted_sum
+from lava_motion.kernels.vector import LANES, WIDE_LANES, aligned, padded, weighted_sum
 
 
 class Framed(NamedTuple):
@@ -33,7 +33,7 @@ def _room(size: int, like: np.ndarray) -> np.ndarray:
 def framed(image: np.ndarray, border: int) -> Framed:
     """An image of (height, width), ready for taps that reach up to `border` pixels."""
     height, width = image.shape
-    pitch, rows = -(-(width + 2 * border) // LANES) * LANES, height + 2 * border
+    pitch, rows = padded(width + 2 * border), height + 2 * border
     pixels = _room(rows * pitch, image)
     for y in range(rows):
         source, first = image[min(max(y - border, 0), height - 1)], np.uintp(y * pitch)

@@ -10,16 +10,18 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from lava_motion.kernels.compiling import compiled
 from lava_motion.kernels.llvm import any_of, pointers, spread
 
+LINE_BYTES = 64  # of the processor's cache
 LANES = 16
 WIDE_LANES = 4 * LANES  # four sums at once hide the latency of an addition
 FLOATS, WIDE_FLOATS = (ir.VectorType(ir.FloatType(), n) for n in (LANES, WIDE_LANES))
 
 
+@register_jitable
 def padded(count: int) -> int:
     """`count`, rounded up to whole vectors."""
     return -(-count // LANES) * LANES
@@ -28,7 +30,7 @@ def padded(count: int) -> int:
 @compiled
 def aligned(array: np.ndarray) -> np.ndarray:
     """The part of an array of 4-byte numbers that starts at a cache line: up to LANES fewer."""
-    return array[(64 - np.intp(array.ctypes.data) % 64) % 64 // 4 :]
+    return array[(LINE_BYTES - np.intp(array.ctypes.data) % LINE_BYTES) % LINE_BYTES // 4 :]
 
 
 @intrinsic

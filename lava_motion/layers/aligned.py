@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-_LINE_BYTES = 64
+from lava_motion.kernels.vector import LINE_BYTES
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """`np.zeros`, at the start of a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + _LINE_BYTES, np.uint8)
-    return room[-room.ctypes.data % _LINE_BYTES :][:size].view(dtype).reshape(shape)
+    room = np.zeros(size + LINE_BYTES, np.uint8)
+    return room[-room.ctypes.data % LINE_BYTES :][:size].view(dtype).reshape(shape)
 
 
 class KeepsAligned:
@@ -23,6 +23,6 @@ class KeepsAligned:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         for name in self._aligned:
-            if state[name].ctypes.data % _LINE_BYTES:
+            if state[name].ctypes.data % LINE_BYTES:
                 setattr(self, name, aligned_zeros(state[name].shape, state[name].dtype))
                 getattr(self, name)[...] = state[name]

@@ -95,6 +95,7 @@ class TimeSurfaceLayer(Layer):
         _check_state_size(4 * count * width * height * channels, f"{count} surfaces at once")
         out: np.ndarray = np.empty((count, height * width * channels), self._trace_type)
         self._sample(events, times_us, out)
+        # `np.searchsorted` would first copy all the times.
         taken = bisect.bisect_left(events["t"], times_us[-1]) if count else 0
         self._step(events[max(taken - 1, 0) :], FOREVER_US)
         self.time_us = max(self.time_us, self._latest_us)

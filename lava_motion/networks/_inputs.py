@@ -10,8 +10,13 @@ from lava_motion.errors import InputError
 from lava_motion.events import Recording, Stream, as_events
 
 
-def as_recording(recording: Any, shape: Iterable[int] | None = None) -> Recording | Stream:
-    """A Stream, a Recording, or an array of events from a sensor of `shape` or of their extent."""
+def as_recording(
+    recording: Any, shape: Iterable[int] | None = None, *, at_least: tuple[int, int] = (1, 1)
+) -> Recording | Stream:
+    """A Stream, a Recording, or an array of events from a sensor of `shape`.
+
+    Without `shape`, the sensor is the smallest that holds the events and is `at_least` that large.
+    """
     if isinstance(recording, str | os.PathLike):
         raise InputError(
             "a network takes an array of events, a Recording or a Stream; "
@@ -19,7 +24,9 @@ def as_recording(recording: Any, shape: Iterable[int] | None = None) -> Recordin
         )
     if isinstance(recording, Stream | Recording):
         return recording
-    return Recording(recording, extent(as_events(recording)) if shape is None else shape)
+    if shape is None:
+        shape = np.maximum(extent(as_events(recording)), at_least)
+    return Recording(recording, shape)
 
 
 def as_stream(recording: Any, shape: Iterable[int] | None = None) -> Stream:

@@ -42,6 +42,7 @@ def _draw_synapses(weights: np.ndarray, velocities: np.ndarray, names: list[str]
     """A panel for each class, with a dot for each pair of ON and OFF synapses."""
     figure, (delays, size) = new_figure(12, 8.6), weights.shape[2:4]
     strength, radius = np.hypot(weights[:, 0], weights[:, 1]), size // 2
+    reach, ticks = radius + 1, (-radius, 0, radius)
     grid = figure.subplots(-(-len(names) // 4), 4, sharex=True, sharey=True, squeeze=False)
     for axes, own, velocity, name in zip(grid.flat, strength, velocities, names, strict=False):
         delay, x, y = np.nonzero(own)
@@ -50,7 +51,6 @@ def _draw_synapses(weights: np.ndarray, velocities: np.ndarray, names: list[str]
             radius - x, radius - y, areas, delay, vmin=0, vmax=delays - 1, alpha=0.8
         )
         axes.plot(*np.outer(-velocity, [0, delays]), color="0.6", linewidth=1, zorder=0)
-        reach, ticks = radius + 1, (-radius, 0, radius)
         axes.set(xticks=ticks, yticks=ticks)
         axes.set(title=name, aspect="equal", xlim=(-reach, reach), ylim=(reach, -reach))
     figure.colorbar(

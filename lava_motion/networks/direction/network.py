@@ -137,10 +137,7 @@ class DirectionNetwork(Network):
         return DenseLIFLayer(shape, params, seed=self.seed)
 
     def _stream(self, recording: Any) -> Stream:
-        """Arrays are taken to come from a sensor at least as large as the window."""
-        whole = as_recording(recording)
-        if whole is not recording:
-            whole = Recording(recording, np.maximum(whole.shape, self.shape))
+        whole = as_recording(recording, at_least=self.shape[:2])
         return whole.stream(_CHUNK_EVENTS) if isinstance(whole, Recording) else whole
 
     def _respond(self, recording: Any, runner: Runner) -> Stream:

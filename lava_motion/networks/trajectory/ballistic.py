@@ -20,7 +20,6 @@ from lava_motion.networks.trajectory.params import BallisticParams
 from lava_motion.networks.trajectory.tracker import Flight, Tracker, is_substantial
 
 _LOG_GRAVITIES = np.linspace(0, 14, 7001)
-_GRAVITY_STEPS = np.arange(600.0)
 _GRAVITY_QUANTILES = 32
 _GRAVITY_SPREAD = 0.012  # of each, in its logarithm
 _STRANGE_SHARE = 0.03  # the chance that a scene is not the training one, though its size is
@@ -67,8 +66,7 @@ class BallisticReadout:
         fitted, deviation = flight.path[5], np.sqrt(covariance[4, 4])
         low = max(fitted - 6 * deviation, 1.0)
         high = min(max(fitted, low) + 6 * deviation, max(2 * fitted, 3000.0))
-        gravity = _GRAVITY_STEPS * ((high - low) / _GRAVITY_STEPS[-1]) + low
-        gravity[-1] = high
+        gravity = np.linspace(low, high, 600)
         known = tuple(self.gravities.tolist())
         prior = _log_prior(known if familiar and all(known) else ())
         belief = np.interp(np.log(gravity), _LOG_GRAVITIES, prior)

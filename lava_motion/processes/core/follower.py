@@ -39,11 +39,8 @@ class Follower:
 
     def take_over(self, other: "Follower") -> None:
         """Go on with the recording that another was following."""
-        self._watcher, self._inputs, self._inputs_us = (
-            other._watcher,
-            other._inputs,
-            other._inputs_us,
-        )
+        self._watcher = other._watcher
+        self._inputs, self._inputs_us = other._inputs, other._inputs_us
 
     def arrival(self) -> Arrival | None:
         """The answer so far."""
