@@ -29,7 +29,7 @@ from lava_motion.datasets import BallScene, simulate_ball_throws
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.io._film import write_film
 from lava_motion.io._video import colour_frames
-from lava_motion.systems.ball.footage import open_footage
+from lava_motion.networks.ball.footage import open_footage
 
 MODEL, COMMAND = lava_motion.load("ball"), [sys.executable, "-m", "lava_motion"]
 DECODER = """

@@ -20,10 +20,10 @@ from scipy import ndimage
 import lava_motion
 from lava_motion.core.report import Table
 from lava_motion.io import read_clips
-from lava_motion.systems.ball.footage import open_footage
-from lava_motion.systems.ball.readout import Readout
-from lava_motion.systems.ball.sightings import Sighting
-from lava_motion.systems.ball.targets import Question
+from lava_motion.networks.ball.footage import open_footage
+from lava_motion.networks.ball.sightings import Sighting
+from lava_motion.tracking.readout import Readout
+from lava_motion.tracking.targets import Question
 
 MODEL = lava_motion.load("ball")
 SHOTS_BALL_PX = 48

@@ -10,10 +10,10 @@ import lava_motion
 from lava_motion.core.report import Table
 from lava_motion.datasets import BallScene, simulate_ball_throws, simulate_throws
 from lava_motion.layers import Runner
-from lava_motion.systems.ball.evaluation import footage_of_throw
-from lava_motion.systems.ball.prediction import responses
-from lava_motion.systems.ball.readout import Readout
-from lava_motion.systems.ball.targets import Question
+from lava_motion.networks.ball.evaluation import footage_of_throw
+from lava_motion.networks.ball.prediction import responses
+from lava_motion.tracking.readout import Readout
+from lava_motion.tracking.targets import Question
 
 MODEL, SEED, THROWS = lava_motion.load("ball"), 2026, 40
 SCENES = {

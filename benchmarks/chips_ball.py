@@ -14,9 +14,9 @@ from ball_real import flights_in, network, score
 import lava_motion
 from lava_motion.core.report import Table
 from lava_motion.deploy.payloads import from_payloads, to_payloads
-from lava_motion.systems.ball.footage import open_footage
-from lava_motion.systems.ball.readout import Readout
-from lava_motion.systems.ball.targets import Question
+from lava_motion.networks.ball.footage import open_footage
+from lava_motion.tracking.readout import Readout
+from lava_motion.tracking.targets import Question
 
 SPECK = lava_motion.load("ball-speck")
 

@@ -17,8 +17,8 @@ from sklearn.linear_model import LogisticRegression
 import lava_motion
 from lava_motion import Recording
 from lava_motion.datasets import PatternParams, simulate_patterns
-from lava_motion.jobs.system import System, find_system
 from lava_motion.networks import DirectionNetwork, DirectionNetworkParams
+from lava_motion.networks.system import System, find_system
 
 Pairs = list[tuple[Recording, str]]
 SIDE, SPEEDS, TRAINING, TEST, ENOUGH = 5, (240, 480, 960), 1000, 200, 90

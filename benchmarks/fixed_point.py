@@ -8,9 +8,9 @@ import numpy as np
 from common import processor
 
 import lava_motion
-from lava_motion.core.layer import layer_names
 from lava_motion.datasets import simulate_throws
 from lava_motion.layers import Layer
+from lava_motion.layers.base import layer_names
 
 THROWS, ROUNDS = 8, 20
 

@@ -9,10 +9,10 @@ import lava_motion
 from lava_motion import Recording
 from lava_motion.datasets import load_photographs, simulate_flow
 from lava_motion.networks import MotionNetwork
-from lava_motion.systems.motion.flow.baselines import baselines
-from lava_motion.systems.motion.flow.evaluation import score_flow
-from lava_motion.systems.motion.flow_jobs import SCENE_KINDS, simulated_cases
-from lava_motion.systems.motion.study._weights import untrained
+from lava_motion.networks.motion.flow_jobs import SCENE_KINDS, simulated_cases
+from lava_motion.optical_flow.baselines import baselines
+from lava_motion.optical_flow.evaluation import score_flow
+from lava_motion.studies.motion._weights import untrained
 
 SIZE, EVENTS_A_SECOND = (346, 260), 1_000_000
 

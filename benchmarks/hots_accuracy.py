@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from lava_motion import Recording, make_events
-from lava_motion.jobs.classes import in_memory
-from lava_motion.jobs.models import _as_params
+from lava_motion.api import _as_params
 from lava_motion.networks import HotsNetwork, HotsNetworkParams
-from lava_motion.systems.hots.params import PLAIN_READOUT
+from lava_motion.networks.classes import in_memory
+from lava_motion.networks.hots.params import PLAIN_READOUT
 
 Pairs = list[tuple[Recording, str]]
 NONSENSE_EACH = 100

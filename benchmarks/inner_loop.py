@@ -10,7 +10,7 @@ import numpy as np
 from common import best_time_s, processor
 from numba import njit
 
-from lava_motion.numerics.vector import LANES, leak_add_compare
+from lava_motion.core.numerics.vector import LANES, leak_add_compare
 
 FILTERS, UPDATES, PLACES, TAPS = 64, 4_000_000, 400, 150
 DECAY, GAIN, RISE = np.float32(0.9), np.float32(1.8), np.float32(0.1)

@@ -5,9 +5,9 @@ import time
 from common import processor
 
 from lava_motion.datasets import simulate_throws
-from lava_motion.jobs.pool import cluster, run_each
-from lava_motion.jobs.search._objective import Objective
 from lava_motion.networks import TrajectoryNetworkParams
+from lava_motion.parallel.pool import cluster, run_each
+from lava_motion.search._objective import Objective
 
 TRIALS, THROWS = 12, 120
 

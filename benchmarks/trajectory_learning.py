@@ -20,18 +20,18 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 import lava_motion
+from lava_motion.api import _as_params
 from lava_motion.core.events import Shape
 from lava_motion.datasets import ThrowScene, simulate_throws
-from lava_motion.jobs.models import _as_params
-from lava_motion.jobs.system import find_system
-from lava_motion.jobs.throws import VISIBILITIES, TrajectoryEvaluation
+from lava_motion.datasets.throws import _Flight
+from lava_motion.layers.direct import Runner
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
-from lava_motion.runtime.direct import Runner
-from lava_motion.systems.trajectory.arrival import LabelledThrow, replay
-from lava_motion.systems.trajectory.params import PolynomialParams
-from lava_motion.systems.trajectory.polynomial import PolynomialReadout, PolynomialWatcher
-from lava_motion.systems.trajectory.throws import _Flight
-from lava_motion.systems.trajectory.training import encode_throws
+from lava_motion.networks.system import find_system
+from lava_motion.networks.throws import VISIBILITIES, TrajectoryEvaluation
+from lava_motion.networks.trajectory.arrival import LabelledThrow, replay
+from lava_motion.networks.trajectory.params import PolynomialParams
+from lava_motion.networks.trajectory.polynomial import PolynomialReadout, PolynomialWatcher
+from lava_motion.networks.trajectory.training import encode_throws
 
 TRAINING, TEST = 208, 200
 PROBE_US, PROBE_SHARES = 30_000, np.linspace(0.15, 0.9, 11)

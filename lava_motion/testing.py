@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from lava_motion.api import load, predict, save
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Recording, join, make_events
-from lava_motion.core.layer import Layer, _checked_events
-from lava_motion.core.network import Network
-from lava_motion.core.readout import Readout
-from lava_motion.jobs.models import load, predict, save
-from lava_motion.neurons.conv_lif.layer import ConvLIFLayer, ConvLIFParams
-from lava_motion.neurons.delay.layer import DelayLayer
-from lava_motion.neurons.dense_lif.layer import DenseLIFLayer, DenseLIFParams
+from lava_motion.layers.base import Layer, _checked_events
+from lava_motion.layers.conv_lif.layer import ConvLIFLayer, ConvLIFParams
+from lava_motion.layers.delay.layer import DelayLayer
+from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
+from lava_motion.networks.base import Network
+from lava_motion.networks.sequential.network import Sequential
+from lava_motion.readouts.base import Readout
 from lava_motion.rules.base import LearningRule, changes_delays
-from lava_motion.systems.sequential.network import Sequential
 
 __all__ = ["check_layer", "check_network", "check_readout", "check_rule"]
 

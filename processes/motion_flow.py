@@ -11,10 +11,9 @@ from scipy import ndimage
 
 import lava_motion
 from lava_motion import InputError, Recording
-from lava_motion.core.events import frame_dtype
-from lava_motion.layers import ResidualEncoderLayer, ResidualEncoderParams
+from lava_motion.datasets import load_photographs
+from lava_motion.layers import ResidualEncoderLayer, ResidualEncoderParams, frame_dtype
 from lava_motion.processes import DelayMotion, Recorder, ResidualEncoder, Source, connect
-from lava_motion.systems.motion.photographs import load_photographs
 
 SIDE_PX = 64
 WINDOW_STEPS = 20

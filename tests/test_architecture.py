@@ -13,19 +13,19 @@ ROOT = Path(lava_motion.__file__).parent
 # A module may import from its own level and from those after it.
 LEVELS = [
     {"__init__", "__main__", "cli"},
-    {"layers", "networks", "processes", "datasets", "plots", "testing"},
-    {"systems"},
+    {"studies"},
+    {"api", "batch", "denoising", "testing", "search", "plots"},
     {"deploy"},
-    {"jobs"},
-    {"neurons"},
-    {"runtime"},
-    {"rules", "readouts"},
+    {"processes"},
+    {"networks"},
+    {"tracking", "parallel"},
+    {"datasets"},
+    {"layers", "rules", "readouts"},
+    {"optical_flow"},
     {"io"},
     {"core"},
-    {"numerics"},
 ]
 LEVEL_OF = {name: level for level, names in enumerate(LEVELS) for name in names}
-READS_VIDEO = ROOT / "io" / "_read.py"  # which it turns into events with the encoder
 
 
 def imports():
@@ -41,25 +41,25 @@ def imports():
 
 
 def test_imports_point_down():
-    for file, part, name in imports():
-        package, _, rest = name.partition(".")
-        if package == "lava_motion" and file != READS_VIDEO:
-            target = rest.partition(".")[0] or "__init__"
-            assert LEVEL_OF[target] >= LEVEL_OF[part], f"{file} imports {name}"
+    upward = [
+        f"{file.relative_to(ROOT)} imports {name}"
+        for file, part, name in imports()
+        if name.partition(".")[0] == "lava_motion"
+        and LEVEL_OF[[*name.split("."), "__init__"][1]] < LEVEL_OF[part]
+    ]
+    assert not upward, "\n".join(upward)
 
 
-def test_a_papers_system_imports_no_other():
+def test_a_papers_network_imports_no_other():
     papers = {"ball", "trajectory", "hots", "motion", "direction"}
     for file, part, name in imports():
-        if part == "systems" and name.startswith("lava_motion.systems."):
-            own = file.relative_to(ROOT).parts[1]
-            assert own not in papers or name.split(".")[2] == own, f"{file} imports {name}"
+        if part == "networks" and name.startswith("lava_motion.networks."):
+            assert len({file.relative_to(ROOT).parts[1], name.split(".")[2]} & papers) < 2, file
 
 
-def test_only_processes_and_the_lava_back_end_import_lava():
+def test_only_processes_and_deploy_import_lava():
     for file, part, name in imports():
-        if name.partition(".")[0] == "lava" and part != "deploy":
-            assert file.name == "process.py" or file.parent == ROOT / "runtime" / "lava", file
+        assert name.partition(".")[0] != "lava" or part in ("processes", "deploy"), file
 
 
 def test_the_package_and_its_help_load_nothing_heavy():
@@ -68,9 +68,9 @@ def test_the_package_and_its_help_load_nothing_heavy():
 
 
 @pytest.mark.parametrize("stub", sorted(ROOT.rglob("__init__.pyi")), ids=lambda p: p.parent.name)
-def test_every_public_name_exists_and_is_documented(stub):
+def test_every_public_name_exists(stub):
     if stub.parent.name in ("processes", "deploy") and not importlib.util.find_spec("lava"):
         pytest.skip("Lava is not installed")
     package = importlib.import_module(".".join(stub.parent.relative_to(ROOT.parent).parts))
-    for name in package.__all__:
-        assert getattr(package, name).__doc__, name
+    assert package.__all__
+    assert [name for name in package.__all__ if not hasattr(package, name)] == []

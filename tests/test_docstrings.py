@@ -25,7 +25,7 @@ MAIN = {
 def test_every_public_parameter_is_described():
     """Give it a line `name: what it is.` under `Args:`, or for a dataclass under `Attributes:`."""
     found = everything()
-    assert "until_s" in found["lava_motion.jobs.models:predict"][0]
+    assert "until_s" in found["lava_motion.api:predict"][0]
     lacking = {
         name: set(parameters).difference(*map(described, docstrings))
         for name, (parameters, docstrings) in found.items()

@@ -109,7 +109,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def plots_of(system: str) -> Any:
     """What has a system's `plot_model` and `plot_prediction`."""
-    from lava_motion.jobs.system import find_system
+    from lava_motion.networks.system import find_system
 
     return find_system(system).plots
 

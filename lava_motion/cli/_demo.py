@@ -16,6 +16,6 @@ from lava_motion.cli._common import backend_option, emit, json_option
 @json_option
 def demo(out: str, seed: int, model: str, backend: str, as_json: bool) -> None:
     """Predict simulated throws through Lava, and draw one."""
-    run = importlib.import_module(f"lava_motion.systems.{model}.demo").run
+    run = importlib.import_module(f"lava_motion.studies.demo_{model}").run
     result = run(Path(out), seed=seed, backend=backend, progress=True)
     emit(result.to_dict(), str(result), as_json)

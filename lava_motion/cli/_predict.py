@@ -89,8 +89,8 @@ def predict(
 ) -> None:
     """Say when and where a ball will arrive, or run another model on recordings."""
     import lava_motion
-    from lava_motion.jobs.batch import predict_many
-    from lava_motion.jobs.models import _as_network, _or_default
+    from lava_motion.api import _as_network, _or_default
+    from lava_motion.batch import predict_many
 
     here = jobs == 1 and scheduler is None
     if not here and backend == "lava":
@@ -107,7 +107,7 @@ def predict(
             result = next_answer(batch)
         emit({"file": file, **result.to_dict()}, f"{file}: {result}", as_json)
         if pictures:
-            from lava_motion.jobs.figure import save_figure
+            from lava_motion.plots.figure import save_figure
 
             draw = plots_of(network.system).plot_prediction
             save_figure(draw(network, file, reading=reading, **options), pictures[file])

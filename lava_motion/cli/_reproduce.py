@@ -10,13 +10,7 @@ import click
 from lava_motion.cli._common import cluster_options, emit, given, json_option
 
 # Each of these packages has `run(out, *, quick, progress[, data])`, which returns a Result.
-_STUDIES = {
-    "trajectory": "trajectory.study",
-    "hots": "hots.study",
-    "motion": "motion.study",
-    "direction": "direction.study",
-    "parameters": "direction.parameter_study",
-}
+_STUDIES = "trajectory", "hots", "motion", "direction", "parameters"
 
 
 @click.command()
@@ -37,9 +31,9 @@ def reproduce(
 ) -> None:
     """Run a paper's experiments, and report them beside the paper's results."""
     from lava_motion.io._atomic import check_writable
-    from lava_motion.jobs.pool import cluster
+    from lava_motion.parallel.pool import cluster
 
-    run = importlib.import_module(f"lava_motion.systems.{_STUDIES[study]}").run
+    run = importlib.import_module(f"lava_motion.studies.{study}").run
     if data is not None and "data" not in inspect.signature(run).parameters:
         raise click.UsageError(f"the {study} study takes no DATA")
     folder = Path(out or f"results/{study}")

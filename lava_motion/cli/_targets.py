@@ -67,7 +67,7 @@ def picture_paths(files: tuple[str, ...], name: str | None, default: str) -> dic
     """A picture for each file, if `name` is given; an empty one means NAME.`default`."""
     if name is None:
         return {}
-    from lava_motion.jobs.figure import check_picture_path
+    from lava_motion.plots.figure import check_picture_path
 
     return _one_each(files, check_picture_path(name or default), bool(name))
 
@@ -76,7 +76,7 @@ def film_paths(files: tuple[str, ...], name: str | None) -> dict[str, Path]:
     """A film for each file, if `name` is given."""
     if name is None:
         return {}
-    from lava_motion.systems.ball.drawing import check_film_path
+    from lava_motion.plots.ball_scenes import check_film_path
 
     return _one_each(files, check_film_path(name), True)
 

@@ -72,7 +72,7 @@ def track(
         if not number:
             click.echo(f"{file}: no flight in view", err=True)
         if pictures:
-            from lava_motion.jobs.figure import save_figure
+            from lava_motion.plots.figure import save_figure
 
             save_figure(draw(network, file, kept, reading=reading), pictures[file])
             click.echo(f"Drew {pictures[file]}", err=True)

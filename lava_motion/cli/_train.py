@@ -42,7 +42,7 @@ def train(
 
     check_model_path(out)
     if plot is not None:
-        from lava_motion.jobs.figure import check_picture_path, save_figure
+        from lava_motion.plots.figure import check_picture_path, save_figure
 
         check_picture_path(plot)
         plots = plots_of(system)

@@ -272,7 +272,7 @@ class Recording:
     def _repr_png_(self) -> bytes | None:
         """The picture that a notebook shows."""
         # Loaded by name, since drawing stands above this module.
-        return importlib.import_module("lava_motion.jobs.viewing.drawing").thumbnail(self)
+        return importlib.import_module("lava_motion.plots.event_panels").thumbnail(self)
 
     def stream(self, chunk_size: int | None = None) -> Stream:
         """Return the recording as a Stream.

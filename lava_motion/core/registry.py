@@ -57,7 +57,7 @@ def name_of(kind: str, cls: type) -> str:
 def beside(cls: type, module: str) -> Any:
     """A module from the folder of our class that `cls` is or derives from, or None."""
     for parent in cls.__mro__:
-        if parent.__module__.startswith(("lava_motion.neurons.", "lava_motion.systems.")):
+        if parent.__module__.startswith(("lava_motion.layers.", "lava_motion.networks.")):
             name = f"{parent.__module__.rpartition('.')[0]}.{module}"
             if importlib.util.find_spec(name):
                 return importlib.import_module(name)

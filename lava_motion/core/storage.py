@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.layer import Layer
 from lava_motion.core.params import Params
 from lava_motion.core.registry import find, name_of
+from lava_motion.layers.base import Layer
 
 Arrays = dict[str, np.ndarray]
 

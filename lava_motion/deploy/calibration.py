@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.core.layer import counts_of
 from lava_motion.deploy.twins import Examples, Trial, outputs_of
+from lava_motion.layers.base import counts_of
 
 __all__: list[str] = []
 
@@ -24,7 +24,7 @@ class Unlabelled(list[np.ndarray]):
 
 def simulated_digits(model: Any) -> Any:
     """Those of a model's classes, or else some without labels, stretched over its sensor."""
-    from lava_motion.jobs.glyphs import simulate_glyphs
+    from lava_motion.datasets.glyphs import simulate_glyphs
 
     glyphs = simulate_glyphs(2 * _RECORDINGS, seed=(model.seed or 0) + 1)
     known = [(recording, label) for recording, label in glyphs if str(label) in model.labels]

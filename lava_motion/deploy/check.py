@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
-from lava_motion.core.network import Network
 from lava_motion.core.registry import beside
 from lava_motion.core.report import Table
 from lava_motion.deploy.chips import CHIPS, Limit
@@ -13,7 +13,7 @@ from lava_motion.deploy.costs import Costs, costs_of, count_activity
 from lava_motion.deploy.plan import place
 from lava_motion.deploy.twins import Examples, twin_of
 from lava_motion.io._options import ReadOptions
-from lava_motion.jobs.models import _as_network, _Path
+from lava_motion.networks.base import Network
 
 __all__ = ["ChipCheck", "check"]
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape
-from lava_motion.core.integer import FixedPointParams
-from lava_motion.core.layer import Layer
 from lava_motion.core.load import Load
-from lava_motion.core.network import Network
 from lava_motion.core.progress import track
 from lava_motion.deploy.twins import Examples, outputs_of
+from lava_motion.layers.base import Layer
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.networks.base import Network
 
 _SOURCE = "SANA-FE 2.2.13, sanafe/examples/loihi.yaml, whose figures are for the first Loihi"
 # (joules, seconds) of one operation there. A spike includes its message.

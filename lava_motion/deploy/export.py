@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
-from lava_motion.core.layer import counts_of
-from lava_motion.core.network import Network
 from lava_motion.core.progress import track
 from lava_motion.core.report import Table
 from lava_motion.deploy.check import check, largest_fitting
@@ -30,12 +29,13 @@ from lava_motion.io._atomic import check_writable, replacing
 from lava_motion.io._faults import naming_file
 from lava_motion.io._hdf5_safety import ForgivingFile, uninterrupted
 from lava_motion.io._options import ReadOptions
-from lava_motion.jobs.models import _as_network, _Path
-from lava_motion.neurons.delay.layer import DelayLayer
-from lava_motion.neurons.delay_motion.layer import DelayMotionLayer
-from lava_motion.neurons.dense_lif.layer import DenseLIFLayer
-from lava_motion.neurons.graded_conv.layer import GradedConvLayer
-from lava_motion.neurons.hots.layer import HotsLayer
+from lava_motion.layers.base import counts_of
+from lava_motion.layers.delay.layer import DelayLayer
+from lava_motion.layers.delay_motion.layer import DelayMotionLayer
+from lava_motion.layers.dense_lif.layer import DenseLIFLayer
+from lava_motion.layers.graded_conv.layer import GradedConvLayer
+from lava_motion.layers.hots.layer import HotsLayer
+from lava_motion.networks.base import Network
 
 __all__ = ["Lowering", "export", "lower"]
 

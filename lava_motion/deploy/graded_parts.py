@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lava_motion.core.events import _check_state_size
 from lava_motion.deploy.stage import FORGET, Stage
-from lava_motion.neurons.hots.additive_kernel import KEPT_BITS
+from lava_motion.layers.hots.additive_kernel import KEPT_BITS
 
 from lava.proc.conv.process import Conv
 from lava.proc.graded.process import GradedReluVec

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.neurons.conv_lif.integer_layer import (
+from lava_motion.core.numerics.fixed import THRESHOLD_MAX, WEIGHT_MAX
+from lava_motion.layers.conv_lif.integer_layer import (
     INTERNEURON,
     SUBTRACTING,
     IntegerConvLIFLayer,
 )
-from lava_motion.neurons.dense_lif.integer_layer import IntegerDenseLIFLayer
-from lava_motion.neurons.hots.integer_layer import IntegerHotsLayer
-from lava_motion.numerics.fixed import THRESHOLD_MAX, WEIGHT_MAX
+from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
+from lava_motion.layers.hots.integer_layer import IntegerHotsLayer
 
 UNBLOCKED = {"refractory_us": 0, "inhibition_us": 0, "one_winner": False}
 """The parameters of a fully connected layer whose outputs are stock LIF neurons."""

@@ -6,9 +6,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from lava_motion.core.numerics.fixed import DECAY_BITS
 from lava_motion.deploy.lowering import dense_synapses
-from lava_motion.neurons.conv_lif.integer_layer import IntegerConvLIFLayer
-from lava_motion.numerics.fixed import DECAY_BITS
+from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
 
 
 def write(target: Any, layers: Sequence[Any]) -> None:

@@ -10,12 +10,12 @@ import nir
 import numpy as np
 
 from lava_motion.core.events import Shape
+from lava_motion.core.numerics.fixed import ALIGN_BITS, DECAY_BITS
 from lava_motion.deploy.lowering import dense_synapses, has_interneurons
 from lava_motion.deploy.payloads import port_shape
-from lava_motion.neurons.conv_lif.integer_layer import IntegerConvLIFLayer
-from lava_motion.neurons.delay.integer_layer import IntegerDelayLayer
-from lava_motion.neurons.graded_conv.layer import GradedConvLayer
-from lava_motion.numerics.fixed import ALIGN_BITS, DECAY_BITS
+from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
+from lava_motion.layers.delay.integer_layer import IntegerDelayLayer
+from lava_motion.layers.graded_conv.layer import GradedConvLayer
 
 _RESETS = "v_reset" in nir.LIF.__dataclass_fields__  # not in the version that Sinabs pins
 _STEPS_S = {"snntorch": 1e-4, "norse": 1e-3, "sinabs": 1.0}

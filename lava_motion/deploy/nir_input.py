@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.core.dense import from_dense, to_dense
+from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Shape, as_events
-from lava_motion.core.layer import _checked_events
-from lava_motion.core.network import Network
 from lava_motion.deploy.lowering import dense_synapses, is_stock
 from lava_motion.deploy.payloads import from_payloads, to_payloads
 from lava_motion.deploy.plan import form_of, place, stock_layers
 from lava_motion.deploy.twins import outputs_of, twin_of
 from lava_motion.io._options import ReadOptions
-from lava_motion.jobs.models import _as_network, _Path
-from lava_motion.neurons.delay.layer import DelayLayer, DelayParams
-from lava_motion.neurons.dense_lif.integer_layer import IntegerDenseLIFLayer
-from lava_motion.neurons.graded_conv.layer import MOST_PAYLOADS, IntegerGradedConvLayer
+from lava_motion.layers.base import _checked_events
+from lava_motion.layers.delay.layer import DelayLayer, DelayParams
+from lava_motion.layers.dense import from_dense, to_dense
+from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
+from lava_motion.layers.graded_conv.layer import MOST_PAYLOADS, IntegerGradedConvLayer
+from lava_motion.networks.base import Network
 
 __all__ = ["NirInput", "nir_input"]
 

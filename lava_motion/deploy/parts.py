@@ -11,12 +11,12 @@ from lava_motion.core.events import _check_state_size
 from lava_motion.deploy.graded_parts import graded_conv_stage, hots_stage, motion_stage
 from lava_motion.deploy.lowering import dense_synapses, has_interneurons, is_stock, split_weight
 from lava_motion.deploy.stage import FORGET, Stage
-from lava_motion.neurons.conv_lif.integer_layer import IntegerConvLIFLayer
-from lava_motion.neurons.delay.integer_layer import IntegerDelayLayer
-from lava_motion.neurons.delay.layer import DelayParams
-from lava_motion.neurons.delay_motion.layer import DelayMotionLayer
-from lava_motion.neurons.graded_conv.layer import GradedConvLayer
-from lava_motion.neurons.hots.layer import HotsLayer
+from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
+from lava_motion.layers.delay.integer_layer import IntegerDelayLayer
+from lava_motion.layers.delay.layer import DelayParams
+from lava_motion.layers.delay_motion.layer import DelayMotionLayer
+from lava_motion.layers.graded_conv.layer import GradedConvLayer
+from lava_motion.layers.hots.layer import HotsLayer
 
 from lava.proc.conv.process import Conv
 from lava.proc.lif.process import LIF

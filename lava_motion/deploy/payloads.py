@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.events import FOREVER_US, Shape, _check_state_size, make_events
-from lava_motion.core.layer import _checked_events
+from lava_motion.layers.base import _checked_events
 
 
 def port_shape(layer: Any) -> Shape:

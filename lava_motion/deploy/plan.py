@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.integer import IntegerLayer
-from lava_motion.core.layer import Layer, layer_names
-from lava_motion.neurons.conv_lif.layer import ConvLIFLayer
-from lava_motion.neurons.delay.layer import DelayLayer
-from lava_motion.neurons.delay_motion.layer import DelayMotionLayer
-from lava_motion.neurons.dense_lif.layer import DenseLIFLayer
-from lava_motion.neurons.graded_conv.layer import GradedConvLayer, IntegerGradedConvLayer
-from lava_motion.neurons.hots.layer import HotsLayer
-from lava_motion.numerics.fixed import STATE_MAX
+from lava_motion.core.numerics.fixed import STATE_MAX
+from lava_motion.layers.base import Layer, layer_names
+from lava_motion.layers.conv_lif.layer import ConvLIFLayer
+from lava_motion.layers.delay.layer import DelayLayer
+from lava_motion.layers.delay_motion.layer import DelayMotionLayer
+from lava_motion.layers.dense_lif.layer import DenseLIFLayer
+from lava_motion.layers.graded_conv.layer import GradedConvLayer, IntegerGradedConvLayer
+from lava_motion.layers.hots.layer import HotsLayer
+from lava_motion.layers.integer import IntegerLayer
 
 FORMS = ("lava", "nir", "netx")
 IMPORTERS = ("sinabs", "snntorch", "norse")

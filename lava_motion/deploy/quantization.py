@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
-from lava_motion.core.integer import FixedPointParams, IntegerLayer
-from lava_motion.core.layer import Layer, counts_of, layer_names
-from lava_motion.core.network import Network
 from lava_motion.core.progress import track
 from lava_motion.core.report import Table
 from lava_motion.deploy.twins import Examples, Scores, mean_scores, outputs_of
 from lava_motion.io._faults import naming_file
 from lava_motion.io._options import ReadOptions
-from lava_motion.jobs.models import _as_network, _Path
+from lava_motion.layers.base import Layer, counts_of, layer_names
+from lava_motion.layers.integer import FixedPointParams, IntegerLayer
+from lava_motion.networks.base import Network
 
 __all__ = ["Quantization", "quantize"]
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.layer import Layer
-from lava_motion.core.network import Network
 from lava_motion.core.registry import beside
 from lava_motion.io._options import ReadOptions
-from lava_motion.jobs.classifier import open_for
+from lava_motion.layers.base import Layer
+from lava_motion.networks.base import Network
+from lava_motion.networks.classifier import open_for
 
 __all__: list[str] = []
 

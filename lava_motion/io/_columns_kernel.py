@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.numerics.compiling import compiled
+from lava_motion.core.numerics.compiling import compiled
 
 
 @compiled

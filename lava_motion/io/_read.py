@@ -57,9 +57,9 @@ def open_on_grid(
     stream = open_recording(source, reading, default_size=default_size, video_size=video_size)
     if not stream.holds_frames:
         return stream, None
-    from lava_motion.neurons.encoder.layer import EncoderLayer
-    from lava_motion.runtime.direct import Runner
-    from lava_motion.systems.trajectory.params import TrajectoryNetworkParams
+    from lava_motion.layers.direct import Runner
+    from lava_motion.layers.encoder.layer import EncoderLayer
+    from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 
     # As the trajectory network encodes, so that it sees in the events what it sees in the video.
     params, placement = TrajectoryNetworkParams(), None

@@ -9,11 +9,11 @@ from typing import Any
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Chunk
-from lava_motion.core.layer import _checked_events
 from lava_motion.io._atomic import check_writable, replacing
 from lava_motion.io._faults import naming
 from lava_motion.io._options import ReadOptions
 from lava_motion.io._read import open_events
+from lava_motion.layers.base import _checked_events
 
 # The module in `_formats`, and its function.
 _WRITERS = {

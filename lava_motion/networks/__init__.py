@@ -1,5 +1,5 @@
 """Complete networks, each a chain of layers and a read-out, with their settings and answers."""
 
-from lava_motion.core.reexport import reexport
+import lazy_loader
 
-__getattr__, __dir__, __all__ = reexport(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,9 @@
 """Lava processes, to run our layers in a Lava graph of your own. See docs/processes.md."""
 
-import lava_motion.runtime.lava  # noqa: F401  (imports Lava safely)
-from lava_motion.core.reexport import reexport
+import lazy_loader
 
-__getattr__, __dir__, __all__ = reexport(__name__, __file__)
+from lava_motion.processes.importing import import_lava
+
+import_lava()
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

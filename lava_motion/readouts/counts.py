@@ -11,9 +11,9 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Recording, _check_state_size
-from lava_motion.core.layer import checked_array
 from lava_motion.core.params import Params, checked_count
-from lava_motion.core.readout import Readout
+from lava_motion.layers.base import checked_array
+from lava_motion.readouts.base import Readout
 from lava_motion.readouts.logistic import fit_logistic, odds
 from lava_motion.readouts.tally import Tally
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lava_motion.numerics.compiling import compiled, inlined
+from lava_motion.core.numerics.compiling import compiled, inlined
 
 
 @inlined

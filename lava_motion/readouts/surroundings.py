@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lava_motion.numerics.compiling import compiled
+from lava_motion.core.numerics.compiling import compiled
 
 RADIUS = 3
 DIRECTIONS = 8

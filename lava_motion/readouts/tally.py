@@ -3,7 +3,7 @@
 import numpy as np
 
 from lava_motion.core.events import FOREVER_US, Shape
-from lava_motion.core.layer import _checked_events
+from lava_motion.layers.base import _checked_events
 from lava_motion.readouts.pooling import pool_step
 
 __all__: list[str] = []

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from lava_motion.numerics.compiling import borrowing, compiled_with
+from lava_motion.core.numerics.compiling import borrowing, compiled_with
 
 ORIGIN, LAST, FAULTS = range(3)
 """The entries of `clock`: the time at which `eligibility` is true, the last input's, and the

@@ -8,7 +8,7 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, _check_state_size
-from lava_motion.core.layer import Layer
+from lava_motion.layers.base import Layer
 from lava_motion.rules.base import LearningRule, changes_delays, changes_weights, compile_rule
 from lava_motion.rules.kernel import FAULTS, LAST, ORIGIN, Plasticity
 

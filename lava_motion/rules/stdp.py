@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lava_motion.numerics.compiling import inlined
+from lava_motion.core.numerics.compiling import inlined
 from lava_motion.rules.base import Activity, LearningRule
 
 

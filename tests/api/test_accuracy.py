@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import binomtest
 
 from lava_motion import InputError
-from lava_motion.jobs.accuracy import Accuracy, wilson_interval
+from lava_motion.networks.accuracy import Accuracy, wilson_interval
 
 
 @pytest.mark.parametrize(("correct", "count"), [(0, 1), (1, 1), (3, 7), (98, 100), (100, 100)])

@@ -15,7 +15,7 @@ from lava_motion.datasets import (
     simulate_patterns,
 )
 from lava_motion.io import labelled_recordings
-from lava_motion.neurons.residual_encoder.layer import _as_frames
+from lava_motion.layers.residual_encoder.layer import _as_frames
 
 CONFIGS = {
     "hots": {"layers": [{"features": 8}, {"features": 16, "radius": 2}], "learning_recordings": 20},

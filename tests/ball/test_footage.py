@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter, shift
 
 from lava_motion import Recording, make_events
-from lava_motion.systems.ball.footage import fitted
-from lava_motion.systems.ball.integrator import pictures_of
-from lava_motion.systems.ball.steadying import Steadier
+from lava_motion.networks.ball.footage import fitted
+from lava_motion.networks.ball.integrator import pictures_of
+from lava_motion.networks.ball.steadying import Steadier
 from tests.helpers import random_events
 
 WALL = gaussian_filter(np.random.default_rng(0).normal(128, 250, (200, 300)), 2.5)

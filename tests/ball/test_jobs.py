@@ -11,11 +11,11 @@ from PIL import Image
 import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import BallScene, simulate_ball_throws
+from lava_motion.datasets.ball.patches import simulate_patches
 from lava_motion.io import read_clips
 from lava_motion.io._film import write_film
 from lava_motion.networks import BallNetwork
-from lava_motion.systems.ball.labelling import patches_of_clips
-from lava_motion.systems.ball.simulator.patches import simulate_patches
+from lava_motion.networks.ball.labelling import patches_of_clips
 from tests.integers import FORMATS
 from tests.throws import SMALL, one_throw, small_throw
 

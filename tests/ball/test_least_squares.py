@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lava_motion.systems.ball.least_squares import best_span, robust_step
+from lava_motion.tracking.least_squares import best_span, robust_step
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from lava_motion.systems.ball.physics import fit_path, position, rebased
+from lava_motion.tracking.physics import fit_path, position, rebased
 
 paths = st.tuples(
     *[st.floats(-300, 300)] * 4,

@@ -7,9 +7,9 @@ import pytest
 
 from lava_motion import InputError
 from lava_motion.core.geometry import Placement
-from lava_motion.systems.ball.readout import Readout
-from lava_motion.systems.ball.sightings import Sighting
-from lava_motion.systems.ball.targets import Question
+from lava_motion.networks.ball.sightings import Sighting
+from lava_motion.tracking.readout import Readout
+from lava_motion.tracking.targets import Question
 
 SIZE, GRAVITY = (384, 216), 500
 

@@ -13,8 +13,8 @@ import pytest
 
 import lava_motion
 from lava_motion import InputError
+from lava_motion.io import _pacing as pacing
 from lava_motion.io._film import write_film
-from lava_motion.runtime import pacing
 from tests.throws import one_throw, small_throw
 
 IMAGES = small_throw().video.events["image"]

@@ -10,9 +10,9 @@ import pytest
 import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import simulate_patterns
-from lava_motion.jobs import parcel, pool
-from lava_motion.jobs.parcel import Parcel
-from lava_motion.jobs.spreading import ClusterRunner
+from lava_motion.parallel import parcel, pool
+from lava_motion.parallel.parcel import Parcel
+from lava_motion.parallel.spreading import ClusterRunner
 from tests.contract.cases import example
 from tests.throws import write_table
 

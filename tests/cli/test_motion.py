@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 
 from lava_motion.datasets import MovieParams, simulate_movies
-from lava_motion.systems.motion.photographs import load_photographs
+from lava_motion.datasets.photographs import load_photographs
 
 DIRECT = "--backend", "direct", "--json"
 

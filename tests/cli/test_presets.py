@@ -2,10 +2,10 @@ import re
 from pathlib import Path
 
 import lava_motion
+from lava_motion.api import _as_params
 from lava_motion.datasets import simulate_patterns
-from lava_motion.jobs.models import _as_params
-from lava_motion.jobs.system import SYSTEMS, find_system
 from lava_motion.networks import DirectionNetworkParams
+from lava_motion.networks.system import SYSTEMS, find_system
 
 
 def test_every_preset_is_found_by_its_name_and_is_in_the_manual():

@@ -12,9 +12,8 @@ import zipfile
 import pytest
 
 import lava_motion
-from lava_motion import InputError, Recording
+from lava_motion import InputError, Recording, batch
 from lava_motion.io._hdf5_safety import uninterrupted
-from lava_motion.jobs import batch
 from tests.helpers import random_events
 from tests.io.cameras import saved
 

@@ -14,9 +14,9 @@ import lava_motion
 from lava_motion import FOREVER_US, Chunk, Recording, Stream
 from lava_motion.core.events import join
 from lava_motion.datasets import MovieParams, simulate_glyphs, simulate_movies, simulate_patterns
-from lava_motion.jobs.system import SYSTEMS
 from lava_motion.layers import IntegerLayer, Layer, Runner
-from lava_motion.systems.ball.footage import open_footage
+from lava_motion.networks.ball.footage import open_footage
+from lava_motion.networks.system import SYSTEMS
 from lava_motion.testing import _random_input
 from tests.integers import FORMATS
 from tests.throws import SMALL, one_throw, small_throw
@@ -53,7 +53,7 @@ def defined_in(package, base):
     return sorted(kinds, key=lambda kind: kind.__name__)
 
 
-LAYERS = defined_in("neurons", Layer)
+LAYERS = defined_in("layers", Layer)
 every_layer = pytest.mark.parametrize("kind", LAYERS, ids=lambda kind: kind.__name__)
 every_network = pytest.mark.parametrize(
     ("system", "precision"), [(s, p) for s in SYSTEMS for p in ("floating_pt", "fixed_pt")]

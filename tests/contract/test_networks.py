@@ -8,9 +8,9 @@ import pytest
 import lava_motion
 from lava_motion import InputError, Recording
 from lava_motion.core.events import join
-from lava_motion.jobs.system import SYSTEMS
 from lava_motion.layers import Runner
 from lava_motion.networks import Network
+from lava_motion.networks.system import SYSTEMS
 from tests.contract.cases import defined_in, every_network, example, halves, spikes_for
 
 ANSWER = {"ball": "arrival_y", "trajectory": "arrival_y", "motion": "direction_deg"}
@@ -28,7 +28,7 @@ def step_all(network, events, until_us=None):
 
 
 def test_every_network_is_a_public_system():
-    kinds = defined_in("systems", Network)
+    kinds = defined_in("networks", Network)
     assert sorted(kind.system for kind in kinds) == sorted(SYSTEMS)
     assert {kind.__name__ for kind in kinds} <= set(lava_motion.networks.__all__)
 

@@ -58,11 +58,9 @@ def graph(process, data, **options):
 
 
 def test_every_process_is_public_and_under_this_contract():
-    from lava_motion.runtime.lava.process import GraphProcess
+    from lava_motion.processes.process import GraphProcess
 
-    kinds = [
-        k for part in ("neurons", "runtime", "systems") for k in defined_in(part, GraphProcess)
-    ]
+    kinds = [k for k in defined_in("processes", GraphProcess)]
     names = {kind.__name__ for kind in kinds if kind.__module__ != GraphProcess.__module__}
     of_layers = {type(processes.process_for(make_layer(kind))).__name__ for kind in LAYERS}
     assert names == of_layers - {"LayerProcess"} | set(OTHERS) | BALLS | LEARNERS

@@ -3,7 +3,7 @@ import pytest
 
 from lava_motion import InputError
 from lava_motion.datasets import PatternParams, simulate_patterns
-from lava_motion.systems.direction.patterns import visible_direction
+from lava_motion.datasets.patterns import visible_direction
 
 STEPS = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
 

@@ -8,9 +8,9 @@ import lava_motion
 from lava_motion import FlowParams, InputError, Recording, make_events
 from lava_motion.core.events import join
 from lava_motion.datasets import load_photographs, simulate_flow
-from lava_motion.systems.motion.flow.evaluation import scene_cases, score_flow
-from lava_motion.systems.motion.flow.measures import errors, follow, warp_loss
-from lava_motion.systems.motion.flow.writing import _as_png
+from lava_motion.optical_flow.evaluation import scene_cases, score_flow
+from lava_motion.optical_flow.measures import errors, follow, warp_loss
+from lava_motion.optical_flow.writing import _as_png
 
 EPOCH_US, SPAN_US, SIZE = 1_504_645_177_000_000, 60_000, (64, 48)
 evaluate = functools.partial(lava_motion.evaluate, "motion", backend="direct")

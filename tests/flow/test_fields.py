@@ -10,8 +10,8 @@ import lava_motion
 from lava_motion import FOREVER_US, FlowParams, InputError, Recording, Stream, make_events
 from lava_motion.core.events import join
 from lava_motion.datasets import load_photographs, simulate_flow
-from lava_motion.neurons.residual_encoder.layer import _as_frames
-from lava_motion.systems.motion.study._weights import untrained
+from lava_motion.layers.residual_encoder.layer import _as_frames
+from lava_motion.studies.motion._weights import untrained
 from tests.helpers import cut_points, random_events, run_in_pieces
 
 SIZE = 96, 72

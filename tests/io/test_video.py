@@ -10,7 +10,7 @@ from lava_motion import InputError, read_events
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.io._video import colour_frames
 from lava_motion.layers import EncoderLayer
-from lava_motion.systems.trajectory.params import TrajectoryNetworkParams
+from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 from tests.io.cameras import saved
 
 

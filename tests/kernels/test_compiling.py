@@ -12,7 +12,7 @@ import lava_motion
 
 # This kernel calls one in another file.
 SCRIPT = """
-from lava_motion.neurons.time_surface.integer_kernel import trace_table
+from lava_motion.layers.time_surface.integer_kernel import trace_table
 answer, stats = len(trace_table(2048, False)), trace_table.stats
 print(answer, len(stats.cache_hits), stats.cache_path)
 """
@@ -47,7 +47,7 @@ def test_a_change_to_a_kernel_reaches_those_that_call_it(kernels, tmp_path):
     before, cached, old_folder = run(tmp_path)
     assert not cached and old_folder.is_relative_to(kernels)
     assert run(tmp_path)[:2] == (before, True)
-    unrelated = kernels.parent / "neurons" / "delay" / "kernel.py"
+    unrelated = kernels.parents[1] / "layers" / "delay" / "kernel.py"
     unrelated.write_text(unrelated.read_text() + "# changed\n")
     assert run(tmp_path)[:2] == (before, True)
     source = kernels / "fixed.py"

@@ -2,8 +2,8 @@ import numpy as np
 
 from lava_motion.datasets import MovieParams, simulate_movies
 from lava_motion.layers import DelayMotionLayer, DelayMotionParams
-from lava_motion.neurons.delay_motion.learning import adam_step, gather_inputs, loss_gradient
-from lava_motion.systems.motion.training import Samples
+from lava_motion.layers.delay_motion.learning import adam_step, gather_inputs, loss_gradient
+from lava_motion.networks.motion.training import Samples
 
 
 def plain_loss(weights, biases, spikes, labels):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lava_motion.numerics import fixed
+from lava_motion.core.numerics import fixed
 
 states = st.integers(-fixed.STATE_MAX, fixed.STATE_MAX)
 

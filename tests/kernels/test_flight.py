@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lava_motion.systems.trajectory.flight import (
+from lava_motion.networks.trajectory.flight import (
     Limits,
     best_flight,
     crossings,
@@ -11,7 +11,7 @@ from lava_motion.systems.trajectory.flight import (
     position,
     release,
 )
-from lava_motion.systems.trajectory.sightings import SIGHTING_DTYPE, find_sightings
+from lava_motion.networks.trajectory.sightings import SIGHTING_DTYPE, find_sightings
 
 LIMITS = Limits(1.5, 0.25, 25.0, 5.0, 25.0)
 PATH = np.array([0.0, 10, 130, 80, -150, 400])

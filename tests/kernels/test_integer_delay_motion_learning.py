@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from lava_motion.neurons.delay_motion import integer_learning as kernel
-from lava_motion.neurons.delay_motion.learning import gather_inputs, loss_gradient
-from lava_motion.numerics.fixed import STATE_MAX, random_state
+from lava_motion.core.numerics.fixed import STATE_MAX, random_state
+from lava_motion.layers.delay_motion import integer_learning as kernel
+from lava_motion.layers.delay_motion.learning import gather_inputs, loss_gradient
 from tests.integers import float_instructions
 
 

@@ -3,8 +3,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lava_motion.numerics.fixed import STATE_MAX
-from lava_motion.numerics.integer_vector import leak
+from lava_motion.core.numerics.fixed import STATE_MAX
+from lava_motion.core.numerics.integer_vector import leak
 
 
 @numba.njit

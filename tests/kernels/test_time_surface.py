@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lava_motion.layers import TimeSurfaceLayer, TimeSurfaceParams
-from lava_motion.neurons.time_surface.kernel import exp
+from lava_motion.layers.time_surface.kernel import exp
 from tests.helpers import event_arrays
 
 SHAPE = (5, 4, 2)

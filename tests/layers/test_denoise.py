@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lava_motion
-from lava_motion import InputError, Recording, make_events
+from lava_motion import InputError, Recording, denoising, make_events
 from lava_motion.core.events import join
-from lava_motion.jobs import denoising
 from lava_motion.layers import (
     BackgroundActivityLayer,
     BackgroundActivityParams,
@@ -17,7 +16,7 @@ from lava_motion.layers import (
     HotPixelLayer,
     HotPixelParams,
 )
-from lava_motion.neurons.denoise import layer as layer_module
+from lava_motion.layers.denoise import layer as layer_module
 from tests.helpers import cut_points, event_arrays, run_in_pieces
 from tests.noise import lamp, noisy_scene, shares_kept
 

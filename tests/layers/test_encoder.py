@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 from lava_motion.core.events import frame_dtype, join
 from lava_motion.layers import EncoderLayer, EncoderParams
-from lava_motion.neurons.encoder.kernel import _response, gaussian_taps
+from lava_motion.layers.encoder.kernel import _response, gaussian_taps
 
 SIZE = (23, 17)
 

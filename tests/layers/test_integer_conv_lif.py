@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lava_motion import InputError, make_events
+from lava_motion.core.numerics.fixed import STATE_MAX, round_randomly
 from lava_motion.layers import ConvLIFLayer, ConvLIFParams, IntegerConvLIFLayer
-from lava_motion.neurons.conv_lif.integer_kernel import integer_conv_lif_step
-from lava_motion.numerics.fixed import STATE_MAX, round_randomly
+from lava_motion.layers.conv_lif.integer_kernel import integer_conv_lif_step
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
 

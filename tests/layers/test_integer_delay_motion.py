@@ -9,8 +9,8 @@ from numba import int32
 import lava_motion
 from lava_motion import InputError
 from lava_motion.layers import DelayMotionParams
-from lava_motion.neurons.delay_motion.integer_layer import IntegerDelayMotionLayer
-from lava_motion.neurons.delay_motion.kernel import delay_motion_steps
+from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
+from lava_motion.layers.delay_motion.kernel import delay_motion_steps
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lava_motion import InputError, make_events
-from lava_motion.neurons.dense_lif.integer_kernel import integer_dense_lif_step
-from lava_motion.neurons.dense_lif.integer_layer import IntegerDenseLIFLayer
-from lava_motion.neurons.dense_lif.layer import DenseLIFLayer, DenseLIFParams
+from lava_motion.layers.dense_lif.integer_kernel import integer_dense_lif_step
+from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
+from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from lava_motion.core.events import frame_dtype
 from lava_motion.layers import EncoderLayer, EncoderParams, IntegerEncoderLayer
+from lava_motion.layers.encoder.integer_kernel import Taps, integer_encode_frame
+from lava_motion.layers.encoder.kernel import gaussian_taps
 from lava_motion.networks import TrajectoryNetworkParams
-from lava_motion.neurons.encoder.integer_kernel import Taps, integer_encode_frame
-from lava_motion.neurons.encoder.kernel import gaussian_taps
 from tests.helpers import run_in_pieces
 from tests.integers import float_instructions
 from tests.throws import one_throw

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from lava_motion import InputError
 from lava_motion.layers import ResidualEncoderLayer, ResidualEncoderParams
-from lava_motion.neurons.residual_encoder.layer import _as_frames
+from lava_motion.layers.residual_encoder.layer import _as_frames
 from tests.helpers import cut_points, run_in_pieces
 
 

@@ -5,17 +5,17 @@ from scipy.signal import lfilter
 import lava_motion
 from lava_motion import InputError, Recording, make_events
 from lava_motion.datasets import MovieParams, simulate_movies
+from lava_motion.datasets.movies import _moved
+from lava_motion.datasets.photographs import load_photographs
 from lava_motion.layers import DelayMotionParams
+from lava_motion.layers.delay_motion.layer import _cone
+from lava_motion.layers.residual_encoder.layer import _as_frames
 from lava_motion.networks import MotionNetwork, MotionNetworkParams
-from lava_motion.neurons.delay_motion.layer import _cone
-from lava_motion.neurons.residual_encoder.layer import _as_frames
-from lava_motion.systems.motion.decoder import fit_decoder
-from lava_motion.systems.motion.movies import _moved
-from lava_motion.systems.motion.photographs import load_photographs
-from lava_motion.systems.motion.readout import fit_velocities
-from lava_motion.systems.motion.scores import score_steps
-from lava_motion.systems.motion.study import _nmnist
-from lava_motion.systems.motion.study._weights import untrained
+from lava_motion.networks.motion.decoder import fit_decoder
+from lava_motion.networks.motion.readout import fit_velocities
+from lava_motion.networks.motion.scores import score_steps
+from lava_motion.studies.motion import _nmnist
+from lava_motion.studies.motion._weights import untrained
 from tests.helpers import random_events
 
 SMALL = {

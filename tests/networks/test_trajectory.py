@@ -9,7 +9,7 @@ from lava_motion.core.events import join
 from lava_motion.datasets import ThrowScene, simulate_throws
 from lava_motion.layers import Runner
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
-from lava_motion.systems.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.training import encode_throws
 from tests.throws import TINY
 
 MODEL = lava_motion.load("trajectory")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.jobs.figure import save_figure
 from lava_motion.networks import HotsNetwork, HotsNetworkParams
+from lava_motion.plots.figure import save_figure
 from lava_motion.plots.hots import plot_model, plot_prediction
 
 RECORDINGS = [recording for recording, _ in simulate_glyphs(2, size=(16, 16))]

@@ -9,7 +9,7 @@ import lava_motion
 from lava_motion import Recording
 from lava_motion.datasets import MovieParams, simulate_flow, simulate_movies
 from lava_motion.layers import ResidualEncoderLayer, Runner
-from lava_motion.neurons.residual_encoder.layer import _as_frames
+from lava_motion.layers.residual_encoder.layer import _as_frames
 from lava_motion.processes import Flow, LavaRunner, process_for
 
 pytestmark = pytest.mark.timeout(120)

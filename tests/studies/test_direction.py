@@ -1,8 +1,8 @@
 import json
 
 from lava_motion.datasets import PatternParams
-from lava_motion.systems.direction.study._paper import Experiment, run_experiment
-from lava_motion.systems.direction.study._trial import Trial, run_trial
+from lava_motion.studies.direction._paper import Experiment, run_experiment
+from lava_motion.studies.direction._trial import Trial, run_trial
 
 
 def test_a_quick_run_writes_every_table_and_figure(cli, tmp_path):

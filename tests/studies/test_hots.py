@@ -3,8 +3,8 @@ import pytest
 
 from lava_motion import Shape
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.systems.hots.study._statistics import Sigmoid, balance, fit_sigmoid
-from lava_motion.systems.hots.study._trial import change
+from lava_motion.studies.hots._statistics import Sigmoid, balance, fit_sigmoid
+from lava_motion.studies.hots._trial import change
 from tests.helpers import random_events
 
 

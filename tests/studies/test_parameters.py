@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lava_motion.systems.direction.parameter_study._protocol import (
+from lava_motion.studies.parameters._protocol import (
     Setting,
     run_setting,
     score_codes,

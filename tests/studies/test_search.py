@@ -12,10 +12,10 @@ import pytest
 import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.jobs.pool import as_finished, cluster, run_each
-from lava_motion.jobs.search._objective import Objective
-from lava_motion.jobs.search._space import scaled, space_of
-from lava_motion.jobs.system import SYSTEMS, find_system
+from lava_motion.networks.system import SYSTEMS, find_system
+from lava_motion.parallel.pool import as_finished, cluster, run_each
+from lava_motion.search._objective import Objective
+from lava_motion.search._space import scaled, space_of
 from tests.throws import write_table
 
 distributed = pytest.importorskip("distributed")

@@ -1,3 +1,3 @@
 """Lowered layers as stock Lava processes."""
 
-import lava_motion.runtime.lava  # noqa: F401  (imports Lava safely)
+import lava_motion.processes  # noqa: F401  (imports Lava safely)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.core.dense import from_dense, to_dense
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import as_events
-from lava_motion.core.layer import Layer
-from lava_motion.core.network import Network
 from lava_motion.deploy.parts import build_stage
 from lava_motion.deploy.payloads import from_payloads, port_shape, to_payloads
 from lava_motion.deploy.plan import place, stock_layers
-from lava_motion.neurons.delay_motion.layer import DelayMotionLayer
-from lava_motion.neurons.graded_conv.layer import GradedConvLayer
-from lava_motion.runtime.lava.process import GraphProcess
+from lava_motion.layers.base import Layer
+from lava_motion.layers.delay_motion.layer import DelayMotionLayer
+from lava_motion.layers.dense import from_dense, to_dense
+from lava_motion.layers.graded_conv.layer import GradedConvLayer
+from lava_motion.networks.base import Network
+from lava_motion.processes.process import GraphProcess
 
 from lava.magma.core.decorator import implements
 from lava.magma.core.model.sub.model import AbstractSubProcessModel

@@ -1,1 +1,0 @@
-"""What is done alike for every system: training, predicting, scoring, running studies."""

@@ -1,1 +1,0 @@
-"""Pictures and videos of events, from a camera or from any layer."""

@@ -1,0 +1,172 @@
+"""The colour encoder's update, in integers only. Levels are sixteenths of a grey level (0-255).
+
+For each pixel and each of the planes brightness, red-green and blue-yellow:
+
+    transient = now - previous
+    sustained = now - background
+    gate      = FLOOR + 2.5 · max(the pixel's noise, the picture's noise)
+    payload   = ⌈√((|transient or sustained| - gate) · gain)⌉, in grey levels, at most PAYLOADS
+
+The background is a leaky trace of the frames, and the noise one of |transient|.
+"""
+
+import numpy as np
+
+from lava_motion.core.events import EVENT_DTYPE
+from lava_motion.core.numerics.compiling import compiled, inlined, unlocked
+
+PLANES = 3
+CHANNELS = 4 * PLANES
+"""(transient, sustained) × (brightness, red-green, blue-yellow) × (OFF, ON)."""
+PAYLOADS = 15
+PREVIOUS, BACKGROUND, NOISE, CALM = range(4)
+"""The rows of the state. CALM counts the frames since a pixel last changed."""
+
+_FLOOR = 52
+_HIGHEST_NOISE = 128
+_CALM_FRAMES = 10
+_UNIT = 1024  # of gains
+_SAMPLE = 13  # every so-manyth pixel enters the picture's statistics
+_RECIPROCALS = (2**22 // (np.arange(766) + 128)).astype(np.int32)
+_ROOTS = np.minimum(np.ceil(np.sqrt(np.arange(256))), PAYLOADS).astype(np.int8)
+
+
+# Arrays are made and filled outside the kernels, where that costs no compilation.
+
+
+def opponent_planes(image: np.ndarray) -> np.ndarray:
+    """(pixels, 3) RGB bytes → (PLANES, pixels). Colour is relative to brightness, so that a
+    shadow hardly changes it."""
+    return _to_planes(image, np.empty((PLANES, len(image)), np.int16))
+
+
+@unlocked
+def _to_planes(image: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    for i in range(len(image)):
+        red, green, blue = np.int32(image[i, 0]), np.int32(image[i, 1]), np.int32(image[i, 2])
+        share = _RECIPROCALS[red + green + blue]
+        planes[0, i] = (77 * red + 150 * green + 29 * blue) >> 4
+        planes[1, i] = (red - green) * share >> 10
+        planes[2, i] = (2 * blue - red - green) * share >> 11
+    return planes
+
+
+@compiled
+def _median(counts: np.ndarray, pixels: int) -> int:
+    """Of a histogram of every _SAMPLE-th pixel, which it clears."""
+    left, found = (pixels + _SAMPLE - 1) // _SAMPLE // 2, 0
+    for index in range(len(counts)):
+        left, counts[index] = left - counts[index], 0
+        found += left >= 0
+    return found
+
+
+@unlocked
+def _follow_exposure(now: np.ndarray, past: np.ndarray, counts: np.ndarray) -> None:
+    """Scale a past brightness by the median ratio of the present one to it."""
+    for i in range(0, len(now), _SAMPLE):
+        ratio = ((np.int32(now[i]) + 128) * _UNIT + (past[i] + 128) // 2) // (past[i] + 128)
+        counts[min(max(ratio - _UNIT // 2, 0), _UNIT - 1)] += 1
+    gain = np.int32(_median(counts, len(now)) + _UNIT // 2)
+    if abs(gain - _UNIT) > 2:
+        for i in range(len(past)):
+            past[i] = min(max(((np.int32(past[i]) + 128) * gain >> 10) - 128, 0), 4080)
+
+
+@inlined
+def _gate(noise: np.int16, common: np.int16) -> np.int16:
+    own = max(noise, common)
+    return np.int16(_FLOOR + 2 * own + (own >> 1))
+
+
+@inlined
+def _within(value: np.int16, limit: np.int16) -> np.int16:
+    return min(max(value, np.int16(-limit)), limit)
+
+
+@unlocked
+def _adapt(
+    now: np.ndarray,
+    previous: np.ndarray,
+    background: np.ndarray,
+    noise: np.ndarray,
+    calm: np.ndarray,
+    pace: int,
+    counts: np.ndarray,
+    transient: np.ndarray,
+    sustained: np.ndarray,
+) -> None:
+    """Advance one plane. The last two get how far each change is beyond the gate."""
+    for i in range(0, len(now), _SAMPLE):
+        counts[min(abs(np.int32(now[i]) - previous[i]), 255)] += 1
+    common = np.int16(min(_median(counts, len(now)), _HIGHEST_NOISE))
+    # Loops over few arrays each, in 16 bits throughout, become vector instructions. One loop
+    # over all of them takes seven times as long with AVX2.
+    for i in range(len(now)):
+        gate, step = _gate(noise[i], common), np.int16(now[i] - previous[i])
+        transient[i] = step - _within(step, gate)
+    for i in range(len(now)):
+        gate, gap = _gate(noise[i], common), np.int16(now[i] - background[i])
+        sustained[i] = gap - _within(gap, gate)
+    # A passing ball must not count as noise, nor become part of the background at once.
+    for i in range(len(now)):
+        step, own = np.int16(abs(np.int16(now[i] - previous[i]))), max(noise[i], common)
+        felt = min(step, np.int16(2 * own + 24), np.int16(_HIGHEST_NOISE))
+        noise[i] += np.int16(np.int16(felt - noise[i]) * np.int16(pace)) >> 8
+        previous[i] = now[i]
+    for i in range(len(now)):
+        longer = min(np.int16(calm[i] + 1), np.int16(_CALM_FRAMES))
+        calm[i] = np.int16(0) if transient[i] else longer
+    for i in range(len(now)):
+        gap = np.int16(now[i] - background[i])
+        reach = np.int16(256 if calm[i] == _CALM_FRAMES else 24 + (np.int16(abs(gap)) >> 5))
+        background[i] += _within(np.int16(gap >> 1), reach)
+
+
+@unlocked
+def _to_payloads(excess: np.ndarray, gain: int, out: np.ndarray) -> None:
+    for i in range(len(excess)):
+        if excess[i]:
+            size = _ROOTS[min(abs(excess[i]) * gain >> 8, 255)]
+            out[i] = size if excess[i] > 0 else -size
+
+
+def encode_planes(now: np.ndarray, state: np.ndarray, age: int) -> np.ndarray:
+    """One frame's signed payloads, (2 · PLANES, pixels). `state` is (4, PLANES, pixels), and
+    `age` the number of frames that it has seen."""
+    payloads = np.zeros((2 * PLANES, now.shape[1]), np.int8)
+    if age == 0:
+        state[PREVIOUS], state[BACKGROUND], state[NOISE:] = now, now, 0
+        return payloads
+    counts, excess = np.zeros(_UNIT, np.int32), np.empty((2, now.shape[1]), np.int16)
+    for past in (PREVIOUS, BACKGROUND):
+        _follow_exposure(now[0], state[past, 0], counts)
+    sample, pace = now[0, ::_SAMPLE], max(256 // (age + 2), 24)
+    dark = min(max(96 * 16 * 16 * len(sample) // (int(sample.sum()) + 1), 16), 40)
+    for plane in range(PLANES):
+        previous, background, noise, calm = state[:, plane]
+        _adapt(now[plane], previous, background, noise, calm, pace, counts, excess[0], excess[1])
+        for kind in range(2):
+            # Colour is relative to brightness already.
+            _to_payloads(excess[kind], 16 if plane else dark, payloads[kind * PLANES + plane])
+    return payloads
+
+
+def as_spikes(payloads: np.ndarray, width: int, time_us: int) -> np.ndarray:
+    """Signed payloads as events, whose `p` is channel + CHANNELS · (payload - 1)."""
+    return _to_spikes(payloads, width, time_us, np.empty(np.count_nonzero(payloads), EVENT_DTYPE))
+
+
+@unlocked
+def _to_spikes(payloads: np.ndarray, width: int, time_us: int, spikes: np.ndarray) -> np.ndarray:
+    count = 0
+    for y in range(payloads.shape[1] // width):
+        for row in range(len(payloads)):
+            line = payloads[row, y * width : (y + 1) * width]
+            for x in range(width):
+                if line[x]:
+                    spike = spikes[count]
+                    spike["t"], spike["x"], spike["y"] = time_us, x, y
+                    spike["p"] = 2 * row + (line[x] > 0) + CHANNELS * (abs(line[x]) - 1)
+                    count += 1
+    return spikes

@@ -1,0 +1,237 @@
+"""A convolutional layer of LIF neurons that learns by STDP."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
+from lava_motion.core.load import Load, conv_fan_outs
+from lava_motion.core.numerics.aligned import KeepsAligned, aligned_zeros
+from lava_motion.core.numerics.vector import padded
+from lava_motion.core.params import Params
+from lava_motion.layers.conv_lif.kernel import (
+    POSITION_DTYPE,
+    Constants,
+    conv_lif_step,
+    decay_tables,
+)
+from lava_motion.rules.base import LearningRule
+from lava_motion.rules.plastic import PlasticLayer, Synapses
+
+__all__ = ["ConvLIFLayer", "ConvLIFParams"]
+
+_SPIKES_PER_CALL = 2**14
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvLIFParams(Params):
+    """The settings of a ConvLIFLayer. The defaults are layer 1 of Debat et al. (2021), Table 1.
+
+    Attributes:
+        filters: neurons at each position.
+        kernel_size: the odd side of a neuron's patch, in pixels.
+        threshold: every filter's threshold before learning.
+        w_max: an input spike adds w · w_max, for a weight w between 0 and 1.
+        tau_us: the membrane's time constant.
+        tau_ltp_us: inputs this recent are potentiated by a spike; all others are depressed.
+        a_ltp, a_ltd: the rates of potentiation and depression.
+        f_inst: lateral inhibition: a spike lowers the other potentials at its position by f_inst ·
+            U. See `inhibition` for U.
+        f_long, t_thresh_us: threshold adaptation: a spike raises the thresholds at its position by
+            f_long · U over t_thresh_us, and they fall back over the same time.
+        inhibition: U is the `mean_square` of the position's potentials, or its root (`rms`).
+        homeostasis: while learning, the share by which a spike raises its filter's threshold
+            against the others', so that all filters stay in use. 0, as in the paper, is off.
+        initial_weights: the range of the uniform random weights before learning.
+    """
+
+    filters: int = 60
+    kernel_size: int = 5
+    threshold: float = 25.0
+    w_max: float = 1.873
+    tau_us: int = 10_000
+    tau_ltp_us: int = 75_400
+    a_ltp: float = 0.00195
+    a_ltd: float = 0.0005
+    f_inst: float = 3.0
+    f_long: float = 2.89
+    t_thresh_us: int = 31_000
+    inhibition: Literal["rms", "mean_square"] = "rms"
+    homeostasis: float = 0.0
+    initial_weights: tuple[float, float] = (0.2, 0.8)
+
+    def _check(self) -> None:
+        self._positive("filters", "threshold", "w_max")
+        self._within(1, 10**8, "tau_us", "tau_ltp_us", "t_thresh_us")
+        self._within(0, 1, "a_ltp", "a_ltd", "homeostasis")
+        self._within(0, math.inf, "f_inst", "f_long")
+        self._require("kernel_size", self.kernel_size in range(1, 64, 2), "odd, from 1 to 63")
+        low, high = self.initial_weights
+        self._require("initial_weights", 0 <= low <= high <= 1, "a range within 0 to 1")
+
+
+class ConvLIFLayer(KeepsAligned, PlasticLayer):
+    """A convolutional layer of leaky integrate-and-fire (LIF) neurons that learn by STDP.
+
+    It maps (width, height, channels) to (width, height, filters). Each input spike adds its weight
+    to the potentials of the neurons around it, which decay as exp(-t / `tau_us`). A neuron that
+    reaches its threshold fires, and inhibits the others at its pixel. A neuron sits at the centre
+    of its patch, so spikes keep the input's coordinates.
+
+    Args:
+        shape: the input's (width, height) or (width, height, channels).
+        params: the settings. None takes the defaults.
+        seed: the seed of the initial weights.
+        learning: whether the weights and the filters' thresholds learn. The short-term adaptation
+            of the thresholds is neuron state: it always runs, and `reset` clears it.
+        learning_rule: replaces the built-in STDP that `a_ltp`, `a_ltd` and `tau_ltp_us` set.
+
+    >>> from lava_motion import make_events
+    >>> layer = ConvLIFLayer((8, 8), ConvLIFParams(filters=4, threshold=2.0))
+    >>> len(layer.run(make_events(t=[0, 10, 20], x=4, y=4, p=1))) > 0
+    True
+    """
+
+    _learned: ClassVar[tuple[str, ...]] = ("weights", "thresholds")
+    _aligned = ("_weights", "_thresholds", "_potentials")
+    _weight_type: ClassVar[type] = np.float32
+    _potential_type: ClassVar[type] = np.float32
+    _position_type: ClassVar[np.dtype] = POSITION_DTYPE
+    _unreachable: ClassVar[float] = np.inf
+
+    def __init__(
+        self,
+        shape: Iterable[int],
+        params: ConvLIFParams | None = None,
+        *,
+        seed: int = 0,
+        learning: bool = False,
+        learning_rule: LearningRule | None = None,
+    ) -> None:
+        self.params = p = params or ConvLIFParams()
+        shape = as_shape(shape)
+        super().__init__(shape, shape._replace(channels=p.filters))
+        self.learning = learning
+        width, height, channels = shape
+        size, lanes = p.kernel_size, padded(p.filters)
+        _check_state_size(self._bytes(lanes), f"{p.filters} filters on {shape}")
+        self._weights = aligned_zeros((channels, size, size, lanes), self._weight_type)
+        self._thresholds = aligned_zeros((lanes,), self._potential_type)
+        self._thresholds[p.filters :] = self._unreachable
+        self._potentials = aligned_zeros((height, width, lanes), self._potential_type)
+        self._positions = np.zeros((height, width), self._position_type)
+        drawn = np.random.default_rng(seed).uniform(*p.initial_weights, self.weights.shape)
+        self._prepare(drawn, seed)
+        self.learning_rule = learning_rule
+        self.reset()
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The weights, as a writable view of (filters, width, height, channels), as in Lava's Conv.
+
+        They run from 0 to 1, or to 255 in integers.
+        """
+        return self._weights[..., : self.params.filters].transpose(3, 2, 1, 0)
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """Each filter's threshold without the adaptation, as a writable view of (filters,)."""
+        return self._thresholds[: self.params.filters]
+
+    @property
+    def potentials(self) -> np.ndarray:
+        """A copy of the membrane potentials at the present time, (width, height, filters)."""
+        return self._potentials_now()[..., : self.params.filters].transpose(1, 0, 2)
+
+    @potentials.setter
+    def potentials(self, values: np.ndarray) -> None:
+        self._check_running()
+        self._touch_all()
+        self._potentials[..., : self.params.filters] = np.swapaxes(values, 0, 1)
+
+    def _potentials_now(self) -> np.ndarray:
+        updated_us = self._positions["updated_us"]
+        kept = np.exp((updated_us - self.time_us) / self.params.tau_us) * (updated_us > -FOREVER_US)
+        return self._potentials * kept[..., None].astype(np.float32)
+
+    def _touch_all(self) -> None:
+        self._positions["updated_us"] = self.time_us
+
+    def _bytes(self, lanes: int) -> int:
+        (width, height, channels), size = self.in_shape, self.params.kernel_size
+        return width * height * (4 * lanes + 8 * channels) + 4 * channels * size**2 * lanes
+
+    def _prepare(self, weights: np.ndarray, seed: int) -> None:
+        p = self.params
+        self.weights[...], self.thresholds[...] = weights, p.threshold
+        self._decay = decay_tables(p.tau_us)
+        self._constants: Any = Constants(
+            take_root=p.inhibition == "rms",
+            **{name: getattr(p, name) for name in Constants._fields if name != "take_root"},
+        )
+
+    def _synapses(self) -> Synapses:
+        (width, height, channels), size = self.in_shape, self.params.kernel_size
+        p, dy, dx = np.indices((channels, size, size)).reshape(3, -1)
+        bordered, each = width + size - 1, (len(p), self.params.filters)
+        return Synapses(
+            self._weights.reshape(len(p), -1),
+            np.broadcast_to(0.0, each),
+            np.broadcast_to(1.0, each),
+            offsets=(dy * bordered + dx) * channels + p,
+            inputs=(height + size - 1) * bordered * channels,
+        )
+
+    def _competes(self) -> bool:
+        return bool(self.params.f_inst or self.params.f_long)
+
+    def _has_interneurons(self) -> bool:
+        """On stock parts, if its neurons compete. Or else each inhibits all the others."""
+        return True
+
+    def _load(self) -> Load:
+        p, channels = self.params, self.in_shape.channels
+        recurrent = p.filters * self._competes()
+        load = Load.of_convolution(p.kernel_size, channels, self.out_shape, recurrent)
+        return load.with_interneurons() if recurrent and self._has_interneurons() else load
+
+    def _fan_outs(self) -> np.ndarray:
+        return conv_fan_outs(self.weights, self.in_shape)
+
+    def _reset(self) -> None:
+        # Potentials last updated this long ago have leaked to exactly 0.
+        self._positions["updated_us"] = self._positions["spiked_us"] = -FOREVER_US
+        self._last_input = np.empty((0, 0, 0), np.int64)
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        if self.learning and not self._last_input.size:
+            (width, height, channels), border = self.in_shape, self.params.kernel_size - 1
+            self._last_input = np.full((height + border, width + border, channels), -FOREVER_US)
+        rule = self._plasticity_for(events)
+        spikes = self._apply(events, until_us, rule)
+        self._check_rule(rule)
+        return spikes
+
+    def _apply(self, events: np.ndarray, until_us: int, rule: Any) -> np.ndarray:
+        parts: list[np.ndarray] = []
+        while not parts or len(events):
+            out = np.empty(_SPIKES_PER_CALL, EVENT_DTYPE)
+            taken, count = conv_lif_step(
+                events,
+                out,
+                self._weights,
+                self._thresholds,
+                self._potentials,
+                self._positions,
+                self._last_input,
+                *self._decay,
+                self._constants,
+                bool(self.learning),
+                rule,
+            )
+            parts.append(out[:count])
+            events = events[taken:]
+        return join(parts)

@@ -1,0 +1,103 @@
+"""Video to events, as the ball study's camera does it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lava_motion.core.events import Shape, as_shape, frame_dtype, join
+from lava_motion.core.params import Params
+from lava_motion.layers.base import Layer
+from lava_motion.layers.encoder.kernel import Thresholds, encode_frame, gaussian_taps
+
+__all__ = ["EncoderLayer", "EncoderParams"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderParams(Params):
+    """The settings of an EncoderLayer.
+
+    Attributes:
+        centre_sigma_px, surround_sigma_px: the difference of Gaussians.
+        threshold: the response that makes an event, on grey levels from 0 to 1.
+        lowest_threshold, peak_share: in a faint frame the threshold falls to this share of the
+            strongest response, but not below `lowest_threshold`. None keeps it fixed.
+        noise_sigmas: the threshold stays this many standard deviations above a frame's noise.
+        max_latency_us: a frame's events spread over the frame or this time, whichever is shorter.
+    """
+
+    centre_sigma_px: float = 0.8
+    surround_sigma_px: float = 1.6
+    threshold: float = 0.024
+    lowest_threshold: float | None = None
+    peak_share: float = 0.3
+    noise_sigmas: float = 0.0
+    max_latency_us: int | None = None
+
+    def _check(self) -> None:
+        self._positive("threshold")
+        self._within(0, 1, "peak_share")
+        self._within(0, math.inf, "noise_sigmas")
+        if self.lowest_threshold is not None:
+            self._positive("lowest_threshold")
+        self._within(0.1, 100, "centre_sigma_px", "surround_sigma_px")
+        wider = self.surround_sigma_px > self.centre_sigma_px
+        self._require("surround_sigma_px", wider, "above centre_sigma_px")
+        if self.max_latency_us is not None:
+            self._within(1, math.inf, "max_latency_us")
+
+
+class EncoderLayer(Layer):
+    """Converts grey video frames to ON and OFF events, as an event camera would give.
+
+    The change since the last frame is filtered with a difference of Gaussians, which finds edges.
+    Each pixel above the threshold fires, and stronger changes fire earlier. The output is (width,
+    height, 2). The first frame gives no events.
+
+    Args:
+        shape: the frames' (width, height).
+        params: the settings. None takes the defaults.
+
+    >>> from lava_motion.datasets import simulate_throws
+    >>> from lava_motion.layers import EncoderLayer
+    >>> frames = next(simulate_throws(1)).video.events
+    >>> sorted(set(EncoderLayer((128, 120)).run(frames)["p"].tolist()))  # OFF and ON
+    [0, 1]
+    """
+
+    _host_reason = "it ranks a whole frame's responses, which no stock neuron does"
+
+    def __init__(self, shape: Iterable[int], params: EncoderParams | None = None) -> None:
+        self.params = p = params or EncoderParams()
+        width, height, _ = as_shape(shape)
+        super().__init__(Shape(width, height, 1), Shape(width, height), frame_dtype(width, height))
+        self._filter = (
+            gaussian_taps(p.centre_sigma_px),
+            gaussian_taps(p.surround_sigma_px),
+            Thresholds(
+                p.threshold, p.lowest_threshold or p.threshold, p.peak_share, p.noise_sigmas
+            ),
+        )
+        self.reset()
+
+    def _load(self) -> None:
+        return None
+
+    def _reset(self) -> None:
+        self._previous: np.ndarray | None = None
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        out = []
+        times = events["t"].tolist(), events["end"].tolist()
+        for image, start_us, end_us in zip(events["image"], *times, strict=True):
+            span_us = min(end_us - start_us, self.params.max_latency_us or end_us - start_us)
+            out.append(self._encode(image, start_us, span_us))
+            self.time_us = max(self.time_us, end_us)
+        return join(out)
+
+    def _encode(self, image: np.ndarray, start_us: int, span_us: int) -> np.ndarray:
+        before, self._previous = self._previous, image.copy()
+        if before is None:
+            return join([])
+        return encode_frame(self._previous, before, start_us, span_us, *self._filter)

@@ -1,0 +1,1 @@
+"""The ball detector: spiking layers that say where a thrown thing is."""

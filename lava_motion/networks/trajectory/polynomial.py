@@ -1,0 +1,189 @@
+"""The paper's read-out: a polynomial for each filter, and a leaky score over their answers."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lava_motion.core.errors import InputError
+from lava_motion.core.events import FOREVER_US, Chunk, Shape
+from lava_motion.networks.trajectory.arrival import (
+    LINE_TOLERANCE_PX,
+    TRAINING_SHARES,
+    Arrival,
+    Direction,
+    LabelledThrow,
+)
+from lava_motion.networks.trajectory.params import PolynomialParams
+from lava_motion.networks.trajectory.score import (
+    TERMS,
+    add_to_drift,
+    add_to_moments,
+    add_to_score,
+    drift_px,
+)
+from lava_motion.tracking.arrivals import COVERAGE
+
+_PRIOR_SPIKES = 10  # each filter starts with this many spikes' worth of knowing nothing
+_RIDGES = 10.0 ** np.arange(-7, 0)  # per training row
+_FOLDS = 5
+_PLAIN_DRIFT_PX = 3.0  # spikes that move this clearly overrule the filters about the direction
+_STAGES = 6  # intervals depend on the distance left to the line, in this many steps
+
+
+class PolynomialReadout:
+    """Maps spikes of (width, height, filters) to the arrival height and the direction.
+
+    Attributes:
+        coefficients: (filters, 6, 2), for the height and for the direction (left -1, right +1).
+        reliability: (filters,), each filter's weight in the score.
+        margins: (2, stages): distances left to the line, and the interval's half-width at each.
+    """
+
+    def __init__(self, shape: Shape, params: PolynomialParams) -> None:
+        self.shape, self.params = shape, params
+        self.coefficients = np.zeros((shape.channels, TERMS, 2))
+        self.reliability = np.zeros(shape.channels)
+        self.margins = np.zeros((2, _STAGES))
+
+    def fit(self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]) -> None:
+        """Learn from each throw's spikes."""
+        targets = np.array([(t.arrival_y, 1 if t.direction == "right" else -1) for t in throws])
+        mean = targets.mean(axis=0)
+        targets = targets - mean
+        moments = np.zeros((len(throws), self.shape.channels, TERMS, TERMS))
+        for throw, fired, own in zip(throws, spikes, moments, strict=True):
+            in_flight = (fired["t"] >= throw.time_us(0)) & (fired["t"] <= throw.time_us(1))
+            add_to_moments(fired[in_flight], own, *self.shape[:2])
+        separate, squared_error = _fit_filters(moments, targets)
+        self.reliability = (squared_error / squared_error.min()) ** (
+            -self.params.reliability_power / 2
+        )
+        rows, owners = self._scores(throws, spikes)
+        if not len(rows):
+            self.reliability[:] = 0
+            return
+        # Throws kept out of a fit choose the ridge, and show how wide the intervals must be.
+        ridges = _RIDGES * len(rows) if self.params.joint else np.array([np.inf])
+        errors = np.empty((len(ridges), len(rows)))
+        for fold in range(_FOLDS):
+            kept = np.arange(len(throws)) % _FOLDS != fold
+            start, used = _fit_filters(moments[kept], targets[kept])[0], kept[owners]
+            fits = _adjusted(start, rows[used], targets[owners[used]], ridges)
+            errors[:, ~used] = np.abs(fits[..., 0] @ rows[~used].T - targets[owners[~used], 0])
+        best = int(np.argmin(errors.mean(axis=1)))
+        fitted = _adjusted(separate, rows, targets[owners], ridges[best : best + 1])[0]
+        self.coefficients = fitted.reshape(self.coefficients.shape)
+        self.coefficients[:, 0] += mean
+        lines = np.array([throw.arrival_x for throw in throws])[owners]
+        self._fit_margins(np.abs(self.centre_x(rows) - lines), errors[best])
+
+    def centre_x(self, scores: np.ndarray) -> np.ndarray:
+        """The mean column of the spikes in flat, normalised scores."""
+        return (scores[..., 1::TERMS].sum(axis=-1) + 1) * self.shape.width / 2
+
+    def _scores(
+        self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The score at many moments of each flight, and the index of the throw for each."""
+        rows, owners = [], []
+        for index, (throw, fired) in enumerate(zip(throws, spikes, strict=True)):
+            score = _Score(self)
+            cuts = np.searchsorted(fired["t"], [throw.time_us(s) for s in TRAINING_SHARES], "right")
+            for piece in np.split(fired, cuts)[:-1]:
+                score.add(piece)
+                if (row := score.normalised()) is not None:
+                    rows.append(row)
+                    owners.append(index)
+        return np.array(rows), np.array(owners, int)
+
+    def _fit_margins(self, distances: np.ndarray, errors: np.ndarray) -> None:
+        order = np.resize(np.argsort(distances), max(len(distances), _STAGES))
+        for stage, part in enumerate(np.array_split(order, _STAGES)):
+            self.margins[:, stage] = np.median(distances[part]), np.quantile(errors[part], COVERAGE)
+
+
+def _fit_filters(moments: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each filter's own fit, flat as (filters · 6, 2), and its squared error in height."""
+    total = moments.sum(axis=0)
+    pull = np.einsum("nfi,nk->fik", moments[..., 0], targets)
+    fit = np.linalg.solve(total + 0.01 * np.eye(TERMS), pull)
+    squares = moments[..., 0, 0].T @ targets[:, 0] ** 2 - (fit * pull)[..., 0].sum(axis=1)
+    naive = max(np.sum(targets[:, 0] ** 2) / max(len(targets), 1), 1e-6)
+    error = (np.maximum(squares, 0) + _PRIOR_SPIKES * naive) / (total[:, 0, 0] + _PRIOR_SPIKES)
+    return fit.reshape(-1, 2), error
+
+
+def _adjusted(
+    start: np.ndarray, rows: np.ndarray, targets: np.ndarray, ridges: np.ndarray
+) -> np.ndarray:
+    """Least squares on the score itself, held near `start`: one fit for each ridge."""
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    pull = vectors.T @ (rows.T @ (targets - rows @ start))
+    return start + vectors @ (pull / (values + ridges[:, None])[..., None])
+
+
+class _Score:
+    def __init__(self, readout: PolynomialReadout) -> None:
+        self._readout = readout
+        self._sums = np.zeros((readout.shape.channels, TERMS))
+        self._base_us = -FOREVER_US
+
+    def add(self, spikes: np.ndarray) -> None:
+        own = self._readout
+        self._base_us = add_to_score(
+            spikes, self._sums, self._base_us, own.reliability, own.params.tau_us, *own.shape[:2]
+        )
+
+    def normalised(self) -> np.ndarray | None:
+        total = self._sums[:, 0].sum()
+        return self._sums.ravel() / total if total > 0 else None
+
+
+class PolynomialWatcher:
+    """Follows one stream. `lines` are those of training; `line_x` must be one of them."""
+
+    def __init__(
+        self, readout: PolynomialReadout, lines: Mapping[Direction, float], line_x: float | None
+    ) -> None:
+        if not readout.reliability.any():
+            raise InputError(
+                "this model has no polynomial read-out, which needs training throws that make "
+                "spikes and have one arrival_x for each direction; use the ballistic read-out"
+            )
+        self._lines = {
+            direction: x
+            for direction, x in lines.items()
+            if line_x is None or abs(x - line_x) <= LINE_TOLERANCE_PX
+        }
+        if not self._lines:
+            raise UntrainedLineError
+        self._readout, self._score = readout, _Score(readout)
+        self._drift, self._last_us = np.zeros(5), -FOREVER_US
+
+    def update(self, events: Chunk, spikes: Chunk) -> None:
+        self._score.add(spikes.events)
+        tau_us = self._readout.params.tau_us
+        self._last_us = add_to_drift(spikes.events, self._drift, self._last_us, tau_us)
+
+    def arrival(self) -> Arrival | None:
+        score = self._score.normalised()
+        if score is None:
+            return None
+        y, side = (score @ self._readout.coefficients.reshape(-1, 2)).tolist()
+        if abs(drift := drift_px(self._drift)) > _PLAIN_DRIFT_PX:
+            side = drift
+        direction: Direction = "right" if side > 0 else "left"
+        if direction not in self._lines:
+            raise UntrainedLineError
+        x = self._lines[direction]
+        margin = float(np.interp(abs(self._readout.centre_x(score) - x), *self._readout.margins))
+        return Arrival(direction, x, y, y - margin, y + margin)
+
+
+class UntrainedLineError(InputError):
+    """The polynomial read-out was asked about a line that it was not trained on."""
+
+    def __init__(
+        self, message: str = "the polynomial read-out answers only for the lines it was trained on"
+    ) -> None:
+        super().__init__(message)

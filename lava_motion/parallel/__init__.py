@@ -1,0 +1,1 @@
+"""Independent jobs on several cores, or on a Dask cluster."""

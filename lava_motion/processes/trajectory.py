@@ -1,0 +1,93 @@
+"""The Readout process."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from lava_motion.networks.trajectory.arrival import Arrival
+from lava_motion.networks.trajectory.network import TrajectoryNetwork
+from lava_motion.processes.follower import Follower
+from lava_motion.processes.model import PACKET_IN, PacketModel
+from lava_motion.processes.ports import PacketInPort
+from lava_motion.processes.process import PacketProcess
+
+from lava.magma.core.decorator import implements, requires
+from lava.magma.core.model.py.ports import PyInPort, PyOutPort
+from lava.magma.core.model.py.type import LavaPyType
+from lava.magma.core.process.ports.ports import OutPort
+from lava.magma.core.resources import CPU
+from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
+
+__all__ = ["Readout"]
+
+
+class Readout(PacketProcess):
+    """Predicts a ball's arrival from a trajectory network's spikes, in the pixels of its grid.
+
+    Ports: `s_in` takes the last layer's spikes, and `events_in` the first layer's input. `a_out`
+    sends four floats every step: the direction (left -1, right +1), the arrival height, and the
+    ends of its 90% interval; or NaN while there is no flight.
+
+    Args:
+        network: a trained TrajectoryNetwork.
+        line_x, readout: as for its `predict`.
+        live: answer for the flight now in the air, for a camera that sees one throw after another.
+            Otherwise the answer is a recording's first crossing of the line.
+        resume: another Readout's `snapshot()`, to go on with its recording.
+        capacity: the most events in one packet; by default 4096. The rest follow in later steps.
+        name: the process's name in Lava.
+    """
+
+    def __init__(
+        self,
+        network: TrajectoryNetwork,
+        *,
+        line_x: float | None = None,
+        readout: str = "combined",
+        live: bool = False,
+        resume: Any = None,
+        capacity: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not isinstance(network, TrajectoryNetwork):
+            raise TypeError(f"Readout takes a TrajectoryNetwork, not a {type(network).__name__}")
+        own = copy.copy(network)
+        own.layers = []  # the worker needs the read-outs only
+        follower = Follower(copy.deepcopy(own), readout, line_x, live)
+        if resume is not None:
+            if not isinstance(resume, Follower):
+                raise TypeError(f"resume takes a Readout's snapshot, not a {type(resume).__name__}")
+            follower.take_over(copy.deepcopy(resume))
+        super().__init__(follower, name=name)
+        self.s_in = PacketInPort(network.layers[-1].out_shape, capacity=capacity)
+        self.events_in = PacketInPort(network.layers[0].in_shape, capacity=capacity)
+        self.a_out = OutPort(shape=(4,))
+
+    def arrival(self) -> Arrival | None:
+        """The answer for the present recording so far. It works after `stop()` too."""
+        return self._call(Follower.arrival)
+
+    def snapshot(self) -> Any:
+        """What it has seen so far, for `resume` or a pickle. It works after `stop()` too."""
+        return self._call(copy.deepcopy)
+
+
+@implements(proc=Readout, protocol=LoihiProtocol)
+@requires(CPU)
+class ReadoutModel(PacketModel):
+    """Answers once a step."""
+
+    s_in: PyInPort = PACKET_IN
+    events_in: PyInPort = PACKET_IN
+    a_out: PyOutPort = LavaPyType(PyOutPort.VEC_DENSE, float)
+
+    def run_spk(self) -> None:
+        events, spikes = self.receive("events_in"), self.receive()
+        with self.lock:
+            self.node.add(events, spikes)
+            arrival = self.node.arrival() if self.a_out.csp_ports else None
+        if arrival is None:
+            self.a_out.send(np.full(4, np.nan))
+        else:
+            self.a_out.send(np.array([1 if arrival.direction == "right" else -1, *arrival[2:]]))

@@ -1,1 +1,0 @@
-"""The back ends. Only the folder `lava` imports Lava."""

@@ -1,5 +1,0 @@
-"""`reproduce parameters`: the parameter study of Oudjail and Martinet 2020."""
-
-from lava_motion.systems.direction.parameter_study._run import run
-
-__all__ = ["run"]

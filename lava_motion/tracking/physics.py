@@ -1,0 +1,289 @@
+"""A ball's path in the picture, with air drag and perspective, and how well sightings fix it.
+
+With τ the time since a reference, and k the share of its speed that drag takes in each pixel:
+
+    position = p + (v · f + a · h) / (1 + κ · f + λ · h)
+    f'' = -k · speed · f',   h'' = 1 - k · speed · h'       (f = τ and h = τ² / 2 without drag)
+
+The divisor is the ball's distance from the camera, relative to that at the reference. Without k, κ
+and λ this is the plain parabola. A few sightings cannot fix them, so several priors compete, from
+"none of it" to "much", beside several levels of noise. Each is weighted by its evidence.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lava_motion.core.numerics.compiling import compiled
+from lava_motion.tracking.least_squares import robust_step
+
+X, Y, VX, VY, AX, AY, RECEDING, TILT, DRAG = range(9)
+"""The order of a path's parameters: p, v, a, κ, λ and k."""
+T, RADIUS, ERROR, BELIEF = 0, 3, 4, 5
+XY = slice(1, 3)
+"""The columns of a table of sightings."""
+
+# For each prior: how oblique the view is (1: 23°, as a standard deviation), the mean of the drag
+# in ball diameters⁻¹ (a basketball has 0.005, a tennis ball 0.001), and its weight.
+_PRIORS = np.array([[0.01, 0.00003, 0.1], [0.3, 0.003, 0.3], [1, 0.005, 0.4], [1.6, 0.014, 0.2]])
+_OBLIQUE, _ROLL, _PITCH = 0.4, 0.03, 0.15
+# Noise as a multiple of the network's own estimate; and errors of the timestamps, in frames.
+_SCALES, _SCALE_WEIGHTS = np.array([0.1, 0.2, 0.4, 0.8, 1.6]), np.array([1, 4, 8, 6, 1]) / 20
+_JITTERS, _JITTER_WEIGHTS = np.array([0.002, 0.05, 0.25]), np.array([0.6, 0.25, 0.15])
+_NOISES = np.array([(scale, jitter) for scale in _SCALES for jitter in _JITTERS])
+_NOISE_ODDS = np.log(np.outer(_SCALE_WEIGHTS, _JITTER_WEIGHTS)).ravel()
+_MOST_POINTS = 24
+_NUDGES_S = np.array([[1e-4], [-1e-4]])
+_SIZE_DRIFT = 0.1  # the share by which blur and background change a ball's apparent size
+
+
+@compiled
+def _rates(path: np.ndarray, df: float, dh: float) -> tuple[float, float]:
+    vx, vy = path[VX] * df + path[AX] * dh, path[VY] * df + path[AY] * dh
+    loss = min(max(path[DRAG] * math.sqrt(vx * vx + vy * vy), -2.0), 8.0)
+    return -loss * df, 1 - loss * dh
+
+
+@compiled
+def _integrated(paths: np.ndarray, tau: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """For paths (m, 9) at times (m or 1, n): x, y, the divisor, f, h, f' and h' in (m, n, 7).
+
+    It uses Runge and Kutta's method, and starts each time from the one before it.
+    """
+    for row, path in enumerate(paths):
+        now, f, h, df, dh = 0.0, 0.0, 0.0, 1.0, 0.0
+        pace = math.hypot(path[VX], path[VY]) * abs(path[DRAG])
+        pace += 2 * math.sqrt(math.hypot(path[AX], path[AY]) * abs(path[DRAG]))
+        for column, until in enumerate(tau[row % len(tau)]):
+            steps = int(min(abs(until - now) * pace * 4, 40.0)) + 1
+            step, now = (until - now) / steps, until
+            for _ in range(steps):
+                f1, h1 = _rates(path, df, dh)
+                f2, h2 = _rates(path, df + step / 2 * f1, dh + step / 2 * h1)
+                f3, h3 = _rates(path, df + step * (2 * f2 - f1), dh + step * (2 * h2 - h1))
+                f += step * (df + step * (f1 + 2 * f2) / 6)
+                h += step * (dh + step * (h1 + 2 * h2) / 6)
+                df, dh = df + step * (f1 + 4 * f2 + f3) / 6, dh + step * (h1 + 4 * h2 + h3) / 6
+            depth, own = max(1 + path[RECEDING] * f + path[TILT] * h, 0.1), out[row, column]
+            own[0] = path[X] + (path[VX] * f + path[AX] * h) / depth
+            own[1] = path[Y] + (path[VY] * f + path[AY] * h) / depth
+            own[2], own[3], own[4], own[5], own[6] = depth, f, h, df, dh
+    return out
+
+
+def _flown(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """The same for paths (..., 9) at times (n,) or (..., n)."""
+    count = tau.shape[-1]
+    times = np.ascontiguousarray(tau, float).reshape(math.prod(tau.shape[:-1]), count)
+    out = np.empty((path.size // 9, count, 7))
+    return _integrated(path.reshape(-1, 9), times, out).reshape(*path.shape[:-1], count, 7)
+
+
+def position(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """Paths (..., 9) at times (n,) or (..., n) since their reference → (..., n, 2)."""
+    return _flown(path, tau)[..., :2]
+
+
+def rebased(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """The same paths (..., 9), with their reference later by `tau` (...)."""
+    place, depth, _, _, df, dh = np.split(_flown(path, tau[..., None])[..., 0, :], range(2, 7), -1)
+    receding, tilt, drag = (path[..., n, None] for n in (RECEDING, TILT, DRAG))
+    moved = place - path[..., X:VX]
+    receding = receding * df + tilt * dh
+    velocity = path[..., VX:AX] * df + path[..., AX:RECEDING] * dh - moved * receding
+    rates = np.concatenate([velocity, path[..., AX:RECEDING] - moved * tilt, receding, tilt], -1)
+    return np.concatenate([place, rates / depth, drag * depth], -1)
+
+
+def _slopes(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """How the positions change with each parameter: (..., n, 2, 9)."""
+    flown, nudged = _flown(path, tau), path.copy()
+    moved, shares = flown[..., :2] - path[..., None, X:VX], flown[..., 3:5] / flown[..., 2:3]
+    slopes = np.zeros((*moved.shape, 9))
+    for first, factor in ((X, 1), (VX, shares[..., 0]), (AX, shares[..., 1])):
+        slopes[..., 0, first] = slopes[..., 1, first + 1] = factor
+    slopes[..., RECEDING:DRAG] = -moved[..., None] * shares[..., None, :]
+    nudged[..., DRAG] += 1e-7
+    slopes[..., DRAG] = (position(nudged, tau) - flown[..., :2]) / 1e-7
+    return slopes
+
+
+def median(values: np.ndarray, share: float = 0.5) -> float:
+    """The median or another quantile, at a twentieth of NumPy's cost for a few values."""
+    ordered, place = np.sort(values), share * (len(values) - 1)
+    low, high = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
+    return low + place % 1 * (high - low)
+
+
+class Parabola(NamedTuple):
+    """The least-squares curve of second degree in x and y: rows p, v and a at `time_s`."""
+
+    time_s: float
+    terms: np.ndarray
+
+    @classmethod
+    def through(cls, t: np.ndarray, xy: np.ndarray, errors: np.ndarray) -> "Parabola":
+        """Fit three or more points."""
+        middle = float(t[0] + t[-1]) / 2
+        design = _powers(t - middle) / errors[:, None]
+        return cls(middle, np.linalg.solve(design.T @ design, design.T @ (xy / errors[:, None])))
+
+    def at(self, t: np.ndarray) -> np.ndarray:
+        """Positions (n, 2)."""
+        return _powers(t - self.time_s) @ self.terms
+
+    def velocity(self, t: np.ndarray) -> np.ndarray:
+        """Velocities (n, 2)."""
+        return self.terms[1] + (t - self.time_s)[:, None] * self.terms[2]
+
+
+def _powers(tau: np.ndarray) -> np.ndarray:
+    return np.array([tau**0, tau, tau * tau / 2]).T
+
+
+class Fit(NamedTuple):
+    """What is known of a path: a mixture of normal distributions, one for each prior.
+
+    Attributes:
+        time_s: the paths' reference time.
+        paths, covariances, weights: (priors, 9), (priors, 9, 9) and (priors,).
+        roughness: the obliqueness that each prior assumes.
+        noise: the likeliest multiple of the network's errors, and error of the timestamps in s.
+        surprise: the squared distance of the likeliest path from the broadest prior, in sigmas.
+    """
+
+    time_s: float
+    paths: np.ndarray
+    covariances: np.ndarray
+    weights: np.ndarray
+    roughness: np.ndarray
+    noise: tuple[float, float]
+    surprise: float
+
+    @property
+    def path(self) -> np.ndarray:
+        """The mean path."""
+        return self.weights @ self.paths
+
+    def at(self, t_s: np.ndarray) -> np.ndarray:
+        """The mean path's positions (n, 2)."""
+        return position(self.path, np.asarray(t_s) - self.time_s)
+
+    def velocity(self, t_s: np.ndarray) -> np.ndarray:
+        """Its velocities (n, 2)."""
+        later, earlier = position(np.array([self.path] * 2), _NUDGES_S + t_s - self.time_s)
+        return (later - earlier) / (2 * _NUDGES_S[0])
+
+    def draw(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A path for each row of standard normal numbers (n, 9), and its prior's roughness.
+
+        Rows 2i and 2i + 1 come from the same prior.
+        """
+        shares = (np.arange(len(normals)) // 2 * 2 + 1) / len(normals)
+        prior = np.minimum(np.searchsorted(np.cumsum(self.weights), shares), len(self.weights) - 1)
+        sizes = np.sqrt(np.einsum("pii->pi", self.covariances))
+        values, axes = np.linalg.eigh(self.covariances / (sizes[:, :, None] * sizes[:, None]))
+        roots = sizes[:, :, None] * (axes * np.sqrt(values.clip(0))[:, None]) @ axes.swapaxes(1, 2)
+        paths = self.paths[prior] + np.einsum("nij,nj->ni", roots[prior], normals)
+        return paths, self.roughness[prior]
+
+
+def _priors(curve: Parabola, diameter: float, focal: float) -> tuple[np.ndarray, np.ndarray]:
+    """The parameters' means and precisions under each prior, (priors, 9)."""
+    (vx, vy), gravity = np.abs(curve.terms[1]), np.hypot(*curve.terms[2]) + diameter
+    oblique, drag = _PRIORS[:, 0], _PRIORS[:, 1] / diameter
+    means, sizes = np.zeros((len(_PRIORS), 9)), np.full((len(_PRIORS), 9), 1e6)
+    means[:, DRAG], sizes[:, DRAG] = drag, 0.7 * drag
+    sizes[:, AX] = oblique * gravity * np.hypot(_ROLL, 0.25 * _PITCH)
+    sizes[:, RECEDING] = oblique * (_OBLIQUE * vx + _PITCH * vy + diameter) / focal
+    sizes[:, TILT] = oblique * _PITCH * gravity / focal
+    return means, sizes**-2
+
+
+def _shrinking(points: np.ndarray) -> tuple[float, float]:
+    """κ as the ball's size tells it, and its standard deviation. Blur makes that a rough guide."""
+    tau, sizes = points[:, T] - points[:, T].mean(), np.log(points[:, RADIUS])
+    slope = tau @ sizes / (tau @ tau)
+    scatter = np.std(sizes - slope * tau, ddof=2)
+    return -slope, math.hypot(2 * scatter / math.sqrt(tau @ tau), _SIZE_DRIFT / np.ptp(tau))
+
+
+def _thinned(points: np.ndarray, curve: Parabola) -> np.ndarray:
+    """At most _MOST_POINTS. Neighbouring frames err alike, so their mean is little surer."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    firsts = np.linspace(0, len(points), _MOST_POINTS, endpoint=False).astype(int)
+    rests = points.copy()
+    rests[:, XY] -= curve.at(points[:, T])
+    weights = points[:, ERROR] ** -2
+    totals, counts = np.add.reduceat(weights, firsts), np.diff(firsts, append=len(points))
+    means = np.add.reduceat(rests * weights[:, None], firsts) / totals[:, None]
+    means[:, XY] += curve.at(means[:, T])
+    means[:, ERROR] = totals**-0.5 * counts**0.25
+    return means
+
+
+def _path_axes(velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Unit vectors along and across the path (n, 2, 2), and the speeds."""
+    speeds = np.hypot(*velocities.T) + 1e-9
+    along = (velocities + np.array([1e-9, 0])) / speeds[:, None]
+    return np.stack([along, along[:, ::-1] * (-1, 1)], 1), speeds
+
+
+def _variances(
+    errors: np.ndarray, speeds: np.ndarray, scale: object, jitter_s: object
+) -> np.ndarray:
+    """Along and across the path. A wrong timestamp moves a sighting along it."""
+    across = np.multiply.outer(scale, errors) ** 2  # type: ignore[call-overload]
+    return np.stack([across + np.multiply.outer(jitter_s, speeds) ** 2, across], -1)  # type: ignore[call-overload]
+
+
+def fit_path(points: np.ndarray, focal_px: float) -> Fit:
+    """Fit four or more sightings, by Gauss-Newton steps in which outliers count for less."""
+    curve = Parabola.through(points[:, T], points[:, XY], points[:, ERROR])
+    means, precisions = _priors(curve, 2 * median(points[:, RADIUS]), focal_px)
+    receding, doubt = _shrinking(points)
+    total = precisions[:, RECEDING] + doubt**-2
+    means[:, RECEDING], precisions[:, RECEDING] = receding / doubt**2 / total, total
+    frame_s = median(np.diff(points[:, T]))
+    points = _thinned(points, curve)
+    tau, (axes, speeds) = points[:, T] - curve.time_s, _path_axes(curve.velocity(points[:, T]))
+    noises = _NOISES * (1, frame_s)
+    plain = 1 / _variances(points[:, ERROR], speeds, *noises.T).reshape(len(noises), -1)
+    paths, trust = means.copy(), np.ones((len(means), *plain.shape))
+    paths[:, :RECEDING] = curve.terms.ravel()
+    means[:, [X, Y, VX, VY, AY]] = paths[:, [X, Y, VX, VY, AY]]
+    steps, odds = np.empty((*trust.shape[:2], 9)), np.empty(trust.shape[:2])
+    known = (np.log(plain).sum(1) + np.log(precisions).sum(1)[:, None]) / 2
+    known += _NOISE_ODDS + np.log(_PRIORS[:, 2:])
+    for _ in range(3):
+        misses = (points[:, XY] - position(paths, tau))[..., None]
+        rows = (axes @ np.concatenate([_slopes(paths, tau), misses], -1)).reshape(
+            len(paths), -1, 10
+        )
+        products = (rows[..., None] * rows[..., None, :]).reshape(len(paths), -1, 100)
+        normal = ((plain * trust) @ products).reshape(*odds.shape, 10, 10)
+        robust_step(rows, plain, precisions, means - paths, normal.copy(), trust, steps, odds)
+        odds += known
+        shares = np.exp(odds - odds.max(1, keepdims=True))
+        shares /= shares.sum(1, keepdims=True)
+        paths = paths + (shares[:, None] @ steps)[:, 0]
+    information = normal[..., :9, :9] + precisions[:, None, None] * np.eye(9)
+    evidence = np.exp(odds - odds.max())
+    covariances = np.einsum("pn,pnij->pij", shares, np.linalg.inv(information))
+    noise = noises[evidence.sum(0).argmax()].tolist()
+    weights = evidence.sum(1) / evidence.sum()
+    surprise = float((precisions[-1] * (weights @ paths - means[-1]) ** 2).sum())
+    return Fit(curve.time_s, paths, covariances, weights, _PRIORS[:, 0], tuple(noise), surprise)
+
+
+def squared_misses(fit: Fit, points: np.ndarray, least_scale: float) -> np.ndarray:
+    """The squared distances of sightings from a path, in sigmas that include its uncertainty."""
+    best, tau = fit.weights.argmax(), points[:, T] - fit.time_s
+    axes, speeds = _path_axes(fit.velocity(points[:, T]))
+    misses = (axes @ (points[:, XY] - position(fit.paths[best], tau))[..., None])[..., 0]
+    slopes = axes @ _slopes(fit.paths[best], tau)
+    doubt = np.einsum("nai,ij,naj->na", slopes, fit.covariances[best], slopes)
+    noise = _variances(points[:, ERROR], speeds, max(fit.noise[0], least_scale), fit.noise[1])
+    return (misses**2 / (noise + doubt)).sum(1)
