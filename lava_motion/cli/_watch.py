@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from lava_motion.cli._common import emit, json_option
-from lava_motion.cli._reading import reading_options
+from lava_motion.cli._reading import parse_size, reading_options
 from lava_motion.cli._targets import target_options
 
 
@@ -23,16 +23,26 @@ from lava_motion.cli._targets import target_options
     default="direct",
     help="Where the network runs; results are equal. The default, direct, has the least delay.",
 )
+@click.option("--size", metavar="WxH", callback=parse_size, help="Ask a webcam for this size.")
+@click.option("--mjpeg", is_flag=True, help="Ask a webcam for MJPEG, which allows higher rates.")
 @json_option
 @reading_options
 def watch(
-    source: str, model: str, asked: dict[str, Any], backend: str, as_json: bool, reading: Any
+    source: str,
+    model: str,
+    asked: dict[str, Any],
+    backend: str,
+    size: tuple[int, int] | None,
+    mjpeg: bool,
+    as_json: bool,
+    reading: Any,
 ) -> None:
     """Say when and where a ball will arrive, while it flies.
 
     \b
     SOURCE is one of:
-      0, /dev/video0, camera:NAME  a webcam
+      0, /dev/video0, camera:NAME  a webcam; --fps asks it for a rate
+      rtsp://..., http://...       a network camera
       events                       an event camera
       -                            a video stream on standard input
       FILE                         a recording, played at its own pace
@@ -41,7 +51,9 @@ def watch(
     It drops frames rather than lag. Ctrl-C ends it.
     """
     import lava_motion
+    from lava_motion.io import CameraMode
 
+    asked["mode"] = CameraMode(size=size, mjpeg=mjpeg)
     updates: Any = lava_motion.watch(source, model, backend=backend, reading=reading, **asked)
     frames, dropped, was_flying = 0, 0, True
     try:

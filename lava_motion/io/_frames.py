@@ -1,12 +1,16 @@
-"""The frames of a video or a folder of images, with their times, as PyAV decodes them."""
+"""The frames of a video or a folder of images, and when each was taken."""
 
 import contextlib
+import functools
 import re
-from collections.abc import Generator, Iterator
+import sys
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import as_shape
@@ -16,13 +20,36 @@ from lava_motion.io._folders import images_in
 
 # A playlist or a reference inside a file must not make us fetch anything.
 _OPEN: dict[str, Any] = {"container_options": {"protocol_whitelist": "file"}}
-# Older PyAV refuses a whole file for a title that is not UTF-8, unless it is told otherwise.
-if "metadata_errors" in (av.open.__doc__ or ""):
+if sys.version_info < (3, 12):  # where PyAV is older than 19, and refuses a title that is not UTF-8
     _OPEN["metadata_errors"] = "replace"
 _VIDEO_SUFFIXES = {
     *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".avi", ".wmv", ".flv", ".ogv"),
     *(".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".gif", ".y4m", ".h264", ".mjpeg"),
 }
+# Pictures one after another, for which FFmpeg makes up a rate of 25 frames/s.
+_BARE_PICTURES = re.compile(r"mjpeg|mpjpeg|\w+_pipe")
+_USUAL_FPS = 30
+DAMAGED_IN_A_ROW = 30
+_DAMAGED_SHARE = 0.1
+
+# Frames of a burst are stamped closer than this share of the mean gap, and than a screen's 60 Hz.
+_BURST_GAP_SHARE, _BURST_GAP_S = 1 / 3, 0.012
+_LONGEST_BURST = 30  # a longer run is a true change of rate
+_UNEVEN_SHARE = 0.5  # of the mean gap. If spreading leaves more, the rate truly varies
+
+_THUMBNAIL_PX = 320
+_NOISE_LEVELS = 8  # of 255: what compression does to a pixel that has not changed
+_LEAST_MOTION = 400  # one pixel that changes by 20 levels more than that
+_REPEAT_SHARE = 0.02  # of the change before and after it
+_MOST_REPEATS = 3  # 15 frames/s in a file of 60
+_CADENCES = (5, 6)  # one frame in so many is a copy, where 24 or 25 frames/s became 30
+
+
+class Shown(NamedTuple):
+    """A picture as stored, and when it starts."""
+
+    picture: av.VideoFrame
+    start_us: int
 
 
 class Frame(NamedTuple):
@@ -34,16 +61,40 @@ class Frame(NamedTuple):
     pixel_aspect: float = 1.0
 
 
-def frames_of(path: Path, fps: float | None, threads: bool = False) -> Generator[Frame, None, None]:
-    """Every frame, timed from the first by `fps`, or else by the video's timestamps.
+def frames_of(
+    path: Path, fps: float | None, *, threads: bool = False, repeats: bool = False
+) -> Generator[Frame, None, None]:
+    """The frames, timed from the first by `fps`, or else by the video's timestamps.
 
-    With `threads`, the decoder works on several frames at once.
+    With `threads`, the decoder works on several frames at once. Unless `repeats` are wanted, a
+    frame that only repeats the one before it is left out, and that one lasts longer.
     """
-    yield from _image_frames(path, fps) if path.is_dir() else _video_frames(path, fps, threads)
+    with contextlib.ExitStack() as stack:
+        if path.is_dir():
+            shown, aspect = _images(path, fps), 1.0
+            period_s = 1 / (fps or _USUAL_FPS)
+        else:
+            known = path.suffix.lower() in _VIDEO_SUFFIXES
+            fault = "damaged, or not a video" if known else UNKNOWN_FORMAT
+            video = stack.enter_context(_opened(str(path.absolute()), fault))
+            if threads:
+                video.codec_context.thread_type = "AUTO"
+            schedule = _Schedule({}, 1 / fps) if fps else _schedule(video, path)
+            shown, aspect = _timed(video, schedule, path), float(video.sample_aspect_ratio or 1)
+            period_s = schedule.period_s
+        held = None
+        for frame in shown if repeats else without_repeats(shown):
+            if held:
+                yield Frame(*held, frame.start_us, aspect)
+            held = frame
+        if held:
+            end_us = round((round(held.start_us / 1e6 / period_s) + 1) * period_s * 1e6)
+            on_time = abs(end_us - held.start_us - period_s * 1e6) <= 1  # so rounding adds not up
+            yield Frame(*held, end_us if on_time else held.start_us + round(period_s * 1e6), aspect)
 
 
 @contextlib.contextmanager
-def _decoding(source: Any, what: str) -> Iterator[Any]:
+def _opened(source: Any, what: str) -> Iterator[Any]:
     try:
         with av.open(source, **_OPEN) as container:
             streams = [s for s in container.streams.video if s.codec_context is not None]
@@ -57,39 +108,134 @@ def _decoding(source: Any, what: str) -> Iterator[Any]:
         raise InputError(f"{what} ({error.strerror})") from error
 
 
-def _video_frames(path: Path, fps: float | None, threads: bool) -> Iterator[Frame]:
-    fault = "damaged, or not a video" if path.suffix.lower() in _VIDEO_SUFFIXES else UNKNOWN_FORMAT
-    with _decoding(str(path.absolute()), fault) as video:
-        if threads:
-            video.thread_type = "AUTO"
-        period_s = 1 / float(fps or video.average_rate or video.guessed_rate or 30)
-        aspect, tick_s = float(video.sample_aspect_ratio or 1), float(video.time_base or 0)
-        held, start_us, now_s, origin = None, 0, 0.0, None
-        for picture in _pictures(video, path.stat().st_size):
-            before_s, now_s = now_s, now_s + period_s if held else now_s
-            if fps is None and picture.pts is not None and tick_s:
-                origin = picture.pts if origin is None else origin
-                stated_s = (picture.pts - origin) * tick_s
-                now_s = stated_s if stated_s > before_s else now_s
-            if held:
-                end_us = max(round(now_s * 10**6), start_us + 1)
-                yield Frame(held, start_us, end_us, aspect)
-                start_us = end_us
-            held = picture
-        if held:
-            end_us = max(round((now_s + period_s) * 10**6), start_us + 1)
-            yield Frame(held, start_us, end_us, aspect)
+def has_stamps(video: Any) -> bool:
+    """Whether a stream stores a time for each frame. A bare one, such as `.h264`, does not."""
+    kind = video.container.format
+    bare = kind.flags & av.format.Flags.no_timestamps.value or _BARE_PICTURES.fullmatch(kind.name)
+    return not bare
 
 
-def _pictures(video: Any, file_bytes: int) -> Iterator[av.VideoFrame]:
-    """Decode to the end, where FFmpeg would pass over a missing tail in silence."""
+def stated_rate(video: Any) -> float | None:
+    """The frames per second that a stream states, as against those that FFmpeg assumes."""
+    if has_stamps(video):
+        return float(video.average_rate or video.guessed_rate or 0) or None
+    if _BARE_PICTURES.fullmatch(video.container.format.name):
+        return None
+    return float(video.codec_context.framerate or 0) or None
+
+
+class _Schedule(NamedTuple):
+    """The time in seconds for each timestamp, and the period for frames without a usable one."""
+
+    times_s: dict[int, float]
+    period_s: float
+
+
+def _schedule(video: Any, path: Path) -> _Schedule:
+    rate = stated_rate(video)
+    if not has_stamps(video) or video.container.format.name == "yuv4mpegpipe":
+        if rate is None:
+            raise InputError("the video has no timestamps and no frame rate; give it with --fps")
+        return _Schedule({}, 1 / rate)
+    facts = path.stat()
+    stamps = _stamps(str(path.absolute()), facts.st_size, facts.st_mtime_ns)
+    times_s, period_s = stamps * float(video.time_base), 1 / (rate or _USUAL_FPS)
+    if (even_s := without_bursts(times_s)) is not times_s:
+        period_s = float(np.median(np.diff(even_s)))
+    # Backwards, so that a stamp which several frames share has the time of the first.
+    return _Schedule(dict(zip(stamps.tolist()[::-1], even_s.tolist()[::-1], strict=True)), period_s)
+
+
+@functools.lru_cache(4)
+def _stamps(name: str, *_version: int) -> np.ndarray:
+    """A file's timestamps in order, up to where its clock starts again. Nothing is decoded."""
+    stamps, decoded_at = [], -np.inf
+    with _opened(name, "damaged") as video, contextlib.suppress(av.FFmpegError):
+        for packet in video.container.demux(video):
+            if packet.dts is not None:
+                if packet.dts < decoded_at:
+                    break
+                decoded_at = packet.dts
+            if packet.size and (stamp := packet.dts if _is_avi(video) else packet.pts) is not None:
+                stamps.append(stamp)
+    return np.sort(np.array(stamps, np.int64))
+
+
+def _is_avi(video: Any) -> bool:
+    """AVI stores no time of showing: the n-th frame shown has the time of the n-th one stored."""
+    return bool(video.container.format.name == "avi")
+
+
+def without_bursts(times_s: np.ndarray) -> np.ndarray:
+    """When frames were taken that were stamped as they arrived, several at once.
+
+    One end of each burst is taken as true, whichever makes the frames more even, and the others are
+    spread between. Without bursts, `times_s` itself comes back.
+    """
+    gaps_s, numbers = np.diff(times_s), np.arange(len(times_s))
+    if len(gaps_s) < 2:
+        return times_s
+    close = gaps_s < min(_BURST_GAP_S, _BURST_GAP_SHARE * gaps_s.mean())
+    runs = np.cumsum(~close)
+    close &= np.bincount(runs, close)[runs] < _LONGEST_BURST
+    if not close.any():
+        return times_s
+
+    def spread(true: np.ndarray) -> np.ndarray:
+        period_s, start_s = np.polyfit(numbers[true], times_s[true], 1)
+        late_s = times_s[true] - start_s - period_s * numbers[true]
+        # Where bursts are the rule, their own times are rough too, and a steady rate is likelier.
+        steady = close.mean() > _BURST_GAP_SHARE and abs(late_s).max() < 2 * period_s
+        late_s = np.interp(numbers, numbers[true], late_s * (not steady))
+        return start_s + period_s * numbers + late_s
+
+    firsts, lasts = np.append(True, ~close), np.append(~close, True)
+    unevenness = [np.std(np.diff(times_s[end]) / np.diff(numbers[end])) for end in (lasts, firsts)]
+    if min(unevenness) > _UNEVEN_SHARE * gaps_s.mean():
+        return times_s
+    return spread((lasts, firsts)[np.argmin(unevenness)])
+
+
+def decoded(packets: Iterable[Any]) -> Iterator[av.VideoFrame | None]:
+    """The pictures in packets, with None for each that is too damaged to decode."""
+    for packet in packets:
+        try:
+            yield from packet.decode()
+        except (av.InvalidDataError, av.error.ArgumentError, av.error.PermissionError):
+            yield None
+
+
+def _timed(video: Any, schedule: _Schedule, path: Path) -> Iterator[Shown]:
+    in_order = iter(sorted(schedule.times_s.values())) if _is_avi(video) else None
+    now_s, origin_s, start_us, count, damaged = -schedule.period_s, None, -1, 0, 0
+    for picture in decoded(_packets(video, path.stat().st_size)):
+        stamp: Any = picture and picture.pts
+        time_s = next(in_order, None) if in_order else schedule.times_s.get(stamp)
+        count, damaged = count + 1, damaged + (picture is None)
+        if damaged > DAMAGED_IN_A_ROW + _DAMAGED_SHARE * count:
+            break
+        if picture is None and not in_order and schedule.times_s:
+            continue
+        before_s, now_s = now_s, now_s + schedule.period_s
+        if time_s is not None:
+            origin_s = time_s - now_s if origin_s is None else origin_s
+            now_s = time_s - origin_s if time_s - origin_s > before_s else now_s
+        if picture is not None:
+            start_us = max(round(now_s * 1e6), start_us + 1)
+            yield Shown(picture, start_us)
+    if damaged > max(1, _DAMAGED_SHARE * count) or damaged == count > 0:
+        raise InputError(f"the video is damaged: {damaged} of {count} frames cannot be decoded")
+
+
+def _packets(video: Any, file_bytes: int) -> Iterator[Any]:
+    """Read to the end, where FFmpeg would pass over a missing tail in silence."""
     count, end_byte, end_s, tick_s = 0, 0, 0.0, float(video.time_base or 0)
     for packet in video.container.demux(video):
         if packet.size:
             count, end_byte = count + 1, (packet.pos or 0) + packet.size
             ticks = (packet.pts or packet.dts or 0) + (packet.duration or 0)
             end_s = max(end_s, ticks * tick_s)
-        yield from packet.decode()
+        yield packet
     kind = video.container.format.name
     if kind == "yuv4mpegpipe" and count and end_byte < file_bytes:
         raise InputError(f"the video is cut short, within frame {count + 1}")
@@ -106,26 +252,72 @@ def _stated_end_s(video: Any) -> float:
     """When the header says that the video ends, or 0."""
     if found := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", video.metadata.get("DURATION", "")):
         return int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3])
-    if video.container.format.name == "avi":
+    if _is_avi(video):
         return float(video.frames * video.time_base)
     return float((video.duration or 0) * video.time_base) if video.frames else 0.0
 
 
-def _image_frames(folder: Path, fps: float | None) -> Iterator[Frame]:
+def without_repeats(frames: Iterable[Shown]) -> Iterator[Shown]:
+    """Leave out the copies that raised a video's frame rate, and space the other frames evenly."""
+    copied_at, copied_us, cadence, period_us, last_us = -np.inf, 0, 0.0, 0.0, -1
+    for number, (frame, is_copy) in enumerate(_with_copies_marked(frames)):
+        since = number - copied_at
+        if is_copy:
+            cadence, period_us = since, (frame.start_us - copied_us) / since
+            copied_at, copied_us = number, frame.start_us
+            continue
+        shift_us = 0.0
+        if cadence in _CADENCES and since < cadence:
+            shift_us = (since - cadence / 2) * period_us / (cadence - 1)
+        last_us = max(round(frame.start_us + shift_us), last_us + 1)
+        yield Shown(frame.picture, last_us)
+
+
+def _with_copies_marked(frames: Iterable[Shown]) -> Iterator[tuple[Shown, bool]]:
+    """Copies are up to three still frames amid motion. No other frame is held back."""
+    reformatter, held = VideoReformatter(), list[tuple[Shown, int]]()
+    before, motion, size = None, 0, None
+    for frame in frames:
+        if size is None:
+            step = -(-max(frame.picture.width, frame.picture.height) // _THUMBNAIL_PX)
+            size = max(frame.picture.width // step, 1), max(frame.picture.height // step, 1)
+        small = reformatter.reformat(frame.picture, *size, "gray", interpolation="POINT")
+        grey = small.to_ndarray().astype(np.int16)
+        change = 0 if before is None else _change(before, grey)
+        before = grey
+        still = motion >= _LEAST_MOTION and change < _REPEAT_SHARE * motion
+        if still and len(held) < _MOST_REPEATS:
+            held.append((frame, change))
+            continue
+        moves_on = change >= _LEAST_MOTION and all(c < _REPEAT_SHARE * change for _, c in held)
+        yield from ((one, moves_on) for one, _ in held)
+        yield frame, False
+        held, motion = [], change
+    yield from ((one, False) for one, _ in held)
+
+
+def _change(before: np.ndarray, after: np.ndarray) -> int:
+    """The sum of squared differences, beyond the noise of compression."""
+    differences = np.abs(after - before)
+    beyond = differences[differences > _NOISE_LEVELS].astype(np.int64) - _NOISE_LEVELS
+    return int(beyond @ beyond)
+
+
+def _images(folder: Path, fps: float | None) -> Iterator[Shown]:
     images = images_in(folder)
     if not images:
-        raise InputError("is a folder, and holds no numbered images or .npz files")
+        raise InputError("is a folder, and holds no numbered images or NumPy files")
     if fps is None:
         raise InputError("a folder of images has no frame rate; give it with --fps")
     size = None
     for number, image in enumerate(images):
         note_input(image)
         # Opened here, since FFmpeg would take a % in the name for a pattern.
-        with image.open("rb") as file, _decoding(file, f"{image.name} is damaged") as video:
+        with image.open("rb") as file, _opened(file, f"{image.name} is damaged") as video:
             picture = next(video.container.decode(video), None)
         if picture is None:
             raise InputError(f"{image.name} is damaged")
         size = size or (picture.width, picture.height)
         if size != (picture.width, picture.height):
             raise InputError(f"{image.name} differs in size from {images[0].name}")
-        yield Frame(picture, round(number * 1e6 / fps), round((number + 1) * 1e6 / fps))
+        yield Shown(picture, round(number * 1e6 / fps))

@@ -1,49 +1,148 @@
-"""Live sources: a webcam, a video stream on standard input, and an event camera."""
+"""Live sources: webcams, network cameras, standard input, event cameras and a user's own frames."""
 
 import contextlib
 import itertools
+import os
 import re
 import sys
-from collections.abc import Iterator
-from typing import Any
+import time
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import av
+import numpy as np
+from PIL import Image
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Chunk, Shape, Stream, as_events, as_shape, make_events
-from lava_motion.io._frames import Frame
+from lava_motion.core.extras import require
+from lava_motion.core.geometry import Placement
+from lava_motion.io._frames import (
+    DAMAGED_IN_A_ROW,
+    Shown,
+    decoded,
+    has_stamps,
+    stated_rate,
+    without_repeats,
+)
+from lava_motion.io._pacing import Drops, ahead
+from lava_motion.io._upright import Upright
+
+Picture = tuple[int, int, np.ndarray]
+"""When a frame starts and ends, in µs, and its RGB bytes as (height, width, 3)."""
 
 EVENT_CAMERA = "events"
+_WEBCAM = re.compile(r"\d{1,2}|/dev/video\d+|camera:.+")
+_ADDRESS = re.compile(r"(rtsps?|https?)://.+", re.IGNORECASE)
 _BRIEF_PROBE = {"analyzeduration": "100000", "fpsprobesize": "0"}
-_CAMERA_TIMEOUT_S = 5.0
+# A stream must not make us read a local file. RTSP over TCP loses no packets.
+_NETWORK = {"protocol_whitelist": "http,https,tcp,tls,crypto,rtp", "rtsp_flags": "prefer_tcp"}
+_TIMEOUT_S = 5.0
+_POLL_S = 0.002
+_USUAL_FPS = 30
 _MOST_BACKLOG_S = 0.1
 
 
-def is_live_video(name: str) -> bool:
-    """Whether a name means standard input or a webcam."""
-    return bool(re.fullmatch(r"-|\d{1,2}|/dev/video\d+|camera:.+", name))
+class LiveVideo(NamedTuple):
+    """Frames that can be read once, and how the source's own pixels lie on them."""
+
+    placement: Placement
+    pictures: Iterator[Picture]
 
 
-def live_frames(name: str, fps: float | None) -> Iterator[Frame]:
-    """Each frame as soon as it is decoded, timed from the first. It lasts one microsecond."""
-    what = "the stream on standard input" if name == "-" else f"the camera {name}"
-    count = 0
+@dataclass(frozen=True, kw_only=True)
+class CameraMode:
+    """What to ask a webcam for. Without it, the camera stays as it is.
+
+    Attributes:
+        size: (width, height).
+        mjpeg: compressed frames. Most USB cameras reach their highest rates only so.
+
+    >>> CameraMode(size=(1280, 720), mjpeg=True).size
+    (1280, 720)
+    """
+
+    size: tuple[int, int] | None = None
+    mjpeg: bool = False
+
+
+def open_live(
+    source: Any,
+    long_side: int,
+    drops: Drops,
+    *,
+    fps: float | None = None,
+    mode: CameraMode | None = None,
+) -> LiveVideo | Stream | None:
+    """Open a live source, or return None for a recording, which `open_recording` reads.
+
+    Args:
+        source: a webcam's number or device, or `camera:NAME`; an `rtsp://` or `http://` address;
+            `-` for standard input; `events` for an event camera, which comes as a Stream; or
+            images, or pairs of seconds and an image, none of which is dropped.
+        long_side: frames are scaled to this many pixels along their longer side.
+        drops: counts the frames and packets that are left out so as not to lag.
+        fps: the rate to ask a webcam for. Cameras are timed by their own clock whatever it is, but
+            it times standard input and bare images.
+        mode: what else to ask a webcam for.
+    """
+    name = str(source) if isinstance(source, int | os.PathLike) else source
+    webcam = isinstance(name, str) and _WEBCAM.fullmatch(name)
+    if mode and mode != CameraMode() and not webcam:
+        raise InputError("only a webcam can be asked for a size or for MJPEG")
+    if not isinstance(name, str):
+        is_events = getattr(getattr(source, "dtype", None), "names", None)
+        if is_events or isinstance(source, Stream) or hasattr(source, "stream"):
+            return None
+        if not isinstance(source, Iterable):
+            raise InputError(f"there is nothing to watch in a {type(source).__name__}")
+        return _given_frames(source, long_side, fps)
+    if name == EVENT_CAMERA:
+        return _event_camera(drops)
+    if not (webcam or name == "-" or _ADDRESS.fullmatch(name)):
+        return None
+    frames = _frames(name, fps, mode or CameraMode())
+    pixel_aspect, first = next(frames), next(frames)
+    upright = Upright(first.picture, pixel_aspect)
+    placement = upright.placement(long_side)
+
+    def pictures() -> Iterator[Picture]:
+        with contextlib.closing(frames):
+            for picture, start_us in without_repeats(itertools.chain([first], frames)):
+                yield start_us, start_us + 1, upright.colour(picture, placement.scaled)
+
+    return LiveVideo(placement, ahead(pictures(), drops))
+
+
+def _frames(name: str, fps: float | None, mode: CameraMode) -> Generator[Any, None, None]:
+    """A pixel's width / height, and then each frame as soon as it is decoded."""
+    webcam, count = _WEBCAM.fullmatch(name), 0
+    what = f"the camera {name}" if webcam else f"the stream {re.sub('//.*@', '//', name)}"
+    what = "the stream on standard input" if name == "-" else what
     try:
-        with _open_stdin() if name == "-" else _open_webcam(name.removeprefix("camera:")) as source:
-            for count, frame in enumerate(_timed(source, fps), 1):  # noqa: B007
+        with _open_webcam(name, fps, mode) if webcam else _open_stream(name) as container:
+            if not container.streams.video:
+                raise InputError(f"{what} holds no video")
+            video = container.streams.video[0]
+            as_shape((video.codec_context.width or 1, video.codec_context.height or 1))
+            yield float(video.sample_aspect_ratio or 1)
+            for frame in _timed(video, fps if name == "-" else None, camera=name != "-"):
+                count += 1
                 yield frame
-    except (av.FFmpegError, IndexError) as error:
-        cause = getattr(error, "strerror", "it holds no video")
-        if count:
-            raise InputError(f"{what} was lost after {count} frames ({cause})") from error
-        raise InputError(f"{what} cannot be opened ({cause})") from error
-    if name != "-":
+    except av.FFmpegError as error:
+        cause = f"no answer in {_TIMEOUT_S:g} s" if isinstance(error, av.ExitError) else None
+        state = f"was lost after {count} frames" if count else "cannot be opened"
+        raise InputError(f"{what} {state} ({cause or error.strerror})") from None
+    if webcam:
         raise InputError(f"{what} was lost after {count} frames")
     if not count:
-        raise InputError(f"{what} has no frames. An .mp4 file cannot be piped; name it instead")
+        raise InputError(f"{what} has no frames. An .mp4 file cannot be streamed; name it instead")
 
 
-def _open_stdin() -> Any:
+def _open_stream(name: str) -> Any:
+    if name != "-":
+        return av.open(name, container_options=_NETWORK | _BRIEF_PROBE, timeout=_TIMEOUT_S)
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("- means a video stream on standard input, but nothing is piped in")
     if sys.platform == "linux":
@@ -54,63 +153,147 @@ def _open_stdin() -> Any:
     return av.open("pipe:0", container_options={"protocol_whitelist": "pipe", **_BRIEF_PROBE})
 
 
-def _open_webcam(name: str) -> Any:
-    options: dict[str, str]
+def _open_webcam(name: str, fps: float | None, mode: CameraMode) -> Any:
+    name = name.removeprefix("camera:")
+    options = {"video_size": "{}x{}".format(*mode.size)} if mode.size else {}
     if sys.platform == "darwin":
-        device, kind, options = name, "avfoundation", {"framerate": "30"}
+        if mode.mjpeg:
+            raise InputError("macOS chooses a camera's compression itself; leave --mjpeg out")
+        # Its own default, 29.97 frames/s, is one that most cameras refuse.
+        device, kind, fps = name, "avfoundation", fps or _USUAL_FPS
     elif sys.platform == "win32":
-        device, kind, options = f"video={name}", "dshow", {}
+        device, kind = f"video={name}", "dshow"
+        if mode.mjpeg:
+            # FFmpeg takes this choice from its own command line only, and PyAV cannot pass it.
+            raise InputError("on Windows, ask for a size and rate that only MJPEG offers instead")
     else:
-        device, kind, options = f"/dev/video{name}" if name.isdigit() else name, "v4l2", {}
-    return av.open(device, format=kind, container_options=options, timeout=_CAMERA_TIMEOUT_S)
+        device, kind = f"/dev/video{name}" if name.isdigit() else name, "v4l2"
+        options |= {"input_format": "mjpeg"} if mode.mjpeg else {}
+    options |= {"framerate": f"{fps:g}"} if fps else {}
+    return av.open(device, format=kind, container_options=options, timeout=_TIMEOUT_S)
 
 
-def _timed(container: Any, fps: float | None) -> Iterator[Frame]:
-    video = container.streams.video[0]
-    as_shape((video.codec_context.width or 1, video.codec_context.height or 1))
-    period_us = round(1e6 / float(fps or video.average_rate or video.guessed_rate or 30))
-    aspect, now_us, origin = float(video.sample_aspect_ratio or 1), -period_us, None
-    for number, picture in enumerate(container.decode(video)):
-        stated_us = round(number * 1e6 / fps) if fps else -1
-        if not fps and picture.time is not None:
-            origin = picture.time if origin is None else origin
-            stated_us = round((picture.time - origin) * 1e6)
-        now_us = stated_us if stated_us > max(now_us, -1) else now_us + period_us
-        yield Frame(picture, now_us, now_us + 1, aspect)
+def _packets(video: Any) -> Iterator[Any]:
+    """A stream's packets. A camera on macOS does not wait for one, but says to try again."""
+    last_s = time.monotonic()
+    while True:
+        try:
+            for packet in video.container.demux(video):
+                yield packet
+                last_s = time.monotonic()
+            return
+        except av.BlockingIOError:
+            if time.monotonic() - last_s > _TIMEOUT_S:
+                raise
+            time.sleep(_POLL_S)
 
 
-def open_event_camera(drivers: Any, lost: list[int]) -> Stream:
-    """The first camera that the module `neuromorphic_drivers` finds. It can be read once.
+def _timed(video: Any, fps: float | None, *, camera: bool) -> Iterator[Shown]:
+    """Frames timed from the first: by `fps`, their stamps, their rate, or else as they arrive."""
+    stamped, rate = has_stamps(video) and not fps, fps or stated_rate(video)
+    if not (stamped or rate or camera):
+        raise InputError("the stream has no timestamps and no frame rate; give it with --fps")
+    period_us = 1e6 / (rate or _USUAL_FPS)
+    # An AVI file numbers its frames in the order of decoding.
+    by_packet = video.container.format.name == "avi"
+    now_us, origin_s, damaged = -period_us, None, 0
+    for picture in decoded(_packets(video)):
+        damaged = damaged + 1 if picture is None else 0
+        if damaged > DAMAGED_IN_A_ROW:
+            raise InputError(f"{damaged} frames in a row cannot be decoded")
+        time_s = None if stamped or rate else time.monotonic()
+        if stamped and picture and (stamp := picture.dts if by_packet else picture.pts) is not None:
+            time_s = float(stamp * video.time_base)
+        origin_s = time_s if origin_s is None else origin_s
+        stated_us = -1 if time_s is None or origin_s is None else (time_s - origin_s) * 1e6
+        now_us = stated_us if stated_us >= max(now_us + 1, 0) else now_us + period_us
+        if picture:
+            yield Shown(picture, round(now_us))
 
-    The number of packets that had to be left out is added to `lost[0]`.
-    """
-    packets = _packets(drivers, lost)
+
+def _given_frames(items: Iterable[Any], long_side: int, fps: float | None) -> LiveVideo:
+    def timed() -> Iterator[tuple[int, np.ndarray]]:
+        first_s, before_us, shape = None, -1, None
+        for number, item in enumerate(items):
+            if not isinstance(item, tuple) and fps is None:
+                raise InputError("frames need times: give fps, or pairs of seconds and an image")
+            time_s, image = item if isinstance(item, tuple) else (number / (fps or 1), item)
+            image, first_s = np.asarray(image), time_s if first_s is None else first_s
+            _check_image(image, shape := shape or image.shape)
+            if not before_us + 1 <= (time_s - first_s) * 1e6 + 0.5 < 1e17:
+                raise InputError(f"frame {number + 1} is not later than the one before it")
+            before_us = int((time_s - first_s) * 1e6 + 0.5)
+            yield before_us, image
+
+    frames = timed()
+    if (first := next(frames, None)) is None:
+        raise InputError("there are no frames to watch")
+    height, width = first[1].shape[:2]
+    placement = Placement.fit((width, height), (long_side, long_side))._replace(offset=(0, 0))
+    every = itertools.chain([first], frames)
+    return LiveVideo(placement, ((t, t + 1, scaled(image, placement)) for t, image in every))
+
+
+def _check_image(image: np.ndarray, shape: tuple[int, ...]) -> None:
+    if image.ndim < 2 or image.shape[2:] not in ((), (3,), (4,)) or not image.size:
+        raise InputError(
+            f"a frame has the shape (height, width) or (height, width, 3), not {image.shape}"
+        )
+    if image.shape != shape:
+        raise InputError(f"a frame has the shape {image.shape}, but the first had {shape}")
+    if image.dtype != np.uint8 and (image.dtype.kind != "f" or image.max() > 1.5):
+        raise InputError(
+            f"a frame holds bytes, or floats from 0 to 1, not {image.dtype} up to {image.max()}"
+        )
+
+
+def scaled(image: np.ndarray, placement: Placement) -> np.ndarray:
+    """A grey or RGB image, as bytes or as floats from 0 to 1, as RGB bytes on the grid."""
+    if image.dtype != np.uint8:
+        image = (np.clip(np.nan_to_num(image), 0, 1) * 255 + 0.5).astype(np.uint8)
+    shrinks = placement.scaled[0] < placement.size[0]
+    method = Image.Resampling.BILINEAR if shrinks else Image.Resampling.BICUBIC
+    picture = Image.fromarray(image).resize(placement.scaled, method, reducing_gap=1.5)
+    return np.asarray(picture.convert("RGB"))
+
+
+def _event_camera(drops: Drops) -> Stream:
+    """The first camera that `neuromorphic_drivers` finds. It can be read once."""
+    packets = _event_packets(require("neuromorphic_drivers", "camera"), drops)
     shape, first = next(packets), next(packets)
     start_us = int(first.events["t"][0]) if len(first.events) else first.until_us
-    return Stream(chunks=lambda: _closing_chain(first, packets), shape=shape, start_us=start_us)
+
+    def chunks() -> Iterator[Chunk]:
+        with contextlib.closing(packets):
+            yield from itertools.chain([first], packets)
+
+    return Stream(chunks=chunks, shape=shape, start_us=start_us)
 
 
-def _closing_chain(first: Chunk, rest: Any) -> Iterator[Chunk]:
-    with contextlib.closing(rest):
-        yield from itertools.chain([first], rest)
-
-
-def _packets(drivers: Any, lost: list[int]) -> Iterator[Any]:
+def _event_packets(drivers: Any, drops: Drops) -> Generator[Any, None, None]:
     """The sensor's shape, and then its chunks."""
-    state = "cannot be opened"
+    opened, overflowed = False, 0
     try:
-        with drivers.open(iterator_timeout=_CAMERA_TIMEOUT_S) as device:
-            state, sensor = "was lost", device.properties()
+        with drivers.open(iterator_timeout=_TIMEOUT_S) as device:
+            opened, sensor = True, device.properties()
             yield Shape(sensor.width, sensor.height, 2)
             for status, packet in device:
                 if packet is None or status.ring is None:
-                    raise InputError(f"the event camera sent nothing for {_CAMERA_TIMEOUT_S:g} s")
+                    raise InputError(f"the event camera sent nothing for {_TIMEOUT_S:g} s")
+                # The driver keeps a running total of what did not fit in its buffer.
+                drops.count += status.ring.dropped_packets - overflowed
+                overflowed = status.ring.dropped_packets
                 events = packet.polarity_events
                 events = make_events([], [], [], []) if events is None else as_events(events)
                 yield Chunk(events, status.ring.current_t)
                 if status.delay() > _MOST_BACKLOG_S:
-                    lost[0] += status.ring.backlog
+                    drops.count += status.ring.backlog
                     device.clear_backlog(until=0)
     except RuntimeError as error:
-        raise InputError(f"the event camera {state} ({error})") from error
+        if opened:
+            raise InputError(f"the event camera was lost ({error})") from error
+        advice = "; run neuromorphic-drivers-install-udev-rules once, and plug it in again"
+        raise InputError(
+            f"the event camera cannot be opened ({error}){advice * (sys.platform == 'linux')}"
+        ) from error
     raise InputError("the event camera was lost")

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 _T = TypeVar("_T", bound=tuple)
@@ -12,11 +13,18 @@ _AHEAD = 8
 _LATE_S = 0.1
 
 
-def ahead(items: Iterator[_T], dropped: list[int] | None = None) -> Iterator[_T]:
+@dataclass
+class Drops:
+    """How many frames or packets of a live source have been left out so far."""
+
+    count: int = 0
+
+
+def ahead(items: Iterator[_T], drops: Drops | None = None) -> Iterator[_T]:
     """The same items, made on a second thread while the caller works on earlier ones.
 
-    With `dropped`, the source is live, and each item begins with its time in µs. When the caller
-    falls behind that clock, items are left out and counted in `dropped[0]`. A source that comes
+    With `drops`, the source is live, and each item begins with its time in µs. When the caller
+    falls behind that clock, items are left out and counted. A source that comes
     faster than its own clock, such as a file in a pipe, waits instead.
     """
     ready: queue.Queue[Any] = queue.Queue(_AHEAD)
@@ -43,11 +51,11 @@ def ahead(items: Iterator[_T], dropped: list[int] | None = None) -> Iterator[_T]
                 return
             if isinstance(item, BaseException):
                 raise item
-            if dropped is not None:
+            if drops is not None:
                 late_s = 0.0 if origin_s is None else time.monotonic() - item[0] / 1e6 - origin_s
                 # Going past the clock also works off what had piled up before the first item.
                 if late_s > (-_LATE_S if catching_up else _LATE_S) and _has_item(ready):
-                    dropped[0], catching_up = dropped[0] + 1, True
+                    drops.count, catching_up = drops.count + 1, True
                     continue
                 if origin_s is None or waited or late_s <= -_LATE_S * catching_up < 0:
                     origin_s = time.monotonic() - item[0] / 1e6
@@ -58,7 +66,7 @@ def ahead(items: Iterator[_T], dropped: list[int] | None = None) -> Iterator[_T]
         with suppress(queue.Empty):
             while True:
                 ready.get_nowait()
-        thread.join(None if dropped is None else 0.5)  # a live source may never send again
+        thread.join(None if drops is None else 0.5)  # a live source may never send again
 
 
 def _has_item(ready: queue.Queue[Any]) -> bool:

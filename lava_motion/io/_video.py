@@ -56,7 +56,8 @@ def colour_frames(
 
     Returns the upright video's own (width, height), how it is scaled (not at all if `long_side`
     is None), and a function that yields (start_us, end_us, RGB as uint8 (height, width, 3)) for
-    each frame, from the start on every call. Errors name the file.
+    each frame, from the start on every call. A frame that only repeats the one before it is left
+    out, and that one lasts longer. Errors name the file.
     """
     with naming(path):
         new_upright = _probe(path, reading)

@@ -7,7 +7,8 @@ import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE, join
 from lava_motion.io import ReadOptions
-from lava_motion.networks.ball.watching import as_ball, open_live
+from lava_motion.io._pacing import Drops
+from lava_motion.networks.ball.watching import as_ball, live_footage
 from lava_motion.processes.model import PACKET_IN, PacketModel
 from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketInPort
@@ -51,7 +52,8 @@ class FrameSource(Source):
         reading: ReadOptions | None = None,
         name: str | None = None,
     ) -> None:
-        footage = open_live(source, as_ball(network).params, reading or ReadOptions(), [0], pace)
+        params = as_ball(network).params
+        footage = live_footage(source, params, reading or ReadOptions(), Drops(), pace)
         super().__init__(footage, step_us=1, name=name)
         self.placement, self.size = footage.placement, footage.placement.scaled
         self._start_us = footage.start_us

@@ -69,8 +69,8 @@ def test_a_file_plays_at_its_own_pace_and_a_slow_reader_loses_frames_not_time(fi
 
 
 def test_a_source_ahead_of_its_clock_loses_nothing():
-    dropped, items = [0], [(10**7 * n,) for n in range(50)]
-    assert list(pacing.ahead((item for item in items), dropped)) == items and dropped == [0]
+    drops, items = pacing.Drops(), [(10**7 * n,) for n in range(50)]
+    assert list(pacing.ahead((item for item in items), drops)) == items and drops.count == 0
 
 
 def test_a_stream_on_standard_input(film):
@@ -133,7 +133,7 @@ def test_an_event_camera_until_it_is_lost(cli, monkeypatch):
 
         def __iter__(self):
             for part in np.array_split(events, 40):
-                ring = SimpleNamespace(current_t=int(part["t"][-1]), backlog=0)
+                ring = SimpleNamespace(current_t=int(part["t"][-1]), backlog=0, dropped_packets=0)
                 status = SimpleNamespace(ring=ring, delay=lambda: 0.001)
                 yield status, SimpleNamespace(polarity_events=part)
                 yield status, SimpleNamespace(polarity_events=None)
