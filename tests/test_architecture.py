@@ -19,7 +19,7 @@ LEVELS = [
     {"processes"},
     {"networks"},
     {"tracking", "parallel"},
-    {"datasets"},
+    {"datasets", "training"},
     {"layers", "rules", "readouts"},
     {"optical_flow"},
     {"io"},

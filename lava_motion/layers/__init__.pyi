@@ -43,6 +43,13 @@ from .residual_encoder.integer_layer import (
 )
 from .residual_encoder.layer import ResidualEncoderLayer as ResidualEncoderLayer
 from .residual_encoder.layer import ResidualEncoderParams as ResidualEncoderParams
+from .spiking.integer_layer import IntegerSpikingConvLayer as IntegerSpikingConvLayer
+from .spiking.integer_layer import IntegerSpikingDenseLayer as IntegerSpikingDenseLayer
+from .spiking.layer import SpikingConvLayer as SpikingConvLayer
+from .spiking.layer import SpikingDenseLayer as SpikingDenseLayer
+from .spiking.layer import SpikingLayer as SpikingLayer
+from .spiking.params import SpikingConvParams as SpikingConvParams
+from .spiking.params import SpikingDenseParams as SpikingDenseParams
 from .time_surface.integer_layer import IntegerTimeSurfaceLayer as IntegerTimeSurfaceLayer
 from .time_surface.layer import TimeSurfaceLayer as TimeSurfaceLayer
 from .time_surface.layer import TimeSurfaceParams as TimeSurfaceParams

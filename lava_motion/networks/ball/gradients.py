@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from lava_motion.layers.graded_conv.layer import GradedConvParams, weight_shift
+from lava_motion.layers.graded_conv.layer import GradedConvParams
+from lava_motion.layers.spiking.integer_layer import weight_shift
 from lava_motion.networks.ball import code
 
 Weights = list[tuple[np.ndarray, np.ndarray]]

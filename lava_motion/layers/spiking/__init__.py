@@ -1,0 +1,1 @@
+"""Layers with signed weights, a delay for each synapse and a membrane, trained by gradients."""

@@ -1,0 +1,257 @@
+"""The update of the spiking layers, compiled for float32 and for int32.
+
+`SpikingLayer` has the equations. A cell is the filters at one position. It is updated only in the
+ticks in which a spike lands on it, or in which it could fire without one; the leak of the ticks
+between is made up for then. Delays cost no memory in the cells: the input of the last ticks is
+kept, and each tick's is passed through the synapses whose delay has just run out.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lava_motion.core.events import EVENT_DTYPE
+from lava_motion.core.numerics.compiling import borrowing, inlined, unlocked
+from lava_motion.core.numerics.fixed import ALIGN_BITS, STATE_MAX
+from lava_motion.core.numerics.vector import LANES
+from lava_motion.layers.spiking.lanes import (
+    at_least,
+    decayed,
+    differs,
+    filled,
+    from_state,
+    larger,
+    load,
+    lowest_bit,
+    quotient,
+    smaller,
+    store,
+    to_state,
+    zero_where,
+)
+
+FLAGS_IN_WORD = 8
+INPUT_MAX = STATE_MAX >> ALIGN_BITS
+
+
+class Synapses(NamedTuple):
+    """Where a spike lands, and with what weight."""
+
+    columns: np.ndarray  # from `reach`
+    rows: np.ndarray
+    kinds: np.ndarray  # for each `p` of the input: its channel and its payload
+    weights: np.ndarray  # flat (delay, channel, row, column, filter), 0 at the other delays
+    shape: tuple[int, int, int, int, int]  # of `weights`
+
+
+class Neurons(NamedTuple):
+    """The neurons' constants. Arrays have a value for each filter, padded to whole vectors."""
+
+    bias: np.ndarray
+    thresholds: np.ndarray
+    kept: np.ndarray  # of the potential, in a tick
+    current_kept: np.ndarray
+    faint: np.ndarray  # a smaller current keeps no cell awake
+    lowest: np.ndarray  # potential
+    highest: np.ndarray
+    drop: np.ndarray  # of the potential for each unit of payload; empty for a reset to 0
+    filters: int
+    payloads: int
+    dt_us: int
+    bias_ticks: int
+    integers: bool
+
+
+class State(NamedTuple):
+    """What changes. Arrays of neurons are flat (row, column, filter), and empty if not needed."""
+
+    inputs: np.ndarray  # 0 between ticks
+    currents: np.ndarray
+    potentials: np.ndarray
+    updated: np.ndarray  # (row, column): the tick for which a cell's potentials hold
+    due: np.ndarray  # (row, column padded to whole words): 1 for a cell to update in this tick
+    due_rows: np.ndarray
+    clock: np.ndarray  # the next tick; the tick in which the bias stops; whether a cell is due
+    levels: np.ndarray  # room for one vector
+    counts: np.ndarray  # its first counts saturations
+
+
+def reach(size: int, outputs: int, taps: np.ndarray, stride: int, pool: int) -> np.ndarray:
+    """For each input along an axis: how many outputs it reaches, and each one's position and tap.
+
+    Tap k of output n lies on the pooled input n · stride + taps[k].
+    """
+    table = np.zeros((size, 1 + 2 * min(len(taps), outputs)), np.int32)
+    for tap, offset in enumerate(taps):
+        targets, between = np.divmod(np.arange(size - size % pool) // pool - offset, stride)
+        rows = np.flatnonzero((between == 0) & (targets >= 0) & (targets < outputs))
+        table[rows, 1 + 2 * table[rows, 0]] = targets[rows]
+        table[rows, 2 + 2 * table[rows, 0]] = tap
+        table[rows, 0] += 1
+    return table
+
+
+@borrowing
+def _integrate(spikes: np.ndarray, delay: int, synapses: Synapses, state: State) -> None:
+    columns, rows, kinds, weights, (_, channels, height, width, lanes) = synapses
+    inputs, due, due_rows, cells_in_row = (
+        state.inputs,
+        state.due,
+        state.due_rows,
+        state.updated.shape[1],
+    )
+    for spike in spikes:
+        x, y, p = np.uint32(spike["x"]), np.uint32(spike["y"]), np.uint32(spike["p"])
+        plane, payload = (delay * channels + kinds[p, 0]) * height, filled(weights, kinds[p, 1])
+        for a in range(rows[y, 0]):
+            row, first_tap = np.uint32(rows[y, 1 + 2 * a]), (plane + rows[y, 2 + 2 * a]) * width
+            due_rows[row] = 1
+            for b in range(columns[x, 0]):
+                column = np.uint32(columns[x, 1 + 2 * b])
+                due[row, column] = 1
+                i = (np.intp(row) * cells_in_row + column) * lanes
+                j = (first_tap + columns[x, 2 + 2 * b]) * lanes
+                for lane in range(0, lanes, LANES):
+                    added = load(weights, j + lane) * payload
+                    store(inputs, i + lane, load(inputs, i + lane) + added)
+
+
+@inlined
+def _leaked(potentials: Any, kept: Any, ticks: int, integers: bool) -> Any:
+    """After some ticks without input. Integers round in each tick, so none can be skipped."""
+    while ticks > 0:
+        after = decayed(potentials, kept)
+        if not differs(after, potentials):
+            break
+        if integers or ticks & 1:
+            potentials = after
+        if integers:
+            ticks -= 1
+        else:
+            kept, ticks = decayed(kept, kept), ticks >> 1
+    return potentials
+
+
+@inlined
+def _emit(out: Any, count: int, fired: int, levels: Any, first: Any, filters: int) -> int:
+    """Write the spikes of one vector, whose first neuron's (t, x, y, filter) is `first`."""
+    while fired:
+        bit, spike = lowest_bit(fired), out[np.uint64(count)]
+        spike["t"], spike["x"], spike["y"] = first[0], first[1], first[2]
+        spike["p"] = first[3] + bit + filters * (np.int32(levels[np.uint32(bit)]) - 1)
+        fired, count = fired & (fired - 1), count + 1
+    return count
+
+
+@borrowing
+def _fire_row(out: Any, count: int, y: int, words: Any, tick: int, n: Neurons, state: State) -> int:
+    """Update the cells of a row that are due. `words` are their flags, eight at a time."""
+    inputs, currents, potentials, updated, due, due_rows, clock, levels, counts = state
+    lanes, time_us = len(n.bias), (tick + 1) * n.dt_us - 1
+    zeros, most, limit = filled(inputs, 0), filled(inputs, n.payloads), filled(inputs, INPUT_MAX)
+    for word in range(len(words)):
+        flags, words[word] = words[word], 0
+        while flags:
+            x, flags = word * FLAGS_IN_WORD + (lowest_bit(flags) >> 3), flags & (flags - 1)
+            cell, restless = (y * updated.shape[1] + x) * lanes, 0
+            for lane in range(0, lanes, LANES):
+                i, threshold = cell + lane, load(n.thresholds, lane)
+                charge = load(inputs, i)
+                store(inputs, i, zeros)
+                if not len(potentials):
+                    charge = charge + load(n.bias, lane)
+                    if not at_least(charge, threshold):
+                        continue
+                    level = quotient(smaller(charge, most * threshold), threshold)
+                else:
+                    if tick < clock[1]:
+                        charge = charge + load(n.bias, lane)
+                    u = to_state(charge, limit)
+                    if len(currents):
+                        u = decayed(load(currents, i), load(n.current_kept, lane)) + u
+                        store(currents, i, u)
+                        restless |= at_least(larger(u, zeros - u), load(n.faint, lane))
+                    v, idle = load(potentials, i), tick - updated[y, x]
+                    v = _leaked(v, load(n.kept, lane), idle, n.integers) + u
+                    v = smaller(larger(v, load(n.lowest, lane)), load(n.highest, lane))
+                    counts[0] += at_least(v, load(n.highest, lane)) != 0
+                    charge = from_state(v, v)
+                    level = smaller(larger(quotient(charge, threshold), zeros), most)
+                    if len(n.drop):
+                        v = v - level * load(n.drop, lane)
+                        restless |= at_least(from_state(v, v), threshold)
+                    else:
+                        v = zero_where(v, level)
+                    store(potentials, i, v)
+                store(levels, 0, level)
+                fired = at_least(charge, threshold)
+                count = _emit(out, count, fired, levels, (time_us, x, y, lane), n.filters)
+            if len(potentials):
+                updated[y, x] = tick
+                if restless:
+                    due[y, x] = due_rows[y] = clock[2] = 1
+    return count
+
+
+@borrowing
+def _first_from(spikes: np.ndarray, time_us: int) -> int:
+    low, high = 0, len(spikes)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if spikes[middle]["t"] < time_us else (low, middle)
+    return low
+
+
+@unlocked
+def run_ticks(
+    spikes: np.ndarray, end: int, synapses: Synapses, neurons: Neurons, state: State
+) -> np.ndarray:
+    """The output of the ticks from `state.clock[0]` up to `end`, each in the order row, column,
+    filter. `spikes` must go back as far as the longest delay."""
+    clock, dt_us, delays = state.clock, neurons.dt_us, synapses.shape[0]
+    words, (height, width) = state.due.view(np.int64), state.updated.shape
+    out, count, tick = np.empty(0, EVENT_DTYPE), 0, clock[0]
+    while True:
+        if not clock[2] and tick >= clock[1]:  # at rest, so skip to the next spike that lands
+            first = _first_from(spikes, (tick - delays + 1) * dt_us)
+            wake = spikes[first]["t"] // dt_us if first < len(spikes) else end
+            tick = max(tick, min(wake, 0) if neurons.bias_ticks and tick <= 0 else wake)
+        if tick >= end:
+            break
+        last = _first_from(spikes, (tick + 1) * dt_us)
+        for delay in range(delays):
+            first = _first_from(spikes, (tick - delay) * dt_us)
+            _integrate(spikes[first:last], delay, synapses, state)
+            if delay == 0 and (last > first or tick == 0):
+                clock[1] = tick + neurons.bias_ticks
+            last = first
+        if tick < clock[1]:
+            state.due[:, :width] = 1
+            state.due_rows[:] = 1
+        room = count
+        for y in range(height):
+            if state.due_rows[y]:
+                for word in range(words.shape[1]):
+                    room += (words[y, word] != 0) * FLAGS_IN_WORD * neurons.filters
+        if room > len(out):
+            written, out = out[:count].view(np.int32), np.empty(room + count, EVENT_DTYPE)
+            copy = out.view(np.int32)
+            for i in range(len(written)):
+                copy[i] = written[i]
+        clock[2] = 0
+        for y in range(height):
+            if state.due_rows[y]:
+                state.due_rows[y] = 0
+                count = _fire_row(out, count, y, words[y], tick, neurons, state)
+        tick += 1
+    clock[0] = end
+    return out[:count]
+
+
+@borrowing
+def leak_until(tick: int, potentials: Any, updated: Any, neurons: Neurons) -> None:
+    """Bring flat potentials from the ticks `updated`, one for each cell, to `tick`."""
+    lanes = len(neurons.kept)
+    for i in range(0, len(potentials), LANES):
+        kept, idle = load(neurons.kept, i % lanes), tick - updated[i // lanes]
+        store(potentials, i, _leaked(load(potentials, i), kept, idle, neurons.integers))

@@ -1,0 +1,126 @@
+"""The training loop, for any loss and any batches."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from lava_motion.core.errors import InputError
+from lava_motion.core.progress import track
+from lava_motion.training.modules import LinearOutput, SpikingModule
+
+_WARM_UP_STEPS = 100
+_FIRST_DELAY_WIDTH, _LAST_DELAY_WIDTH = 1.0, 0.2  # ticks
+_DELAYS_FIXED_FROM = 0.7  # of the steps; the weights then adapt to whole delays
+_ROUNDED_FROM = 0.85
+_LARGEST_GRADIENT = 20.0
+# Adam's rates, as multiples of Muon's, which the hidden layers' weights have.
+_RATES = {"bias": 1.0, "delays": 3.0, "leaks": 0.1, "current_leaks": 0.1}
+_OTHER_RATE = 0.2
+
+
+def train(
+    model: nn.Module,
+    batches: Iterable[tuple[Any, Any]],
+    loss: Callable[[Any, Any], torch.Tensor],
+    steps: int,
+    *,
+    rate: float = 0.02,
+    spike_cost: float = 0.0,
+    weight_decay: float = 0.012,
+    rounding: bool = True,
+    progress: bool = False,
+    after_step: Callable[[int, float], None] | None = None,
+) -> list[float]:
+    """Train a model in place, on a GPU if there is one, and return the loss of each step.
+
+    Delays start spread over neighbouring ticks, and narrow to whole ones. Parameters that need no
+    gradient stay as they are. The model ends on the CPU, in evaluation mode.
+
+    Args:
+        model: a SpikingStack, or any module with SpikingModules in it.
+        batches: pairs of the model's input and the loss's target. Arrays become tensors.
+        loss: takes the model's output, in float32, and the target.
+        steps: the number of batches to learn from.
+        rate: the highest learning rate. It falls to 0 in a straight line.
+        spike_cost: what each layer's mean payload, for a neuron and a tick, adds to the loss.
+        weight_decay: of the spiking layers' weights.
+        rounding: whether the last steps, and the result, have the chip's 8-bit weights.
+        progress: whether to show a bar.
+        after_step: called with the number of steps done and the last loss.
+    """
+    device = torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
+    model.to(device)
+    spiking = [module for module in model.modules() if isinstance(module, SpikingModule)]
+    optimisers = _optimisers(model, spiking, rate, weight_decay)
+    warm_up = min(_WARM_UP_STEPS, steps // 10 + 1)
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(
+            one, lambda n: min((n + 1) / warm_up, 1) * (1 - n / steps)
+        )
+        for one in optimisers
+    ]
+    losses, fast = [], _multiplies_bfloat16(device)
+    for inputs, target in track(itertools.islice(batches, steps), "training", progress, steps):
+        _anneal(spiking, len(losses) / steps, rounding, spike_cost)
+        model.train().zero_grad()
+        with torch.autocast(device.type, torch.bfloat16, enabled=fast):
+            output = model(_on(device, inputs))
+        value = loss(output.float() if torch.is_tensor(output) else output, _on(device, target))
+        value.backward()
+        if not nn.utils.clip_grad_norm_(model.parameters(), _LARGEST_GRADIENT).isfinite():
+            raise InputError(
+                f"the gradient of step {len(losses) + 1} is not finite; check the loss"
+            )
+        for optimiser, schedule in zip(optimisers, schedules, strict=True):
+            optimiser.step()
+            schedule.step()
+        for module in spiking:
+            module.constrain()
+        losses.append(value.item())
+        if after_step:
+            after_step(len(losses), losses[-1])
+    if len(losses) < steps:
+        raise InputError(f"the batches ended after {len(losses)} of {steps} steps")
+    _anneal(spiking, 1.0, rounding, spike_cost)
+    model.cpu().eval()
+    return losses
+
+
+def _optimisers(
+    model: nn.Module, spiking: list[SpikingModule], rate: float, weight_decay: float
+) -> list[torch.optim.Optimizer]:
+    """Muon for the weights of layers that fire, and Adam for everything else."""
+    firing = [module.weights for module in spiking if not isinstance(module, LinearOutput)]
+    matrices = [weights for weights in firing if weights.requires_grad]
+    groups = [
+        {"params": [values], "lr": rate * _RATES.get(name.rpartition(".")[2], _OTHER_RATE)}
+        for name, values in model.named_parameters()
+        if values.requires_grad and not any(values is weights for weights in matrices)
+    ]
+    muon = [torch.optim.Muon(matrices, rate, weight_decay=weight_decay)] if matrices else []
+    return [*muon, *([torch.optim.Adam(groups, betas=(0.9, 0.99))] if groups else [])]
+
+
+def _anneal(spiking: list[SpikingModule], done: float, rounding: bool, spike_cost: float) -> None:
+    width = np.interp(done, (0, _DELAYS_FIXED_FROM), (_FIRST_DELAY_WIDTH, _LAST_DELAY_WIDTH))
+    for module in spiking:
+        learns = module.delays.requires_grad and done < _DELAYS_FIXED_FROM
+        module.delay_width = float(width) if learns else 0.0
+        module.rounding, module.spike_cost = rounding and done >= _ROUNDED_FROM, spike_cost
+
+
+def _multiplies_bfloat16(device: torch.device) -> bool:
+    """Elsewhere 16-bit floats are emulated, which is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+
+
+def _on(device: torch.device, values: Any) -> Any:
+    if isinstance(values, tuple | list):
+        return [_on(device, one) for one in values]
+    return torch.as_tensor(values, device=device)
