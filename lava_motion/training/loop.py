@@ -63,7 +63,8 @@ def train(
         )
         for one in optimisers
     ]
-    losses, fast = [], _multiplies_bfloat16(device)
+    losses: list[float] = []
+    fast = _multiplies_bfloat16(device)
     for inputs, target in track(itertools.islice(batches, steps), "training", progress, steps):
         _anneal(spiking, len(losses) / steps, rounding, spike_cost)
         model.train().zero_grad()

@@ -41,7 +41,7 @@ class Synapses(NamedTuple):
     rows: np.ndarray
     kinds: np.ndarray  # for each `p` of the input: its channel and its payload
     weights: np.ndarray  # flat (delay, channel, row, column, filter), 0 at the other delays
-    shape: tuple[int, int, int, int, int]  # of `weights`
+    shape: tuple[int, ...]  # of `weights`
 
 
 class Neurons(NamedTuple):

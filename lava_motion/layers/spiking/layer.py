@@ -232,7 +232,8 @@ class SpikingLayer(Layer):
                 plane[..., : p.filters] = np.moveaxis(self.weights * (self.delays == delay), 0, -1)
             payloads, channels = np.divmod(np.arange(self.in_shape.channels), shape[1])
             kinds = np.stack([channels, payloads + 1], 1).astype(np.int32)
-            constants = self._limits() | {"bias": self.bias, "thresholds": self.thresholds}
+            constants = self._limits()
+            constants |= {"bias": self.bias, "thresholds": self.thresholds}
             constants["kept"] = self._whole - self.leaks
             constants["current_kept"] = self._whole - self.current_leaks
             for name, values in constants.items():  # the neurons that pad a vector stay silent
