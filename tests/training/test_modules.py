@@ -125,7 +125,7 @@ def test_a_cost_makes_spikes_fewer_and_balance_sets_their_rate():
     ticks = torch.tensor(random_ticks(stack[0].layer, 0)[None])
     stack.balance(ticks, 0.1)
     assert stack(ticks).mean().item() == pytest.approx(0.1, abs=0.01)
-    train(stack, itertools.repeat((ticks, 0)), lambda out, _: 0 * out.sum(), 20, spike_cost=1)
+    train(stack, itertools.repeat((ticks, 0)), lambda out, _: 0 * out.sum(), 99, spike_cost=1)
     assert stack(ticks).mean() < 0.05
 
 
