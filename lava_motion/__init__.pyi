@@ -25,7 +25,6 @@ from .core.events import Stream as Stream
 from .core.events import as_events as as_events
 from .core.events import make_events as make_events
 from .core.params import Params as Params
-from .denoising import denoise as denoise
 from .deploy.check import ChipCheck as ChipCheck
 from .deploy.check import check as check
 from .deploy.export import Lowering as Lowering
@@ -35,8 +34,6 @@ from .deploy.nir_input import NirInput as NirInput
 from .deploy.nir_input import nir_input as nir_input
 from .deploy.quantization import Quantization as Quantization
 from .deploy.quantization import quantize as quantize
-from .io import read_events as read_events
-from .io import write_events as write_events
 from .networks.accuracy import Accuracy as Accuracy
 from .networks.ball.evaluation import BallEvaluation as BallEvaluation
 from .networks.ball.watching import watch as watch
@@ -51,6 +48,9 @@ from .optical_flow.field import FlowParams as FlowParams
 from .optical_flow.writing import write_flow as write_flow
 from .plots.events import Shown as Shown
 from .plots.events import show as show
+from .recordings import denoise as denoise
+from .recordings import read_events as read_events
+from .recordings import write_events as write_events
 from .search import SearchResult as SearchResult
 from .search import tune as tune
 from .tracking.answers import BallFlight as BallFlight

@@ -12,9 +12,9 @@ from typing import Any
 from lava_motion.core.errors import InputError
 from lava_motion.core.params import Params, checked_seed
 from lava_motion.core.registry import UnknownClassError
-from lava_motion.io._config import read_config
 from lava_motion.io._model_file import read_model, write_model
 from lava_motion.io._options import ReadOptions
+from lava_motion.io._table import read_config
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.base import Network
 from lava_motion.networks.system import check_options, find_system

@@ -19,6 +19,7 @@ from lava_motion.cli._track import track
 from lava_motion.cli._train import train
 from lava_motion.cli._tune import tune
 from lava_motion.cli._watch import watch
+from lava_motion.core.errors import raise_interrupt
 
 __all__ = ["main"]
 
@@ -35,6 +36,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
+            raise
+        except SystemError as error:
+            raise_interrupt(error)
             raise
         except USER_ERRORS as error:
             raise click.ClickException(describe_error(error)) from error

@@ -17,9 +17,9 @@ def info(files: tuple[str, ...], as_json: bool, reading: Any) -> None:
     """Describe event recordings, videos or models."""
     import lava_motion
     from lava_motion.api import _is_shipped
-    from lava_motion.io._describe import describe
     from lava_motion.io._faults import decoding
     from lava_motion.io._model_file import is_model_file
+    from lava_motion.io._open import describe
 
     def one(file: str) -> None:
         with decoding("a NumPy file"):

@@ -10,7 +10,6 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.params import Params
 from lava_motion.core.registry import find, name_of
-from lava_motion.layers.base import Layer
 
 Arrays = dict[str, np.ndarray]
 
@@ -60,7 +59,7 @@ def decode(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     return value
 
 
-def encode_layer(layer: Layer, path: str, arrays: Arrays) -> dict[str, Any]:
+def encode_layer(layer: Any, path: str, arrays: Arrays) -> dict[str, Any]:
     """How to make a layer again, before it has learned: its class and its arguments."""
     kind, (arguments, options) = type(layer), layer._made_with
     arguments = [layer.in_shape if argument is ... else argument for argument in arguments]
@@ -79,7 +78,7 @@ def encode_layer(layer: Layer, path: str, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def decode_layer(recipe: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Layer:
+def decode_layer(recipe: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Any:
     """The inverse of `encode_layer`."""
     kind = find("layer", recipe["name"])
     options = {name: decode(value, arrays) for name, value in recipe["options"].items()}

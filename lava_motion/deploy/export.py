@@ -25,9 +25,8 @@ from lava_motion.deploy.lowering import (
 )
 from lava_motion.deploy.plan import Place, form_of, place, stock_layers
 from lava_motion.deploy.twins import Examples, Scores, mean_scores, outputs_of
-from lava_motion.io._atomic import check_writable, replacing
+from lava_motion.io._atomic import ForgivingFile, check_writable, replacing, uninterrupted
 from lava_motion.io._faults import naming_file
-from lava_motion.io._hdf5_safety import ForgivingFile, uninterrupted
 from lava_motion.io._options import ReadOptions
 from lava_motion.layers.base import counts_of
 from lava_motion.layers.delay.layer import DelayLayer

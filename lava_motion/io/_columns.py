@@ -1,4 +1,4 @@
-"""Which columns of a table or an array are t, x, y and p, and their values as integers."""
+"""Which columns of a table or an array are t, x, y and p, and their values as µs and pixels."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +9,6 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.io._formats.base import Columns, Counter
 from lava_motion.io._options import ReadOptions
-from lava_motion.io._times import ASK_UNIT, guess_unit, is_whole, to_microseconds
 
 _UNITS = {
     "s": "s|secs?|seconds?",
@@ -17,7 +16,12 @@ _UNITS = {
     "us": "[uµμ]s|[uµμ]secs?|microseconds?",
     "ns": "ns|nsecs?|nanoseconds?",
 }
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+# 2004 to 2046: times in this range count from 1970.
+_EPOCH_S = (1.1e9, 2.4e9)
+ASK_UNIT = "give --time-unit (s, ms, us or ns), or name the column t_s, t_ms or t_us"
 _WIDEST_SENSOR = 2048
+_NORMALISED = 2  # positions with fractions that stay below this are shares of the picture
 _TIME = "(?:event ?)?(?:t|ts|times?|time ?stamps?)"
 _NAMES = {
     "t": rf"{_TIME}(?: ?(?:in )?(?:{'|'.join(_UNITS.values())}))?",
@@ -51,6 +55,11 @@ def named_layout(names: Sequence[str]) -> Layout | None:
     return Layout(tuple(indices[0] for indices in found), unit)
 
 
+def is_polarity(name: str) -> bool:
+    """Whether a column of this name holds polarities."""
+    return bool(re.fullmatch(_NAMES["p"], name, re.IGNORECASE))
+
+
 def unnamed_layout(count: int, reading: ReadOptions) -> Layout:
     """The layout of `count` columns without names: the user's, or else t x y p."""
     order = reading.columns or tuple("txyp")
@@ -65,7 +74,7 @@ def unnamed_layout(count: int, reading: ReadOptions) -> Layout:
 def as_integers(
     batches: Iterable[Columns], unit: str | None, reading: ReadOptions, *, order_assumed: bool
 ) -> Iterator[Columns]:
-    """Batches of numbers t, x, y, p as integers, with t in µs. The first decides a missing unit."""
+    """Batches of numbers t, x, y, p, with t as whole µs. The first decides a missing unit."""
     frame_s = 1 / reading.fps if unit == "frames" and reading.fps else None
     clock, assumed_whole = Counter(32, 60 * 10**6), False
     for batch in batches:
@@ -86,16 +95,21 @@ def as_integers(
         if assumed_whole and not is_whole(t, 1):
             raise InputError(f"whole times are followed by fractions; {ASK_UNIT}")
         t = to_microseconds(t.astype(float) * frame_s, "s") if frame_s else to_microseconds(t, unit)
-        yield clock.unwrap(t) if t[0] < 2**32 else t, *map(_whole, "xyp", others)
+        yield clock.unwrap(t) if t[0] < 2**32 else t, *map(_small, "xyp", others)
 
 
-def _whole(name: str, column: np.ndarray) -> np.ndarray:
+def _small(name: str, column: np.ndarray) -> np.ndarray:
+    """Whole numbers as integers. Only positions may have fractions, as after rectification."""
     if column.dtype.kind != "f":
         return column
-    wrong = (column != np.rint(column)) | (abs(column) > 2**15)
-    if wrong.any():
+    fractions = column != np.rint(column)
+    if (wrong := (abs(column) > 2**15) | (fractions & (name == "p"))).any():
         raise InputError(f"{name} must hold small whole numbers, not {column[wrong][0]:g}")
-    return column.astype(np.int64)
+    if not fractions.any():
+        return column.astype(np.int64)
+    if abs(column).max() <= _NORMALISED:
+        raise InputError(f"{name} must count pixels, but has only values such as {column.max():g}")
+    return column
 
 
 def _check_order(batch: Columns) -> None:
@@ -112,3 +126,43 @@ def _check_order(batch: Columns) -> None:
             "its columns have no names and do not look like t x y p; "
             f"give their order, such as --columns {likely}"
         )
+
+
+def guess_unit(t: np.ndarray) -> str:
+    """The unit that a file's first times show. If they fit two, the user has to say."""
+    first, span = float(t.min()), float(t.max()) - float(t.min())
+    whole = is_whole(t, 1)
+    for unit, nanoseconds in _NANOSECONDS.items():
+        if _EPOCH_S[0] < first * nanoseconds / 1e9 < _EPOCH_S[1] and not (whole and unit == "s"):
+            return unit
+    if whole:
+        return "us"
+    # Milliseconds from a camera have at most three decimals.
+    if not is_whole(t, 1e3) and (is_whole(t, 1e6) or span < max(30, len(t) / 1000)):
+        return "s"
+    raise InputError(f"times such as {t[-1]:.10g} could be seconds or milliseconds; {ASK_UNIT}")
+
+
+def is_whole(values: np.ndarray, scale: float) -> bool:
+    """Whether `values * scale` are whole numbers, as far as their type can tell."""
+    if values.dtype.kind != "f":
+        return True
+    if scale == 1:
+        return bool(np.all(values == np.rint(values)))
+    scaled = values.astype(np.float64) * scale
+    slack = 2 * np.finfo(values.dtype).eps * abs(scaled) + 1e-6
+    return bool(np.all(abs(scaled - np.rint(scaled)) <= slack))
+
+
+def to_microseconds(t: np.ndarray, unit: str) -> np.ndarray:
+    """Finite times in `unit`, to the nearest microsecond."""
+    if unit == "us" and t.dtype.kind != "f":
+        return t
+    if max(-float(t.min()), float(t.max())) * _NANOSECONDS[unit] >= 2**63:
+        raise InputError(f"times up to {t.max()} {unit} are out of range; {ASK_UNIT}")
+    if t.dtype.kind != "f":
+        return (t.astype(np.int64) * _NANOSECONDS[unit] + 500) // 1000
+    # Apart, since the product of a date and a million is too coarse.
+    fraction, whole = np.modf(t.astype(np.float64))
+    rest_ns = np.rint(fraction * _NANOSECONDS[unit]).astype(np.int64)
+    return (whole.astype(np.int64) * _NANOSECONDS[unit] + rest_ns + 500) // 1000

@@ -13,7 +13,7 @@ from lava_motion.core.events import Chunk, Stream, join
 
 _SAMPLE_EVENTS = 2**16
 _FEWEST_EVENTS = 100
-_STALE_EVENTS, _STALE_SHARE, _STALE_GAP_US = 1000, 0.05, 1_000_000
+_STALE_EVENTS, _STALE_SHARE, _STALE_GAP_US = 1000, 0.05, 200_000
 # Real scenes give a pixel 0.05 to 50 events a second, averaged over the area in which they lie.
 _SLOWEST_HZ, _FASTEST_HZ = 0.02, 100
 _BRIEF_US, _LONG_US = 5_000, 5_000_000
@@ -27,12 +27,23 @@ class Findings:
     Attributes:
         chunks: reads the whole file.
         unit_open: neither the format nor the user has fixed the unit of its times.
+        from_file: the file's name. Empty for an array.
         left_out: how many events outside the sensor have been met.
+        restamped: how many events had a time from well before their neighbours'.
+        passed_over: what else the file holds, as far as it has been read.
     """
 
     chunks: Callable[[], Iterable[Chunk]] = tuple
     unit_open: bool = False
+    from_file: str = ""
     left_out: int = 0
+    restamped: int = 0
+    passed_over: set[str] = dataclasses.field(default_factory=set)
+
+    def doubtful_unit(self) -> str | None:
+        """The sign, if any, that the times are not microseconds."""
+        doubts = self.doubts if self.unit_open else ()
+        return next((doubt for doubt in doubts if "--time-unit" in doubt), None)
 
     @functools.cached_property
     def doubts(self) -> tuple[str, ...]:
@@ -68,7 +79,7 @@ def _diagnose(events: np.ndarray, unit_open: bool, *, whole: bool) -> Iterator[s
         return
     gaps_us = np.diff(events["t"][: min(_STALE_EVENTS, int(_STALE_SHARE * len(events))) + 1])
     stale, gap_us = int(gaps_us.argmax()) + 1, int(gaps_us.max())
-    if gap_us > max(_STALE_GAP_US, events["t"][-1] - events["t"][stale]):
+    if gap_us > max(_STALE_GAP_US, (events["t"][-1] - events["t"][stale]) / 2):
         yield (
             f"a gap of {gap_us / 1e6:.6g} s follows the first {stale} of its events, which may be "
             "stale; times such as --until count from before that gap"

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from lava_motion.core.errors import InputError
+from lava_motion.core.errors import InputError, raise_interrupt
 from lava_motion.io._atomic import note_input
 
 UNKNOWN_FORMAT = "its format is unknown: it is neither a video nor events of a kind that is read"
@@ -44,6 +44,8 @@ def decoding(kind: str) -> Iterator[None]:
     except (InputError, ImportError, PermissionError):
         raise
     except BaseException as error:
+        if isinstance(error, SystemError):
+            raise_interrupt(error)
         # A decoder in Rust panics with a class that is no Exception and cannot be imported.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise

@@ -27,7 +27,7 @@ from lava_motion.io._frames import (
     without_repeats,
 )
 from lava_motion.io._pacing import Drops, ahead
-from lava_motion.io._upright import Upright
+from lava_motion.io._video import Upright
 
 Picture = tuple[int, int, np.ndarray]
 """When a frame starts and ends, in µs, and its RGB bytes as (height, width, 3)."""

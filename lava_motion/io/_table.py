@@ -1,4 +1,4 @@
-"""Text as people and spreadsheets save it: encodings, separators and numbers."""
+"""Text as people and spreadsheets save it, settings in TOML, and tables that are safe to open."""
 
 import bz2
 import contextlib
@@ -6,17 +6,28 @@ import csv
 import gzip
 import io
 import lzma
+import os
 import re
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import charset_normalizer
 
 from lava_motion.core.errors import InputError
-from lava_motion.io._faults import decoding
+from lava_motion.core.params import Params
+from lava_motion.io._atomic import replacing
+from lava_motion.io._faults import decoding, naming
 from lava_motion.io._formats.base import CONTROL_BYTES
 
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_P = TypeVar("_P", bound=Params)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 COMPRESSIONS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _HEAD_BYTES = 2**20
@@ -112,3 +123,36 @@ def _plain(cell: str, mark: str) -> str | None:
         return None
     cell = cell.replace(mark, ".")
     return cell if _NUMBER.fullmatch(cell) else None
+
+
+def read_config(path: str | os.PathLike[str], defaults: _P) -> _P:
+    """`defaults` with the values that a TOML file sets."""
+    with naming(path):
+        if Path(path).exists() and not Path(path).is_file():
+            raise InputError("is not a regular file")
+        with open_text(Path(path)) as file:
+            text = file.read()
+        try:
+            changes = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}") from error
+        return defaults.updated(changes)
+
+
+def write_csv(
+    path: str | os.PathLike[str], columns: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    """Write a table, whole or not at all. Text that looks like a formula gets a `'` in front."""
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_as_text, columns))
+        writer.writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    risky = isinstance(value, str) and value.lstrip(" \n").startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value

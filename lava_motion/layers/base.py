@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lava_motion.core.errors import InputError
+from lava_motion.core.errors import InputError, raise_interrupt
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Shape, as_events, as_shape
 from lava_motion.core.load import Load
 from lava_motion.core.registry import beside, register
@@ -80,7 +80,11 @@ class Layer(ABC):
             self.time_us = int(events["t"][-1])
         if until_us is not None:
             self.time_us = max(self.time_us, min(int(until_us), FOREVER_US))
-        return self._step(events, self.time_us)
+        try:
+            return self._step(events, self.time_us)
+        except SystemError as error:
+            raise_interrupt(error)
+            raise
 
     def run(self, events: Any) -> np.ndarray:
         """Process one whole recording, and return all output. The layer is reset before and after.

@@ -8,12 +8,13 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Chunk, Recording, Shape, Stream
 from lava_motion.core.progress import track
-from lava_motion.io import ReadOptions, labelled_recordings, open_recording, read_events
+from lava_motion.io import ReadOptions, labelled_recordings, open_recording
 from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.accuracy import Accuracy
 from lava_motion.parallel.spreading import each_source
+from lava_motion.recordings import read_events
 
 __all__: list[str] = []
 

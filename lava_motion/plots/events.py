@@ -15,7 +15,6 @@ from lava_motion.io._atomic import check_writable
 from lava_motion.io._film import CODECS, write_film
 from lava_motion.io._open import open_recording
 from lava_motion.io._options import ReadOptions
-from lava_motion.io._read import open_events, open_on_grid
 from lava_motion.layers.base import Layer, layer_names
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.rescale.layer import RescaleLayer, RescaleParams
@@ -23,6 +22,7 @@ from lava_motion.networks.base import Network
 from lava_motion.plots.event_panels import frames, overview
 from lava_motion.plots.event_survey import LONGEST_EXPOSURE_US, Survey
 from lava_motion.plots.figure import save_figure
+from lava_motion.recordings import open_events, open_on_grid
 
 __all__ = ["Shown", "plot_events", "show"]
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from lava_motion.core.report import Table
 from lava_motion.io._atomic import replacing
-from lava_motion.io._csv import write_csv
+from lava_motion.io._table import write_csv
 from lava_motion.plots.figure import save_figure
 
 

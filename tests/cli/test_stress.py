@@ -13,7 +13,7 @@ import pytest
 
 import lava_motion
 from lava_motion import InputError, Recording, batch
-from lava_motion.io._hdf5_safety import uninterrupted
+from lava_motion.io._atomic import uninterrupted
 from tests.helpers import random_events
 from tests.io.cameras import saved
 

@@ -216,10 +216,10 @@ def test_an_unknown_chip_needs_a_size(tmp_path):
         ("a.raw", cameras.evt3(make_events(1, 64, 0, 1)), "x=64, y=0 .* outside"),
         ("a.dat", cameras.dat(at_times(1), (99999, 99999)), "1 to 8192 pixels"),
         ("a.dat", cameras.dat(at_times(1), kind=0x0E), "no camera events"),
-        ("a.raw", cameras.evt2(at_times(1), "% evt 2.1\n"), "is EVT 2.1"),
+        ("a.raw", cameras.evt2(at_times(1), "% evt 4.0\n"), "is EVT 4"),
         ("a.aedat", b"#!AER-DAT1.0\r\n", "version '1.0'"),
     ],
-    ids=["outside-dat", "outside-raw", "huge", "triggers", "evt21", "aedat1"],
+    ids=["outside-dat", "outside-raw", "huge", "triggers", "evt4", "aedat1"],
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):

@@ -2,7 +2,7 @@ import pytest
 
 from lava_motion import InputError
 from lava_motion.io import Clip, read_clips
-from lava_motion.io._config import read_config
+from lava_motion.io._table import read_config
 from lava_motion.layers import EncoderParams
 from tests.io.cameras import saved
 

@@ -130,7 +130,7 @@ def test_whole_milliseconds_are_noticed_by_their_rate(tmp_path):
         ("1,1,1\n9,1,1,1", "line 2: expected 4 values"),
         ("1,1,1,1\n9,1,1,1,5", "line 3: expected 4 values"),
         ("1,1,1,1\n9,nan,1,1", "line 3: x must be a number"),
-        ("1,1.5,1,1", "x must hold small whole numbers"),
+        ("1,1.5,1,1", "x must count pixels"),
         ("1,-1,1,1", "x=-1, y=1 .* outside"),
         ("1,1,9000,1", "outside a sensor of 8192"),
         ("1,1,1,2", "polarity"),

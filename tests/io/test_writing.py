@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_array_equal
 
 from lava_motion import Chunk, InputError, Recording, Shape, Stream, read_events, write_events
-from lava_motion.io._csv import write_csv
+from lava_motion.io._table import write_csv
 from tests.helpers import event_arrays, random_events
 from tests.io.cameras import at_times
 

@@ -21,11 +21,28 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
 _IN_PACKAGE = _HERE / "__pycache__"
 _IMPORT = re.compile(r"^from (lava_motion[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache whose faults cost only time: files that a crash left empty, or a full disk."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise any
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)
 
 
 def compiled_with(**options: Any) -> Callable[[_F], _F]:
@@ -35,7 +52,10 @@ def compiled_with(**options: Any) -> Callable[[_F], _F]:
         folder, config = _cache_folder(Path(inspect.getfile(function))), vars(numba.config)
         usual, config["CACHE_DIR"] = config["CACHE_DIR"], str(folder or "")
         try:
-            return numba.njit(cache=folder is not None, **options)(function)
+            kernel: Any = numba.njit(**options)(function)
+            if folder is not None:
+                kernel._cache = _ForgivingCache(function)
+            return kernel
         finally:
             config["CACHE_DIR"] = usual
 

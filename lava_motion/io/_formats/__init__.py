@@ -1,1 +1,5 @@
-"""One module per file format. Each has `read(path, reading) -> Decoded`, and some have `write`."""
+"""A module for each format, which is loaded when a file needs it."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -49,6 +49,7 @@ _RECORD_2 = np.dtype([("address", ">u4"), ("t", ">u4")])
 # Type, source, event size, offset of the time, time overflows, capacity, events, valid events.
 _PACKET_3 = struct.Struct("<hhiiiiii")
 _POLARITY_PACKET = 1
+_OTHER_PACKETS = {0: "triggers", 2: "frames", 3: "IMU", 4: "IMU"}
 _RECORD_3 = np.dtype([("address", "<u4"), ("t", "<i8")])
 
 
@@ -76,11 +77,15 @@ def _read_2(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
         )
     bits = _bits_of(chip) if chip else _guess_bits(path, offset, "v2e" in " ".join(header))
 
+    others: set[str] = set()
+
     def unflipped() -> Iterator[Columns]:
         clock = Counter(32, 2**31)
         for batch in records(path, offset, _RECORD_2):
             address = batch["address"].astype(np.uint32)
             pixels = address & np.uint32(bits.not_pixel) == 0
+            if not pixels.all():
+                others.add("frames, IMU or triggers")
             address, t = address[pixels].view(np.int32), clock.unwrap(batch["t"][pixels])
             yield t, address >> bits.x & bits.x_mask, address >> bits.y, address >> bits.p & 1
 
@@ -90,6 +95,7 @@ def _read_2(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
     return Decoded(
         columns=lambda: ((t, width - 1 - x, height - 1 - y, p) for t, x, y, p in unflipped()),
         size=(width, height),
+        passed_over=others,
     )
 
 
@@ -128,7 +134,8 @@ def _read_3(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
     for line in header:
         if line.startswith("Format:") and line[7:].strip() != "RAW":
             raise InputError(f"compressed AEDAT 3.1 ({line[:40]}) is not read")
-    sources = sorted({source for source, _, _ in _polarity_packets(path, offset, bodies=False)})
+    others: set[str] = set()
+    sources = sorted({source for source, _, _ in _polarity_packets(path, offset, others)})
     if not sources:
         raise InputError("holds no events")
     source = int(choose_camera(list(map(str, sources)), reading.camera))
@@ -136,8 +143,8 @@ def _read_3(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
     named += [line for line in header if re.match(r"-?Source \d+:", line)]
 
     def packets() -> Iterator[np.ndarray]:
-        for own, overflows, body in _polarity_packets(path, offset, bodies=True):
-            if own == source:
+        for camera, overflows, body in _polarity_packets(path, offset, others, bodies=True):
+            if camera == source:
                 words = np.frombuffer(body, "<u4")
                 packet = np.empty(len(words) // 2, _RECORD_3)
                 packet["address"] = words[::2]
@@ -150,11 +157,14 @@ def _read_3(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
             address = batch["address"][valid]
             yield batch["t"][valid], address >> 17, address >> 2 & 0x7FFF, address >> 1 & 1
 
-    return Decoded(columns=columns, size=next(filter(None, map(_size_of, named)), None))
+    size = next(filter(None, map(_size_of, named)), None)
+    return Decoded(columns=columns, size=size, passed_over=others)
 
 
-def _polarity_packets(path: Path, offset: int, *, bodies: bool) -> Iterator[tuple[int, int, bytes]]:
-    """The source, time overflows and events of each packet of polarity events."""
+def _polarity_packets(
+    path: Path, offset: int, others: set[str], *, bodies: bool = False
+) -> Iterator[tuple[int, int, bytes]]:
+    """The source, time overflows and events of each packet of changes. `others` gets the rest."""
     end = path.stat().st_size
     with path.open("rb") as file:
         while offset < end:
@@ -167,4 +177,6 @@ def _polarity_packets(path: Path, offset: int, *, bodies: bool) -> Iterator[tupl
                 raise InputError(f"cut short or damaged in the packet at byte {offset}")
             if kind == _POLARITY_PACKET and count:
                 yield source, overflows, file.read(size * count) if bodies else b""
+            elif count:
+                others.add(_OTHER_PACKETS.get(kind, f"packets of type {kind}"))
             offset = after

@@ -30,6 +30,7 @@ from lava_motion.io._formats.base import (
 from lava_motion.io._options import ReadOptions
 
 _KIND = "an AEDAT 4 file"
+_STREAM_KINDS = {"FRME": "frames", "IMUS": "IMU", "TRIG": "triggers", "EVTS": "another camera"}
 _MAGIC_BYTES = 14
 _PACKET_EVENTS = 2**14
 _LARGEST_PACKET_BYTES = 2**30
@@ -99,14 +100,18 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
             node.attrib["name"]: {a.get("key", ""): a.text or "" for a in node.iter("attr")}
             for node in ElementTree.fromstring(header.description).findall("node/node")
         }
-        if {str(stream) for stream, _, _ in _packets(path, header)} - set(streams):
+        in_use = {str(stream) for stream, _, _ in _packets(path, header)}
+        if in_use - set(streams):
             raise InputError("damaged: a packet belongs to no stream")
         cameras = [name for name, facts in streams.items() if facts.get("typeIdentifier") == "EVTS"]
         if not cameras:
             raise InputError("holds no events")
         camera = choose_camera(sorted(cameras), reading.camera)
         size = int(streams[camera]["sizeX"]), int(streams[camera]["sizeY"])
-        return with_own_facts(Decoded(columns=columns, size=size, in_order=True), streams[camera])
+        kinds = (streams[name].get("typeIdentifier", "") for name in in_use - {camera})
+        others = {_STREAM_KINDS.get(kind, f"a stream of {kind}") for kind in kinds}
+        decoded = Decoded(columns=columns, size=size, in_order=True, passed_over=others)
+        return with_own_facts(decoded, streams[camera])
 
 
 def _read_header(path: Path) -> _Header:

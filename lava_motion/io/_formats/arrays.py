@@ -11,7 +11,7 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, _check_state_size
-from lava_motion.io._columns import as_integers, named_layout, unnamed_layout
+from lava_motion.io._columns import as_integers, is_polarity, named_layout, unnamed_layout
 from lava_motion.io._faults import naming
 from lava_motion.io._formats.base import (
     BATCH_EVENTS,
@@ -29,6 +29,10 @@ from lava_motion.io._options import ReadOptions
 Arrays = Mapping[str, Any]
 Opener = Callable[[], AbstractContextManager[Arrays]]
 
+_SHAPES_OF_FACTS = (), (1,), (2,), (3,), (1, 1)
+_FEW_VALUES = 16  # as in a calibration
+_INDEX = re.compile(r"(^|/)(ms_to_idx|ms_map_idx|index|indexes)$")
+
 
 class _Rows(NamedTuple):
     """A container's columns as they are stored, and what is known of them."""
@@ -36,6 +40,29 @@ class _Rows(NamedTuple):
     batches: Iterator[Columns]
     unit: str | None
     order_assumed: bool
+
+
+class Column:
+    """One column of a stored matrix, or of a field of its rows."""
+
+    def __init__(self, matrix: Any, index: int, field: str | None = None) -> None:
+        self._matrix, self._index, self._field = matrix, index, field
+        self.shape = matrix.shape[:1]
+        self.dtype = matrix.dtype[field].base if field else matrix.dtype
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        values = self._matrix[rows][self._field] if self._field else self._matrix[rows]
+        return values[:, self._index] if values.ndim > 1 else values
+
+
+def _with_xy_apart(arrays: Arrays) -> Arrays:
+    """The same arrays, but with the columns x and y in place of a matrix `xy`."""
+    apart = dict(arrays)
+    for path, array in arrays.items():
+        if re.search(r"(^|/)xys?$", path, re.IGNORECASE) and (array.shape or ())[1:] == (2,):
+            group = path[: path.rfind("/") + 1]
+            apart |= {f"{group}x": Column(apart.pop(path), 0), f"{group}y": Column(array, 1)}
+    return apart
 
 
 def read_array(array: Any, reading: ReadOptions) -> Decoded:
@@ -50,18 +77,30 @@ def read_array(array: Any, reading: ReadOptions) -> Decoded:
 def read_arrays(opened: Opener, reading: ReadOptions) -> Decoded:
     """Open the events in a container. `opened` gives its arrays afresh each time."""
     with opened() as arrays:
-        paths, facts = _chosen(arrays, reading)
+        paths, facts = _chosen(arrays := _with_xy_apart(arrays), reading)
 
         def columns() -> Iterator[Columns]:
             with opened() as arrays:
-                batches, unit, assumed = _rows(arrays, paths, reading)
+                batches, unit, assumed = _rows(_with_xy_apart(arrays), paths, reading)
                 if VERSION_KEY not in facts:
                     batches = as_integers(batches, unit, reading, order_assumed=assumed)
                 yield from _shifted(batches, facts)
 
         unit_open = not (reading.time_unit or VERSION_KEY in facts)
         decoded = Decoded(columns=columns, size=_stated_size(facts), unit_open=unit_open)
+        decoded.passed_over.update(_others(arrays, paths))
         return with_own_facts(decoded, facts)
+
+
+def _others(arrays: Arrays, paths: list[str]) -> set[str]:
+    """The arrays, or groups of them, that hold more than a few values and are not the events."""
+    group = paths[0].rpartition("/")[0]
+    return {
+        path if path.rpartition("/")[0] in ("", group) else path.rpartition("/")[0]
+        for path, array in arrays.items()
+        if path not in paths and math.prod(array.shape or ()) > _FEW_VALUES
+        if not _INDEX.search(path)
+    }
 
 
 def read_parts(parts: Sequence[tuple[str, Opener]], reading: ReadOptions) -> Decoded:
@@ -121,6 +160,10 @@ def _find_events(arrays: Arrays) -> dict[str, list[str]]:
         if (len(shape) == 1 and named_layout(fields)) if fields else table:
             found[path] = [path]
     for group, paths in groups.items():
+        # Beside the events may stand the `timestamps` of frames, which are fewer.
+        lengths = [arrays[path].shape[0] for path in paths if is_polarity(path.rpartition("/")[2])]
+        alike = [path for path in paths if arrays[path].shape[0] in lengths]
+        paths = alike if len(alike) >= 4 else paths
         if layout := named_layout([path.rpartition("/")[2] for path in paths]):
             found[group or "/"] = [paths[index] for index in layout.indices]
     if not found:
@@ -133,18 +176,13 @@ def _find_events(arrays: Arrays) -> dict[str, list[str]]:
 
 
 def _facts(arrays: Arrays, camera: str) -> dict[str, Any]:
-    """The single values and pairs at or above the camera's place, by name."""
+    """The single values and pairs at or above the camera's place, or in its calibration."""
     facts = {}
     for path in sorted(arrays, key=len):
         group, _, name = path.rpartition("/")
         shape = arrays[path].shape
-        if f"{camera}/".startswith(group and f"{group}/") and shape in (
-            (),
-            (1,),
-            (2,),
-            (3,),
-            (1, 1),
-        ):
+        group = re.sub(r"/?calib(ration)?$", "", group)
+        if f"{camera}/".startswith(group and f"{group}/") and shape in _SHAPES_OF_FACTS:
             facts[name.lower()] = np.squeeze(arrays[path][()])
     return facts
 
@@ -156,6 +194,8 @@ def _stated_size(facts: Mapping[str, Any]) -> tuple[int, int] | None:
         return int(facts["sensor_size"][0]), int(facts["sensor_size"][1])
     if np.shape(facts.get("sensor_resolution", 0)) == (2,):
         return int(facts["sensor_resolution"][1]), int(facts["sensor_resolution"][0])
+    if np.shape(facts.get("resolution", 0)) == (2,):  # sensors are wider than high
+        return int(max(facts["resolution"])), int(min(facts["resolution"]))
     found = re.search(r"([0-9]{1,9})x([0-9]{1,9})", str(facts.get("geometry")))
     return (int(found[1]), int(found[2])) if found else None
 

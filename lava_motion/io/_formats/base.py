@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from lava_motion.core.events import Stream, join
 
 BATCH_EVENTS = 2**16
 MAX_EVENTS = 10**10
+STRAY_SHARE = 0.001  # more events outside the sensor mean a wrong size or a damaged file
 FORMAT_VERSION = 1
 VERSION_KEY = "lava_motion_events"
 CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x19\x1b-\x1f]")
@@ -26,11 +27,12 @@ class Decoded:
     """An opened file.
 
     Attributes:
-        columns: decodes it afresh, into batches of integer columns t (µs), x, y, p.
+        columns: decodes it afresh, into batches of columns t (whole µs), x, y, p.
         size: the sensor's (width, height), if the file shows it.
         usual_size: what to take without a size, if the events fit.
         in_order: the format keeps events in order of time, apart from jitter.
         unit_open: neither the format nor the user has fixed the unit of its times.
+        passed_over: what else the file holds, such as frames. Decoding may add to it.
     """
 
     columns: Callable[[], Iterable[Columns]]
@@ -41,6 +43,7 @@ class Decoded:
     in_order: bool = False
     may_be_empty: bool = False
     unit_open: bool = False
+    passed_over: set[str] = field(default_factory=set)
 
 
 def own_facts(stream: Stream) -> dict[str, int]:

@@ -35,7 +35,8 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
         if last is not None:
             _check_end(path, last)
 
-    return Decoded(columns=columns, size=size, in_order=True)
+    others = {"exposures"} if kind == "atis" else set()
+    return Decoded(columns=columns, size=size, in_order=True, passed_over=others)
 
 
 def _check_end(path: Path, last_address: bytes) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, Stream
+from lava_motion.io._atomic import ForgivingFile, uninterrupted
 from lava_motion.io._faults import decoding
-from lava_motion.io._formats.arrays import Arrays, read_arrays
+from lava_motion.io._formats.arrays import Arrays, Column, read_arrays
 from lava_motion.io._formats.base import BATCH_EVENTS, Decoded, own_facts
-from lava_motion.io._hdf5_safety import ForgivingFile, uninterrupted
 from lava_motion.io._options import ReadOptions
 
 # Registers the filters that DSEC and others are compressed with.
@@ -72,6 +73,8 @@ def opened(path: Path) -> Iterator[Arrays]:
         with uninterrupted():
             note("", file)
             file.visititems(note)
+            for marker in [name for name in arrays if name.endswith("/pandas_type")]:
+                _name_pandas_columns(arrays, marker.removesuffix("pandas_type"))
         try:
             yield arrays
         except OSError as error:
@@ -81,6 +84,22 @@ def opened(path: Path) -> Iterator[Arrays]:
                 f"is compressed with the HDF5 filter {', '.join(lacking)}, which is not installed; "
                 "`pip install hdf5plugin` adds most, and Prophesee's comes with its own software"
             ) from error
+
+
+def _name_pandas_columns(arrays: dict[str, Any], group: str) -> None:
+    """Replace what `DataFrame.to_hdf` wrote, blocks of columns of one type, with named columns."""
+    stored = {k.removeprefix(group): arrays.pop(k) for k in list(arrays) if k.startswith(group)}
+    for name, block in stored.items():
+        if re.fullmatch(r"block\d+_values", name) and len(block.shape) == 2:
+            for index, title in enumerate(stored[name.replace("values", "items")][()]):
+                title = title.decode() if isinstance(title, bytes) else title
+                arrays[f"{group}{title}"] = Column(block, index)
+    if (table := stored.get("table")) is not None:
+        for field in table.dtype.names[1:]:
+            # The names are a pickle in text, which is searched and never loaded.
+            titles = re.findall(rb"V(.*)\n", stored[f"table/{field}_kind"].item())
+            for index, title in enumerate(titles):
+                arrays[group + title.decode("raw_unicode_escape")] = Column(table, index, field)
 
 
 def write(path: Path, stream: Stream) -> None:

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, Stream, _check_state_size
 from lava_motion.io._faults import check_file, decoding
-from lava_motion.io._folders import parts_in
+from lava_motion.io._folders import columns_in, parts_in
 from lava_motion.io._formats.arrays import Arrays, read_arrays, read_parts
 from lava_motion.io._formats.base import Decoded, own_facts
 from lava_motion.io._model_file import is_model_file
@@ -59,7 +59,9 @@ class _Stored:
 
 
 def read(path: Path, reading: ReadOptions) -> Decoded:
-    """Open an `.npy` or `.npz` file, or a folder of numbered ones."""
+    """Open an `.npy` or `.npz` file, a folder with one for each column, or of numbered parts."""
+    if path.is_dir() and (columns := columns_in(path)):
+        return read_arrays(lambda: _opened_columns(columns), reading)
     if path.is_dir():
         with decoding(_KIND):
             return read_parts(
@@ -86,6 +88,12 @@ def _opened(path: Path) -> Iterator[Arrays]:
             if entry.filename.endswith(".npy")
         }
         yield arrays
+
+
+@contextlib.contextmanager
+def _opened_columns(files: dict[str, Path]) -> Iterator[Arrays]:
+    with contextlib.ExitStack() as stack:
+        yield {name: stack.enter_context(_opened(file))["events"] for name, file in files.items()}
 
 
 def write_npy(path: Path, stream: Stream) -> None:

@@ -1,5 +1,6 @@
-"""Prophesee's RAW (EVT2, and EVT3 through evt3) and DAT files."""
+"""Prophesee's RAW (EVT 2.0, 2.1 and 3.0) and DAT files."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -7,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.io._faults import decoding
 from lava_motion.io._formats.base import (
+    BATCH_EVENTS,
     Columns,
     Counter,
     Decoded,
@@ -16,7 +17,7 @@ from lava_motion.io._formats.base import (
     read_header,
     records,
 )
-from lava_motion.io._formats.evt2_kernel import decode_evt2
+from lava_motion.io._kernels import decode_evt2, decode_evt3
 from lava_motion.io._options import ReadOptions
 
 # Older headers name only the sensor, which implies a size and an encoding.
@@ -39,10 +40,9 @@ _SYSTEMS = {
     **dict.fromkeys((32, 154), ((1280, 720), None)),
     64: ((320, 320), None),
 }
-_ANY_SIZE = (2048, 2048)
-_EVT3_BYTES = 2**16
-_EVT3_EXPOSURE_ROW = 1
-_NO_ROW = _ANY_SIZE[1] - 1
+_WORDS = {"2": np.dtype("<u4"), "2.1": np.dtype("<u8"), "3": np.dtype("<u2")}
+_TRIGGER = 10
+_EVT3_OTHERS = {1: "exposures", _TRIGGER: "triggers"}
 
 _DAT_RECORD = np.dtype([("t", "<u4"), ("address", "<u4")])
 _DAT_CAMERA_TYPES = (0x00, 0x0C)
@@ -69,17 +69,25 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
         r"(?:evt)?([0-9])\.?([0-9]?)", header.get("evt") or header.get("format", "")
     ):
         version = f"{stated[1]}.{stated[2]}".rstrip("0").rstrip(".")
-    if version not in ("2", "3"):
+    if version not in _WORDS:
         found = f"is EVT {version}" if version else "names no encoding"
-        raise InputError(f"the header {found}; RAW files in EVT 2.0 and 3.0 are read")
-    check_whole(path, offset, 4 if version == "2" else 2)
-    return Decoded(
-        columns=lambda: (
-            _evt2(path, offset, t0_us) if version == "2" else _evt3(path, offset, t0_us)
-        ),
-        size=size,
-        in_order=True,
-    )
+        raise InputError(f"the header {found}; RAW files in EVT 2.0, 2.1 and 3.0 are read")
+    check_whole(path, offset, _WORDS[version].itemsize)
+    others: set[str] = set()
+
+    def columns() -> Iterator[Columns]:
+        words = records(path, offset, _WORDS[version])
+        if version == "3":
+            batches = evt3_columns(words, others)
+        elif version == "2":
+            batches = _evt2(words, others)
+        else:
+            # Without this note, the upper half of each word comes first, as from an IMX636.
+            little = "endianness=little" in header.get("format", "")
+            batches = _evt21(words, int(little or header.get("endianness") == "little"), others)
+        return ((t + t0_us if t0_us else t, *rest) for t, *rest in batches)
+
+    return Decoded(columns=columns, size=size, in_order=True, passed_over=others)
 
 
 def _stated_size(header: dict[str, str]) -> tuple[int, int] | None:
@@ -89,39 +97,38 @@ def _stated_size(header: dict[str, str]) -> tuple[int, int] | None:
     return (int(found[1]), int(found[2])) if found else None
 
 
-def _evt2(path: Path, offset: int, t0_us: int) -> Iterator[Columns]:
+def _evt2(batches: Iterable[np.ndarray], others: set[str]) -> Iterator[Columns]:
     """Decode EVT2 here: Faery stops at a stray address, and keeps events that have no time yet."""
     clock, high = Counter(34, 2**33), -1
-    for words in records(path, offset, np.dtype("<u4")):
+    for words in batches:
         t, xyp = np.empty(len(words), np.int64), np.empty((3, len(words)), np.uint16)
-        count, high = decode_evt2(words, high, t, xyp)
-        t = clock.unwrap(t[:count])
-        yield t + t0_us if t0_us else t, *xyp[:, :count]
+        count, high, kinds = decode_evt2(words, high, t, xyp)
+        others |= {"triggers"} if kinds >> _TRIGGER & 1 else set()
+        yield clock.unwrap(t[:count]), *xyp[:, :count]
 
 
-def _evt3(path: Path, offset: int, t0_us: int) -> Iterator[Columns]:
-    with path.open("rb") as file:
-        file.seek(offset)
-        for t, *rest in decode_evt3(iter(lambda: file.read(_EVT3_BYTES), b"")):
-            yield t + t0_us if t0_us else t, *rest
+def _evt21(batches: Iterable[np.ndarray], upper: int, others: set[str]) -> Iterator[Columns]:
+    """The `upper` half of a word is one of EVT2. The other has a bit for each of 32 pixels on."""
+    batches, again = itertools.tee(words.view("<u4").reshape(-1, 2) for words in batches)
+    heads = (np.ascontiguousarray(halves[:, upper]) for halves in batches)
+    for (t, x, y, p), halves in zip(_evt2(heads, others), again, strict=True):
+        masks = halves[halves[:, upper] >> 28 < 2, 1 - upper]
+        masks = masks[len(masks) - len(t) :]  # the others came before the first time
+        bits = np.unpackbits(masks.view(np.uint8), bitorder="little").view(bool)
+        word, bit = np.divmod(np.flatnonzero(bits), 32)
+        yield t[word], x[word] + bit, y[word], p[word]
 
 
-def decode_evt3(pieces: Iterable[bytes]) -> Iterator[Columns]:
-    """The changes in a stream of EVT3 words, without the measurements of exposure."""
-    import evt3
-
-    # The decoder misses a wrap of the 24-bit clock unless time words stand close on both sides.
-    clock, decoder, exposures = Counter(24, 2**24 - 2**16), evt3.Decoder(*_ANY_SIZE), False
-    with decoding("EVT3"):
-        for data in pieces:
-            words = np.frombuffer(data, "<u2")
-            # It also passes over the rows of exposures, but not their events. So those are moved
-            # to a row that no sensor has.
-            if (rows := words >> 12 == _EVT3_EXPOSURE_ROW).any():
-                data, exposures = np.where(rows, _NO_ROW, words).astype("<u2").tobytes(), True
-            batch = decoder.feed(data)
-            columns = clock.unwrap(batch.t), batch.x, batch.y, batch.p
-            yield tuple(c[batch.y != _NO_ROW] for c in columns) if exposures else columns
+def evt3_columns(batches: Iterable[np.ndarray], others: set[str]) -> Iterator[Columns]:
+    """The changes in a stream of EVT3 words. `others` gets the names of what else it holds."""
+    clock, state = Counter(24, 2**24 - 2**16), np.array([-1, 0, -1, 0, 0])
+    for words in batches:
+        while len(words):
+            t, xyp = np.empty(BATCH_EVENTS, np.int64), np.empty((3, BATCH_EVENTS), np.uint16)
+            used, count, kinds = decode_evt3(words, state, t, xyp)
+            others |= {name for kind, name in _EVT3_OTHERS.items() if kinds >> kind & 1}
+            words = words[used:]
+            yield clock.unwrap(t[:count]), *xyp[:, :count]
 
 
 def _dat(path: Path, header: dict[str, str], offset: int, t0_us: int) -> Iterator[Columns]:

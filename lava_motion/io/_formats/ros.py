@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
+from lava_motion.core.extras import require
 from lava_motion.io._faults import decoding
 from lava_motion.io._formats.base import Columns, Decoded, choose_camera, gathered_columns
-from lava_motion.io._formats.prophesee import decode_evt3
+from lava_motion.io._formats.prophesee import evt3_columns
 from lava_motion.io._options import ReadOptions
 
 _KIND = "a ROS bag"
@@ -34,14 +35,8 @@ _ARRAY_EVENT = [("x", "u2"), ("y", "u2"), ("s", "u4"), ("ns", "u4"), ("p", "u1")
 
 def read(path: Path, reading: ReadOptions) -> Decoded:
     """Open a `.bag`, `.db3` or `.mcap` file, or the folder of a ROS 2 bag."""
-    try:
-        from rosbags import rosbag1, rosbag2
-    except ModuleNotFoundError:
-        raise InputError(
-            'reading a ROS bag needs an extra: run pip install ".[ros]" in a checkout'
-        ) from None
     ros1 = path.is_file() and _starts_with(path, b"#ROSBAG")
-    reader: Any = rosbag1.Reader if ros1 else rosbag2.Reader
+    reader = require("rosbags.rosbag1" if ros1 else "rosbags.rosbag2", "ros").Reader
 
     def messages() -> Iterator[bytes]:
         with decoding(_KIND), reader(path) as bag:
@@ -74,7 +69,8 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
             size = packet.width, packet.height
         else:
             size = _event_array(first, ros1)[0]
-    return Decoded(columns=columns, size=size if all(size) else None, in_order=packed)
+    stated, others = size if all(size) else None, set(types) - {topic}
+    return Decoded(columns=columns, size=stated, in_order=packed, passed_over=others)
 
 
 def _starts_with(path: Path, signature: bytes) -> bool:
@@ -126,7 +122,7 @@ def _event_array(data: bytes, ros1: bool) -> tuple[tuple[int, int], Columns]:
 def _unpacked(packets: Iterable[Any]) -> Iterator[Columns]:
     for encoding, run in itertools.groupby(packets, lambda packet: packet.encoding):
         if encoding == "evt3":
-            yield from decode_evt3(packet.events.tobytes() for packet in run)
+            yield from evt3_columns((packet.events.view("<u2") for packet in run), set())
         elif encoding in _ENCODINGS:
             for packet in run:
                 t_ns, *rest = _ENCODINGS[encoding](packet.events)

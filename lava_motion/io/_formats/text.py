@@ -10,10 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Stream
-from lava_motion.io._columns import Layout, as_integers, named_layout, unnamed_layout
+from lava_motion.core.events import _MAX_SIDE, Stream
+from lava_motion.io._columns import (
+    ASK_UNIT,
+    Layout,
+    as_integers,
+    is_whole,
+    named_layout,
+    unnamed_layout,
+)
 from lava_motion.io._faults import naming
-from lava_motion.io._formats.base import BATCH_EVENTS, Columns, Decoded
+from lava_motion.io._formats.base import BATCH_EVENTS, STRAY_SHARE, Columns, Decoded
 from lava_motion.io._options import ReadOptions
 from lava_motion.io._table import (
     SEPARATORS,
@@ -23,11 +30,13 @@ from lava_motion.io._table import (
     plain_number,
     split_row,
 )
-from lava_motion.io._times import ASK_UNIT, is_whole
 
 _HEAD_LINES = 1000
 _LONGEST_LINE = 2**16
 _BLOCK = 2**22
+_ODD_SHARE = 0.02  # a rarer kind of value is a slip, and a commoner one is the column's nature
+_FEWEST_TIMES = 100
+_FAR_LATER = 3  # times the span of all other events
 # A spreadsheet's error, such as #DIV/0!, in a row's first cell does not make it a comment.
 _COMMENT = re.compile(r"\s*(%|//|#(?![^\s\da-z,;|][^\sa-z,;|]+[,;|\s]+\"?[-\d]))")
 _POLARITIES = {
@@ -56,7 +65,7 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
     unit = reading.time_unit or table.layout.unit
 
     def columns() -> Iterator[Columns]:
-        rows: Iterator[Columns] = _batches(path, table)
+        rows: Iterator[Columns] = _batches(path, table, reading.sensor_size or size)
         rows = map(_without_thousands, rows) if unit in ("us", "ns") else rows
         batches = as_integers(rows, unit, reading, order_assumed=table.order_assumed)
         for number, batch in enumerate(batches):
@@ -184,7 +193,7 @@ def _stated_size(lines: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _batches(path: Path, table: _Table) -> Iterator[Columns]:
+def _batches(path: Path, table: _Table, size: tuple[int, int] | None) -> Iterator[Columns]:
     with open_text(path) as file:
         for _ in range(table.first_line):
             file.readline(_LONGEST_LINE)
@@ -196,7 +205,11 @@ def _batches(path: Path, table: _Table) -> Iterator[Columns]:
                 raise InputError(f"line {number + len(every) - 1}: has over {len(rest)} characters")
             for first in range(0, len(every), BATCH_EVENTS):
                 lines = every[first : first + BATCH_EVENTS]
-                yield _plain_rows(lines, table) or _any_rows(lines, number, table)
+                batch = _plain_rows(lines, table) or _any_rows(lines, number, table)
+                if fault := _odd_value(batch, size):
+                    rows = [n for n, _ in _numbered_rows(lines, number, table)]
+                    raise InputError(f"line {rows[fault[0]]}: {fault[1]}")
+                yield batch
                 number += len(lines)
 
 
@@ -208,9 +221,8 @@ def _plain_rows(lines: list[str], table: _Table) -> Columns | None:
         lines = [line.replace(",", ".") for line in lines]
     delimiter = None if table.separator == " " else table.separator
     for dtype in (np.int64, np.float64):
-        # Older NumPy only warns when it cuts a fraction off to get an integer.
         with warnings.catch_warnings(), contextlib.suppress(ValueError, Warning):
-            warnings.simplefilter("error")
+            warnings.simplefilter("error")  # as for empty rows, or a fraction that is cut off
             rows = np.loadtxt(
                 lines, dtype, comments=None, delimiter=delimiter, ndmin=2, quotechar='"'
             )
@@ -219,14 +231,44 @@ def _plain_rows(lines: list[str], table: _Table) -> Columns | None:
     return None
 
 
-def _any_rows(lines: list[str], first_number: int, table: _Table) -> Columns:
-    rows = []
-    for number, line in enumerate(lines, first_number):
+def _numbered_rows(lines: list[str], first: int, table: _Table) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines, first):
         cells = split_row(line, table.separator)
         if cells and cells != table.header and not _COMMENT.match(line):
-            with naming(f"line {number}"):
-                rows.append(_values(cells, table))
+            yield number, cells
+
+
+def _any_rows(lines: list[str], first_number: int, table: _Table) -> Columns:
+    rows = []
+    for number, cells in _numbered_rows(lines, first_number, table):
+        with naming(f"line {number}"):
+            rows.append(_values(cells, table))
     return tuple(map(_numbers, zip(*rows, strict=True))) or (np.empty(0),) * 4
+
+
+def _odd_value(batch: Columns, size: tuple[int, int] | None) -> tuple[int, str] | None:
+    """The first row with a value that does not belong among those of its column, and why."""
+    t, x, y, p = batch
+    if len(t) < 3:
+        return None
+    checks = [("p", p, ~np.isin(p, (-1, 0, 1, 2**8 - 1, 2**16 - 1)), "is no polarity")]
+    # In a longer file, a few events outside the sensor are only left out.
+    sides = size if size and len(t) < 1 / STRAY_SHARE else (_MAX_SIDE, _MAX_SIDE)
+    for name, column, side in zip("xy", (x, y), sides, strict=True):
+        outside = (column < 0) | (column >= side)
+        if column.dtype.kind == "f":
+            checks.append((name, column, column % 1 != 0, "has a fraction, unlike the others"))
+            outside = abs(column) >= _MAX_SIDE if np.any(column % 1) else outside
+        checks.append((name, column, outside, "is outside the sensor"))
+    if len(t) >= _FEWEST_TIMES:
+        if t.dtype.kind == "f":
+            checks.append(("t", t, t % 1 != 0, "has a fraction, unlike the others"))
+        if span := max(np.partition(t[:-1], -2)[-2], t[-1]) - t.min():
+            checks.append(("t", t, t - t.min() > _FAR_LATER * span, "is far later than the rest"))
+    for name, column, odd, why in checks:
+        if 0 < np.count_nonzero(odd) <= max(1, _ODD_SHARE * len(t)):
+            return int(odd.argmax()), f"{name} = {column[odd.argmax()]:.15g} {why}"
+    return None
 
 
 def _values(cells: list[str], table: _Table) -> list[str]:

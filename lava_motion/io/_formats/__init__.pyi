@@ -1,0 +1,10 @@
+from . import aedat as aedat
+from . import aedat4 as aedat4
+from . import event_stream as event_stream
+from . import hdf5 as hdf5
+from . import matlab as matlab
+from . import nmnist as nmnist
+from . import numpy_files as numpy_files
+from . import prophesee as prophesee
+from . import ros as ros
+from . import text as text
