@@ -18,7 +18,6 @@ import lava_motion
 from lava_motion import Recording
 from lava_motion.datasets import PatternParams, simulate_patterns
 from lava_motion.networks import DirectionNetwork, DirectionNetworkParams
-from lava_motion.networks.system import System, find_system
 
 Pairs = list[tuple[Recording, str]]
 SIDE, SPEEDS, TRAINING, TEST, ENOUGH = 5, (240, 480, 960), 1000, 200, 90
@@ -86,25 +85,22 @@ class AtOtherSpeeds(DirectionNetwork):
         "layer.threshold_fall_per_s": 2,
         "layer.a_ltd.0": 1.25,
     }
+    _loss_name = "wrong answers (%) at the worst speed"
 
+    @classmethod
+    def _search_data(cls, *_: Any) -> Any:
+        cases = [((pixels, seed),) for pixels in (1, 24) for seed in (100, 101, 102)]
+        return cases, [str(case[0]) for (case,) in cases]
 
-def search_loss(model: DirectionNetwork, cases: list[Any]) -> float:
-    return float(np.mean([100 - min(with_network(model.params, *case)) for (case,) in cases]))
+    @classmethod
+    def _train(cls, data: Any, params: Any, **_: Any) -> Any:
+        return cls(params)  # each case trains its own
+
+    def _loss(self, data: Any) -> float:
+        return float(np.mean([100 - min(with_network(self.params, *case)) for (case,) in data]))
 
 
 def search(out: str) -> None:
-    cases = [((pixels, seed),) for pixels in (1, 24) for seed in (100, 101, 102)]
-    direction = find_system("direction")
-    System(
-        network=AtOtherSpeeds,
-        params=DirectionNetworkParams,
-        train=lambda _, params, **__: AtOtherSpeeds(params),
-        predict=direction.predict,
-        evaluate=direction.evaluate,
-        examples=lambda *_: (cases, [str(case[0]) for (case,) in cases]),
-        loss=search_loss,
-        measure="wrong answers (%) at the worst speed",
-    )
     options: Any = {"config": SEARCH_START, "trials": 32, "workers": 0, "progress": True}
     print(lava_motion.tune(AtOtherSpeeds.system, out=out, **options))
 

@@ -14,12 +14,12 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from lava_motion.networks.inputs import in_memory
 
 from lava_motion import Recording, make_events
-from lava_motion.api import _as_params
 from lava_motion.networks import HotsNetwork, HotsNetworkParams
-from lava_motion.networks.classes import in_memory
 from lava_motion.networks.hots.params import PLAIN_READOUT
+from lava_motion.networks.models import as_params
 
 Pairs = list[tuple[Recording, str]]
 NONSENSE_EACH = 100
@@ -99,7 +99,7 @@ def main() -> None:
     parser.add_argument("--no-controls", dest="networks", action="store_const", const=1)
     options = parser.parse_args()
     params, (pairs, labels) = (
-        _as_params("hots", options.config),
+        as_params("hots", options.config),
         in_memory(options.folder / "Train", None),
     )
     fifths = [5 * labels[:n].count(one) // labels.count(one) for n, one in enumerate(labels)]

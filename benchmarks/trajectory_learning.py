@@ -8,7 +8,6 @@ The searches see other throws than the tables do.
 """
 
 import argparse
-import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,13 +19,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 import lava_motion
-from lava_motion.api import _as_params
 from lava_motion.core.events import Shape
 from lava_motion.datasets import ThrowScene, simulate_throws
 from lava_motion.datasets.throws import _Flight
-from lava_motion.layers.direct import Runner
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
-from lava_motion.networks.system import find_system
+from lava_motion.networks.models import as_params
 from lava_motion.networks.throws import VISIBILITIES, TrajectoryEvaluation
 from lava_motion.networks.trajectory.arrival import LabelledThrow, replay
 from lava_motion.networks.trajectory.params import PolynomialParams
@@ -179,7 +176,7 @@ def at_one_moment(throws: list[LabelledThrow], spikes: Spikes, filters: int) -> 
 
 
 def wind_up(seeds: int, config: str | None) -> None:
-    own = _as_params("trajectory", config or "widening")
+    own = as_params("trajectory", config or "widening")
     networks = {"default": TrajectoryNetworkParams(), config or "widening": own}
     networks["the same, untrained"] = own.updated({"epochs": 0})
     for title, scene in WIND_UPS.items():
@@ -206,17 +203,14 @@ class InTheHand(TrajectoryNetwork):
     """What the search tunes."""
 
     system = "trajectory-in-the-hand"
+    _loss_name = "share of the naive error"
+
+    def _loss(self, data: Any) -> float:
+        score = self.evaluate(data, readout="polynomial")
+        return score.error_px[0] / score.naive_error_px
 
 
 def search(out: str) -> None:
-    usual = find_system("trajectory")
-
-    def loss(model: TrajectoryNetwork, throws: list[Any]) -> float:
-        options: Any = {"reading": None, "progress": False, "readout": "polynomial"}
-        score = usual.evaluate(model, throws, Runner(), **options)
-        return score.error_px[0] / score.naive_error_px
-
-    dataclasses.replace(usual, network=InTheHand, loss=loss, measure="share of the naive error")
     throws = simulate_throws(TRAINING + TEST, WIND_UPS["even pace"], seed=11)
     start = TrajectoryNetworkParams.widening().updated({"polynomial": {"tau_us": 40_000}})
     options: Any = {"config": start, "trials": 32, "workers": 0, "progress": True}

@@ -7,10 +7,9 @@ from . import plots as plots
 from . import rules as rules
 from . import testing as testing
 from .api import evaluate as evaluate
-from .api import load as load
+from .api import flow as flow
 from .api import open_backend as open_backend
 from .api import predict as predict
-from .api import save as save
 from .api import track as track
 from .api import train as train
 from .batch import predict_many as predict_many
@@ -37,8 +36,9 @@ from .deploy.quantization import quantize as quantize
 from .networks.accuracy import Accuracy as Accuracy
 from .networks.ball.evaluation import BallEvaluation as BallEvaluation
 from .networks.ball.watching import watch as watch
+from .networks.models import load as load
+from .networks.models import save as save
 from .networks.motion.jobs import MotionEvaluation as MotionEvaluation
-from .networks.motion.jobs import flow as flow
 from .networks.sequential.network import Sequential as Sequential
 from .networks.throws import TrajectoryEvaluation as TrajectoryEvaluation
 from .optical_flow.evaluation import FlowEvaluation as FlowEvaluation

@@ -1,41 +1,33 @@
-"""Train, save, load, predict and evaluate, for every system and on either back end."""
+"""Train, predict and evaluate by a network's name or file, on either back end."""
 
 import contextlib
 import importlib.util
 import logging
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.params import Params, checked_seed
-from lava_motion.core.registry import UnknownClassError
-from lava_motion.io._model_file import read_model, write_model
-from lava_motion.io._options import ReadOptions
-from lava_motion.io._table import read_config
+from lava_motion.core.params import checked_seed
+from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.base import Network
-from lava_motion.networks.system import check_options, find_system
+from lava_motion.networks.base import Network, check_options
+from lava_motion.networks.models import Config, FilePath, as_network, as_params, find_network
+from lava_motion.optical_flow.field import FlowField, FlowParams
 from lava_motion.parallel.spreading import ClusterRunner
 
-__all__ = ["evaluate", "load", "open_backend", "predict", "save", "track", "train"]
-
-_Path = str | os.PathLike[str]
 _LOG = logging.getLogger("lava_motion")
-_SHIPPED = Path(__file__).parent / "shipped"
 
 
 def train(
     system: str,
     data: Any = None,
     *,
-    config: Params | Mapping[str, Any] | _Path | None = None,
+    config: Config = None,
     seed: int = 0,
     reading: ReadOptions | None = None,
     progress: bool = False,
-) -> Any:
+) -> Network:
     """Train a new network, and return it.
 
     Args:
@@ -56,50 +48,8 @@ def train(
     >>> list(model.labels)
     ['down', 'left', 'right', 'up']
     """
-    found, params = find_system(system), _as_params(system, config)
-    return found.train(data, params, seed=checked_seed(seed), reading=reading, progress=progress)
-
-
-def save(model: Network, path: _Path) -> None:
-    """Write a model to an `.npz` file. If that fails, any older file is left whole.
-
-    Args:
-        model: the network. Its settings and weights are saved, but not its neurons' state.
-        path: the file to write.
-
-    >>> import lava_motion
-    >>> lava_motion.save(lava_motion.load("motion"), "copy.npz")
-    >>> lava_motion.load("copy.npz").system
-    'motion'
-    """
-    model = _as_network(model)
-    write_model(path, model.system, *model._pack())
-
-
-def _is_shipped(name: _Path) -> bool:
-    return str(name) in (file.stem for file in _SHIPPED.glob("*.npz"))
-
-
-def load(path: _Path = "trajectory") -> Any:
-    """Load a model file, or a model that comes with the package.
-
-    Args:
-        path: an `.npz` file from `save`, or the name `ball`, `trajectory` or `motion`.
-
-    >>> import lava_motion
-    >>> lava_motion.load("ball").system
-    'ball'
-    """
-    if _is_shipped(path) and not Path(path).is_file():
-        path = _SHIPPED / f"{path}.npz"
-    system, settings, arrays = read_model(path)
-    try:
-        return find_system(system).network._unpack(settings, arrays)
-    except UnknownClassError as error:
-        raise InputError(f"{path}: {error}, or upgrade lava-motion") from None
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"{path}: the model is damaged or from a newer release: {cause}") from None
+    kind, params = find_network(system), as_params(system, config)
+    return kind._train(data, params, seed=checked_seed(seed), reading=reading, progress=progress)
 
 
 def open_backend(backend: str = "auto") -> Runner:
@@ -113,15 +63,16 @@ def open_backend(backend: str = "auto") -> Runner:
         raise InputError(f"the back end must be auto, lava or direct, not {backend!r}")
     if backend == "direct" or (backend == "auto" and not importlib.util.find_spec("lava")):
         return Runner()
-    try:  # by name: only this choice may bring in Lava
-        return importlib.import_module("lava_motion.processes.runner").LavaRunner()
+    try:  # only this choice may bring in Lava
+        from lava_motion.processes.runner import LavaRunner
     except ModuleNotFoundError as error:
         raise InputError(str(error)) from error
+    return LavaRunner()
 
 
 def predict(
     source: Any,
-    model: Network | _Path | None = None,
+    model: Network | FilePath = "ball",
     *,
     until_s: float | None = None,
     backend: str | Runner = "auto",
@@ -134,8 +85,7 @@ def predict(
 
     Args:
         source: a file of events or video, an array of events, a Recording or a Stream.
-        model: a network, its file or its name. The default is `ball`, or `trajectory` if a
-            `readout` is named.
+        model: a network, its file or its name.
         until_s: use nothing later than this, counted from the start.
         backend: see `open_backend`.
         reading: how to read a file that is ambiguous.
@@ -149,16 +99,15 @@ def predict(
     >>> abs(answer.arrival_y - throw.arrival_y) < throw.diameter_px
     True
     """
-    network = _as_network(_or_default(model, options))
-    job = find_system(network.system).predict
-    check_options(network, job, options)
+    network = as_network(model)
+    check_options(network, network.predict, options)
     with _using(backend) as runner:
-        return job(network, source, runner, until_s=until_s, reading=reading, **options)
+        return network.predict(source, runner=runner, until_s=until_s, reading=reading, **options)
 
 
 def track(
     source: Any,
-    model: Network | _Path = "ball",
+    model: Network | FilePath = "ball",
     *,
     line_x: float | None = None,
     backend: str | Runner = "auto",
@@ -185,17 +134,51 @@ def track(
     >>> [flight.direction for flight in flights] == [throw.direction]
     True
     """
-    network = _as_network(model)
-    job = find_system(network.system).track
-    if job is None:
-        raise InputError(f"tracking needs a ball or trajectory model, not a {network.system} one")
-    check_options(network, job, options)
+    network = as_network(model)
+    options = options if line_x is None else {**options, "line_x": line_x}
+    if type(network).track is Network.track:
+        options = {}  # its refusal names the real cause
+    check_options(network, network.track, options)
     with _using(backend) as runner:
-        yield from job(network, source, runner, reading=reading, line_x=line_x, **options)
+        yield from network.track(source, runner=runner, reading=reading, **options)
+
+
+def flow(
+    source: Any,
+    model: Network | FilePath = "motion",
+    *,
+    params: FlowParams | None = None,
+    until_s: float | None = None,
+    backend: str | Runner = "auto",
+    reading: ReadOptions | None = None,
+) -> Iterator[FlowField]:
+    """Yield the optical flow of a recording, one field for each window of time, as it is read.
+
+    Args:
+        source: a file of events or video, an array of events, a Recording or a Stream.
+        model: a motion model, or its file.
+        params: the windows' length, and the least confidence.
+        until_s: use nothing later than this after the recording's start.
+        backend: where the spiking layer runs: `lava`, `direct`, `auto` or an open back end.
+        reading: how to read an ambiguous file.
+
+    >>> from lava_motion.datasets import simulate_flow
+    >>> scene = simulate_flow("rotation", size=(64, 48), travel_px=8)
+    >>> next(flow(scene.recording, backend="direct")).flow_px_per_ms.shape
+    (48, 64, 2)
+    """
+    from lava_motion.networks.motion.jobs import open_flow
+    from lava_motion.networks.motion.network import MotionNetwork
+
+    network = as_network(model)
+    if not isinstance(network, MotionNetwork):
+        raise InputError(f"optical flow needs a motion model, not a {network.system} one")
+    with _using(backend) as runner:
+        yield from open_flow(network, source, params, runner, until_s, reading)
 
 
 def evaluate(
-    model: Network | _Path,
+    model: Network | FilePath,
     data: Any,
     *,
     backend: str | Runner = "auto",
@@ -225,44 +208,17 @@ def evaluate(
     >>> score.accuracy > 0.8, score.naive_accuracy
     (True, 0.25)
     """
-    network = _as_network(model)
-    job = find_system(network.system).evaluate
-    check_options(network, job, options)
+    network = as_network(model)
+    check_options(network, network.evaluate, options)
     if scheduler is not None and backend not in ("auto", "direct"):
         raise InputError("a scheduler's workers use the direct back end")
     with _using(backend) if scheduler is None else ClusterRunner(scheduler) as runner:
-        result = job(network, data, runner, reading=reading, progress=progress, **options)
+        result = network.evaluate(
+            data, runner=runner, reading=reading, progress=progress, **options
+        )
     if isinstance(runner, ClusterRunner) and not runner.used:
         _LOG.warning("a %s model is evaluated here, not on the cluster", network.system)
     return result
-
-
-def _as_params(system: str, config: Params | Mapping[str, Any] | _Path | None) -> Params:
-    kind = find_system(system).params
-    if isinstance(config, str) and config in kind._presets and not Path(config).is_file():
-        return getattr(kind, config)()
-    if isinstance(config, str | os.PathLike):
-        return read_config(config, kind())
-    if not isinstance(config, Params):
-        return kind().updated(config or {})
-    if not isinstance(config, kind):
-        raise InputError(f"{system} takes {kind.__name__}, not {type(config).__name__}")
-    return config
-
-
-def _or_default(model: Network | _Path | None, options: Mapping[str, Any]) -> Network | _Path:
-    return ("trajectory" if "readout" in options else "ball") if model is None else model
-
-
-def _as_network(model: Network | _Path) -> Network:
-    if isinstance(model, str | os.PathLike):
-        return load(model)
-    if not isinstance(model, Network):
-        raise InputError(
-            f"a model is a network or the name of its file, not a {type(model).__name__}; "
-            "lava_motion.Sequential(layers) makes a network of layers"
-        )
-    return model
 
 
 def _using(backend: str | Runner) -> AbstractContextManager[Runner]:

@@ -7,8 +7,9 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from lava_motion.api import _as_network, _or_default, predict, track
+from lava_motion.api import predict, track
 from lava_motion.core.errors import InputError
+from lava_motion.networks.models import as_network
 from lava_motion.parallel.spreading import DIED, ClusterRunner
 
 __all__ = ["predict_many", "track_many"]
@@ -18,7 +19,7 @@ _worker: dict[str, Any] = {}
 
 def predict_many(
     sources: Iterable[Any],
-    model: Any = None,
+    model: Any = "ball",
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -38,7 +39,7 @@ def predict_many(
         scheduler: the address of a Dask scheduler, whose workers then share the recordings.
         options: further arguments of `predict`.
     """
-    network = _as_network(_or_default(model, options))
+    network = as_network(model)
     yield from _each(predict, sources, network, jobs, scheduler, options)
 
 
@@ -57,7 +58,7 @@ def track_many(
         model: a ball or trajectory network, its file or its name.
         options: further arguments of `track`.
     """
-    yield from _each(_flights, sources, _as_network(model), jobs, scheduler, options)
+    yield from _each(_flights, sources, as_network(model), jobs, scheduler, options)
 
 
 def _each(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api import load, predict, save
+from lava_motion.api import predict
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Recording, join, make_events
 from lava_motion.layers.base import Layer, _checked_events
@@ -18,6 +18,7 @@ from lava_motion.layers.conv_lif.layer import ConvLIFLayer, ConvLIFParams
 from lava_motion.layers.delay.layer import DelayLayer
 from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from lava_motion.networks.base import Network
+from lava_motion.networks.models import load, save
 from lava_motion.networks.sequential.network import Sequential
 from lava_motion.readouts.base import Readout
 from lava_motion.rules.base import LearningRule, changes_delays

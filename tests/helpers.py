@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from lava_motion.core.events import FOREVER_US, join, make_events
+from lava_motion.networks.trials import split
 
 
 def random_events(count, shape, *, span_us=100_000, seed=0, start_us=0):
@@ -39,3 +40,8 @@ def run_in_pieces(layer, events, cuts):
     out.append(layer.step(events[:0], FOREVER_US))
     layer.reset()
     return join(out)
+
+
+def held_out(model, data):
+    """The part of `data` on which a report that calibrates takes its scores."""
+    return split(model._labelled(data), 4, seed=0)[1]

@@ -109,9 +109,24 @@ def given(**options: Any) -> dict[str, Any]:
 
 def plots_of(system: str) -> Any:
     """What has a system's `plot_model` and `plot_prediction`."""
-    from lava_motion.networks.system import find_system
+    from lava_motion.networks.models import find_network
+    from lava_motion.plots import ball, direction, hots, motion, sequential, trajectory
 
-    return find_system(system).plots
+    kind = find_network(system)
+    if hasattr(kind, "plot_model") and hasattr(kind, "plot_prediction"):
+        return kind
+    ours = {
+        "ball": ball,
+        "direction": direction,
+        "hots": hots,
+        "motion": motion,
+        "sequential": sequential,
+        "trajectory": trajectory,
+    }
+    for parent in kind.__mro__:
+        if (name := vars(parent).get("system")) in ours:
+            return ours[name]
+    raise InputError(f"a {system} model needs plot_model and plot_prediction for pictures")
 
 
 def import_plugins(_context: Any, _option: Any, files: Iterable[str]) -> None:

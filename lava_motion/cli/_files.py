@@ -16,15 +16,15 @@ from lava_motion.cli._reading import parse_size, reading_options
 def info(files: tuple[str, ...], as_json: bool, reading: Any) -> None:
     """Describe event recordings, videos or models."""
     import lava_motion
-    from lava_motion.api import _is_shipped
     from lava_motion.io._faults import decoding
     from lava_motion.io._model_file import is_model_file
     from lava_motion.io._open import describe
+    from lava_motion.networks.models import is_shipped
 
     def one(file: str) -> None:
         with decoding("a NumPy file"):
             model = Path(file).is_file() and is_model_file(file)
-        if model or (_is_shipped(file) and not Path(file).exists()):
+        if model or (is_shipped(file) and not Path(file).exists()):
             facts = {"kind": "model", **lava_motion.load(file).summary()}
         else:
             facts = describe(file, reading)

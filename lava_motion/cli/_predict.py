@@ -89,15 +89,15 @@ def predict(
 ) -> None:
     """Say when and where a ball will arrive, or run another model on recordings."""
     import lava_motion
-    from lava_motion.api import _as_network, _or_default
     from lava_motion.batch import predict_many
+    from lava_motion.networks.models import as_network
 
     here = jobs == 1 and scheduler is None
     if not here and backend == "lava":
         raise click.UsageError("--jobs and --scheduler use the direct back end")
     pictures, films = picture_paths(files, plot, "prediction.png"), film_paths(files, render)
     options = given(until_s=until, from_s=from_s, readout=readout, dt_us=dt_us) | asked
-    network = _as_network(_or_default(model, options))
+    network = as_network(model or "ball")
     film = drawer(network, "render", "--render", films)
 
     def one(file: str) -> None:

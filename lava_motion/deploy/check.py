@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
-from lava_motion.core.registry import beside
 from lava_motion.core.report import Table
 from lava_motion.deploy.chips import CHIPS, Limit
 from lava_motion.deploy.costs import Costs, costs_of, count_activity
 from lava_motion.deploy.plan import place
-from lava_motion.deploy.twins import Examples, twin_of
 from lava_motion.io._options import ReadOptions
 from lava_motion.networks.base import Network
+from lava_motion.networks.models import FilePath, as_network
+from lava_motion.networks.trials import Examples
 
 __all__ = ["ChipCheck", "check"]
 
@@ -117,7 +116,7 @@ class ChipCheck:
 
 
 def check(
-    model: Network | _Path,
+    model: Network | FilePath,
     target: str,
     data: Any = None,
     *,
@@ -140,7 +139,7 @@ def check(
     """
     if target not in CHIPS:
         raise InputError(f"the target must be one of {', '.join(CHIPS)}, not {target!r}")
-    network = _as_network(model)
+    network = as_network(model)
     result = _check(
         network, target, None if data is None else Examples(network, data, reading, progress)
     )
@@ -150,7 +149,7 @@ def check(
 
 def largest_fitting(network: Network, target: str) -> tuple[str, Network] | None:
     """Of the smaller models that the network's system offers: a setting, and that model."""
-    offered = twin_of(network).smaller(network) if beside(type(network), "twin") else ()
+    offered = network._smaller()
     return next((pair for pair in offered if _check(pair[1], target, None).fits), None)
 
 

@@ -10,10 +10,10 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape
 from lava_motion.core.load import Load
 from lava_motion.core.progress import track
-from lava_motion.deploy.twins import Examples, outputs_of
 from lava_motion.layers.base import Layer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network
+from lava_motion.networks.trials import Examples, outputs_of
 
 _SOURCE = "SANA-FE 2.2.13, sanafe/examples/loihi.yaml, whose figures are for the first Loihi"
 # (joules, seconds) of one operation there. A spike includes its message.
@@ -91,7 +91,7 @@ def count_activity(
     network: Network, counted: Mapping[Layer, Load], examples: Examples
 ) -> tuple[list[Activity], float]:
     """The totals of the `counted` layers, and the seconds from first inputs to last."""
-    layers, total_us = examples.twin.layers(network), 0
+    layers, total_us = network._chain(), 0
     totals = {layer: np.zeros(len(Activity._fields), np.int64) for layer in counted}
     for trial in track(examples, "Counting", examples.progress):
         flow = [trial.events, *outputs_of(layers, trial.events)]

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
 from lava_motion.core.progress import track
 from lava_motion.core.report import Table
@@ -24,7 +23,6 @@ from lava_motion.deploy.lowering import (
     subtracts,
 )
 from lava_motion.deploy.plan import Place, form_of, place, stock_layers
-from lava_motion.deploy.twins import Examples, Scores, mean_scores, outputs_of
 from lava_motion.io._atomic import ForgivingFile, check_writable, replacing, uninterrupted
 from lava_motion.io._faults import naming_file
 from lava_motion.io._options import ReadOptions
@@ -35,6 +33,8 @@ from lava_motion.layers.dense_lif.layer import DenseLIFLayer
 from lava_motion.layers.graded_conv.layer import GradedConvLayer
 from lava_motion.layers.hots.layer import HotsLayer
 from lava_motion.networks.base import Network
+from lava_motion.networks.models import FilePath, as_network
+from lava_motion.networks.trials import Examples, Scores, mean_scores, outputs_of
 
 __all__ = ["Lowering", "export", "lower"]
 
@@ -103,7 +103,7 @@ class Lowering:
 
 
 def lower(
-    model: Network | _Path,
+    model: Network | FilePath,
     data: Any = None,
     *,
     to: str = "lava",
@@ -120,8 +120,8 @@ def lower(
 
     Args:
         model: a network, a model file, or the name of a shipped model.
-        data: labelled recordings as for `train`, ideally the training data. Thresholds are set and
-            scores measured on them. None simulates some.
+        data: labelled recordings as for `train`, ideally the training data. Thresholds are set on
+            three quarters, and scores measured on the rest. None simulates some.
         to: whose parts to use: `lava`, `nir` or `netx`.
         importer: with `nir`, use only what `sinabs`, `snntorch` or `norse` can run.
         target: a chip, as for `check`. A model that takes any input size is first made small enough
@@ -136,7 +136,7 @@ def lower(
     >>> lava_motion.lower(model, lines).model.precision
     'fixed_pt'
     """
-    given, form = _as_network(model), form_of(to, importer)
+    given, form = as_network(model), form_of(to, importer)
     with naming_file(model):
         given, notes = _within(given, target) if target else (given, [])
         planned = place(given.layers, form)
@@ -144,20 +144,20 @@ def lower(
         check_lowerable(given.layers, form)
     examples = Examples(given, data, reading, progress)
     start = given._with_layers([p.layer for p in planned])
-    lowered = copy.deepcopy(start) if in_integers else examples.twin.build(start, examples, None)
-    places = place(examples.twin.layers(lowered), form)
+    lowered = copy.deepcopy(start) if in_integers else start._in_integers(examples, None)
+    places = place(lowered._chain(), form)
     with naming_file(model):
         stock_layers(places)  # delays have a length in ticks only now
-    if _lower_layers(places, examples, form) and examples.twin.refit:
+    if _lower_layers(places, examples, form):
         examples.notes.clear()
-        examples.twin.refit(lowered, examples)
+        lowered._refit(examples)
     examples.notes += notes
     return _measure(given, lowered, places, examples)
 
 
 def export(
-    model: Network | _Path,
-    path: _Path,
+    model: Network | FilePath,
+    path: FilePath,
     *,
     to: str,
     importer: str | None = None,
@@ -209,7 +209,7 @@ def _lower_layers(places: list[Place], examples: Examples, form: str) -> bool:
     due = [p.layer for p in places if not (p.on_host or is_stock(p.layer, form))]
     if not due:
         return False
-    trials = itertools.islice(examples, _CALIBRATION_TRIALS)
+    trials = itertools.islice(examples.calibration(), _CALIBRATION_TRIALS)
     flows = ([trial.events, *outputs_of(layers, trial.events)] for trial in trials)
     before = list(zip(*flows, strict=True))  # each layer's input, and then the last one's output
     if not before or not any(map(len, before[-1])):
@@ -230,9 +230,9 @@ def _measure(given: Network, lowered: Network, places: list[Place], examples: Ex
     overflows = [int(counts_of(p.layer)[1]) for p in places]
     spikes = np.zeros((2, len(places)), np.int64)
     scores: list[list[Scores]] = [[], []]
-    for trial in track(examples, "Comparing", examples.progress):
+    for trial in track(examples.held_out(), "Comparing", examples.progress):
         for side, network in enumerate((given, lowered)):
-            outputs = outputs_of(examples.twin.layers(network), trial.events)
+            outputs = outputs_of(network._chain(), trial.events)
             spikes[side] += list(map(len, outputs))
             scores[side].append(trial.score(network, outputs))
     before, after = map(mean_scores, scores)
@@ -254,7 +254,7 @@ def _measure(given: Network, lowered: Network, places: list[Place], examples: Ex
         scores_before=before,
         scores=after,
         layers=tuple(rows),
-        notes=(*examples.notes, "The read-out runs on the host."),
+        notes=(*examples.notes, *examples.split_notes(), "The read-out runs on the host."),
     )
 
 

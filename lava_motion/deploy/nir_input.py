@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Shape, as_events
 from lava_motion.deploy.lowering import dense_synapses, is_stock
 from lava_motion.deploy.payloads import from_payloads, to_payloads
 from lava_motion.deploy.plan import form_of, place, stock_layers
-from lava_motion.deploy.twins import outputs_of, twin_of
 from lava_motion.io._options import ReadOptions
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.delay.layer import DelayLayer, DelayParams
@@ -19,6 +17,8 @@ from lava_motion.layers.dense import from_dense, to_dense
 from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
 from lava_motion.layers.graded_conv.layer import MOST_PAYLOADS, IntegerGradedConvLayer
 from lava_motion.networks.base import Network
+from lava_motion.networks.models import FilePath, as_network
+from lava_motion.networks.trials import outputs_of
 
 __all__ = ["NirInput", "nir_input"]
 
@@ -59,7 +59,7 @@ class NirInput:
 
 
 def nir_input(
-    model: Network | _Path,
+    model: Network | FilePath,
     source: Any,
     *,
     importer: str | None = None,
@@ -76,15 +76,14 @@ def nir_input(
         importer: the one that the file was exported for, if any.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
     """
-    network, form = _as_network(model), form_of("nir", importer)
-    twin = twin_of(network)
-    places = place(twin.layers(network), form)
+    network, form = as_network(model), form_of("nir", importer)
+    places = place(network._chain(), form)
     first, *_ = built = stock_layers(places)
     if not all(is_stock(layer, form) for layer in built):
         flags = "--to nir" + f" --for {importer}" * bool(importer)
         raise InputError(f"this needs the lowered model that `lava-motion lower {flags}` saves")
     plain = isinstance(source, np.ndarray)
-    events = as_events(source) if plain else twin.events(network, source, reading)
+    events = as_events(source) if plain else network._chain_input(source, reading)
     host = [p.layer for p in places[: [p.layer for p in places].index(first)]]
     events, shape = [events, *outputs_of(host, events)][-1], first.in_shape
     start_us = int(events["t"][0]) // first.dt_us * first.dt_us if len(events) else 0

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
 from lava_motion.core.progress import track
 from lava_motion.core.report import Table
-from lava_motion.deploy.twins import Examples, Scores, mean_scores, outputs_of
 from lava_motion.io._faults import naming_file
 from lava_motion.io._options import ReadOptions
 from lava_motion.layers.base import Layer, counts_of, layer_names
-from lava_motion.layers.integer import FixedPointParams, IntegerLayer
+from lava_motion.layers.integer import IntegerLayer
 from lava_motion.networks.base import Network
+from lava_motion.networks.models import FilePath, as_network
+from lava_motion.networks.trials import Examples, Scores, mean_scores, outputs_of
 
 __all__ = ["Quantization", "quantize"]
 
@@ -109,7 +109,7 @@ class Quantization:
 
 
 def quantize(
-    model: Network | _Path,
+    model: Network | FilePath,
     data: Any = None,
     *,
     dt_us: int | None = None,
@@ -122,7 +122,8 @@ def quantize(
 
     Args:
         model: a network, a model file, or the name of a shipped model.
-        data: labelled recordings to measure on, as for `train`. None simulates some.
+        data: labelled recordings, as for `train`. If ranges are set on them, a quarter is held
+            out for the scores. None simulates some.
         dt_us: the length of a tick (one time step), in µs. None takes the system's own.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         progress: whether to show progress bars on standard error.
@@ -134,14 +135,12 @@ def quantize(
     >>> lava_motion.quantize(model, lines).model.precision
     'fixed_pt'
     """
-    network = _as_network(model)
+    network = as_network(model)
     if network.precision == "fixed_pt":
         with naming_file(model):
-            raise InputError("this is an integer model already; quantize the float one")
-    if dt_us is not None:
-        dt_us = FixedPointParams(dt_us=dt_us).dt_us
+            network.quantized()  # which refuses
     examples = Examples(network, data, reading, progress)
-    return _compare(network, examples.twin.build(network, examples, dt_us), examples)
+    return _compare(network, network._quantized(examples, dt_us), examples)
 
 
 def _compare(model: Network, integer: Network, examples: Examples) -> Quantization:
@@ -149,12 +148,12 @@ def _compare(model: Network, integer: Network, examples: Examples) -> Quantizati
 
     Chains that are still partly float are scored with the float model's read-out.
     """
-    floats = examples.twin.layers(model)
-    twins = examples.twin.layers(integer)
+    floats = model._chain()
+    twins = integer._chain()
     counted = [counts_of(twin) for twin in twins]
     spikes = np.zeros((2, len(twins)), np.int64)
     scores: list[list[Scores]] = [[] for _ in range(len(twins) + 1)]
-    for trial in track(examples, "Comparing", examples.progress):
+    for trial in track(examples.held_out(), "Comparing", examples.progress):
         exact, rounded = (outputs_of(layers, trial.events) for layers in (floats, twins))
         spikes += [list(map(len, outputs)) for outputs in (exact, rounded)]
         for depth, own in enumerate(scores):
@@ -162,7 +161,7 @@ def _compare(model: Network, integer: Network, examples: Examples) -> Quantizati
             reader = integer if depth == len(twins) else model
             own.append(trial.score(reader, [*rounded[:depth], *rest]))
     if not scores[0]:
-        raise InputError("there are no recordings to calibrate on")
+        raise InputError("there are no recordings to measure on")
     means = [mean_scores(own) for own in scores]
     rows = []
     for index, (layer, twin) in enumerate(zip(floats, twins, strict=True)):
@@ -184,7 +183,7 @@ def _compare(model: Network, integer: Network, examples: Examples) -> Quantizati
         recordings=len(scores[0]),
         float_scores={name: means[0][name] for name in means[0] if all(name in m for m in means)},
         layers=tuple(rows),
-        notes=tuple(examples.notes),
+        notes=(*examples.notes, *examples.split_notes()),
     )
 
 

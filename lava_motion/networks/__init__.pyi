@@ -4,10 +4,13 @@ from .ball.variants import ball_for_chip as ball_for_chip
 from .base import Network as Network
 from .direction.network import DirectionNetwork as DirectionNetwork
 from .direction.network import DirectionNetworkParams as DirectionNetworkParams
-from .direction.prediction import DirectionPrediction as DirectionPrediction
+from .direction.network import DirectionPrediction as DirectionPrediction
+from .direction.network import VoteReadout as VoteReadout
 from .hots.network import HotsNetwork as HotsNetwork
 from .hots.network import HotsNetworkParams as HotsNetworkParams
 from .hots.network import HotsPrediction as HotsPrediction
+from .hots.network import HotsReadout as HotsReadout
+from .hots.params import HotsReadoutParams as HotsReadoutParams
 from .hots.params import ViewParams as ViewParams
 from .motion.network import MotionNetwork as MotionNetwork
 from .motion.network import MotionNetworkParams as MotionNetworkParams
@@ -17,8 +20,8 @@ from .sequential.network import ClassifierReadout as ClassifierReadout
 from .sequential.network import LogisticReadout as LogisticReadout
 from .sequential.network import Readout as Readout
 from .sequential.network import Sequential as Sequential
+from .sequential.network import SequentialPrediction as SequentialPrediction
 from .sequential.params import SequentialParams as SequentialParams
-from .sequential.prediction import SequentialPrediction as SequentialPrediction
 from .trajectory.arrival import Arrival as Arrival
 from .trajectory.arrival import LabelledThrow as LabelledThrow
 from .trajectory.network import TrajectoryNetwork as TrajectoryNetwork

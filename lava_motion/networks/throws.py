@@ -111,6 +111,12 @@ def labelled_sources(data: Any) -> Iterator[tuple[Any, Any]]:
         yield getattr(item, names[0]), item
 
 
+def labelled_throws(data: Any) -> tuple[list[Any], list[str]]:
+    """The Clips or Throws of `data`, and their directions."""
+    throws = [throw for _, throw in labelled_sources(data)]
+    return throws, [throw.direction for throw in throws]
+
+
 def cut_times_s(label: Any) -> list[float]:
     """When each of VISIBILITIES of a flight has been seen."""
     return [label.start_s + share * label.duration_s for share in VISIBILITIES]

@@ -12,9 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from lava_motion.core.events import Stream
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.direction.jobs import open_for
-from lava_motion.networks.direction.network import DirectionNetwork
-from lava_motion.networks.direction.prediction import DirectionPrediction
+from lava_motion.networks.direction.network import DirectionNetwork, DirectionPrediction
 from lava_motion.plots.figure import entitle, new_figure, plain
 
 __all__ = ["plot_model", "plot_prediction"]
@@ -67,8 +65,8 @@ def plot_prediction(
         until_s: use nothing later than this many seconds after the recording's start.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
     """
-    stream = open_for(model, source, reading).cut(until_s)
-    answer, figure = model.predict(stream), new_figure(12, 4.8)
+    stream = model._input(source, reading).cut(until_s)
+    answer, figure = model.classify(model._respond(stream, Runner())), new_figure(12, 4.8)
     left, right = figure.subplots(1, 2)
     if sum(map(len, answer.map)) > 1:
         _draw_map(left, right, model, stream, answer)

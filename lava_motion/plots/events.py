@@ -8,7 +8,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from lava_motion.api import _as_network
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Stream
 from lava_motion.io._atomic import check_writable
@@ -19,6 +18,7 @@ from lava_motion.layers.base import Layer, layer_names
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.rescale.layer import RescaleLayer, RescaleParams
 from lava_motion.networks.base import Network
+from lava_motion.networks.models import as_network
 from lava_motion.plots.event_panels import frames, overview
 from lava_motion.plots.event_survey import LONGEST_EXPOSURE_US, Survey
 from lava_motion.plots.figure import save_figure
@@ -141,7 +141,7 @@ def _survey(
         raise InputError(f"the time to start at must be 0 s or later, and before the end: {from_s}")
     names = [Path(source).name] if isinstance(source, str | os.PathLike) else []
     if model is not None:
-        stream, layer_name = _spikes(source, _as_network(model), layer, reading)
+        stream, layer_name = _spikes(source, as_network(model), layer, reading)
         names.append(layer_name)
     elif layer is not None:
         raise InputError("a layer's spikes need a model")

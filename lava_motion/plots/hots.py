@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.hots.layer import HotsLayer
-from lava_motion.networks.hots.jobs import open_events
 from lava_motion.networks.hots.network import HotsNetwork, HotsPrediction
 from lava_motion.plots.figure import entitle, new_figure, plain
 
@@ -61,7 +60,7 @@ def plot_prediction(
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         readout: the classifier: `logistic`, `neighbours` or `means`.
     """
-    stream = open_events(source, model.shape, reading).cut(until_s)
+    stream = model._input(source, reading).cut(until_s)
     picture, count = np.zeros((model.shape.height, model.shape.width)), 0
     for events, _ in stream:
         np.add.at(picture, (events["y"], events["x"]), 1)

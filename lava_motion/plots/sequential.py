@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lava_motion.deploy.twins import outputs_of
 from lava_motion.io import ReadOptions
 from lava_motion.layers.base import layer_names
-from lava_motion.networks.classifier import open_for
 from lava_motion.networks.sequential.network import Sequential
+from lava_motion.networks.trials import outputs_of
 from lava_motion.plots.figure import entitle, new_figure, plain
 
 __all__ = ["plot_model", "plot_prediction"]
@@ -40,7 +39,7 @@ def plot_prediction(
     reading: ReadOptions | None = None,
 ) -> Figure:
     """Each layer's spikes by time and channel, under the answer."""
-    recording = open_for(model, source, reading).cut(until_s).read()
+    recording = model._input(source, reading).cut(until_s).read()
     outputs = outputs_of(model.layers, recording.events)
     end_us = max([recording.end_us, *(int(out["t"][-1]) + 1 for out in outputs if len(out))])
     times_ms = np.linspace(0, max(end_us - recording.start_us, 1) / 1e3, _TIME_BINS)

@@ -5,16 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from lava_motion.api import evaluate, train
 from lava_motion.core.errors import InputError
 from lava_motion.core.params import Params
-from lava_motion.core.registry import register
 from lava_motion.io import ReadOptions
 from lava_motion.networks.base import Network
-from lava_motion.networks.classes import in_memory
-from lava_motion.networks.system import find_system
+from lava_motion.networks.models import find_network
+from lava_motion.networks.trials import split
 
 _VALIDATION_EVERY = 3
 
@@ -33,20 +29,12 @@ class Objective:
         cls, system: str, data: Any, params: Params, seed: int, reading: ReadOptions | None
     ) -> "Objective":
         """Read the data, and keep a third of it, from every class alike, for validation."""
-        found = find_system(system)
-        load = found.examples or (lambda *_: in_memory(data, reading))
-        items, classes = load(data, params, seed, reading)
-        if len(items) < _VALIDATION_EVERY:
+        network = find_network(system)
+        labelled = network._search_data(data, params, seed, reading)
+        if len(labelled[0]) < _VALIDATION_EVERY:
             raise InputError(f"a search needs {_VALIDATION_EVERY} or more examples to split")
-        shuffled = np.random.default_rng(seed).permutation(len(items))
-        held = set(sorted(shuffled, key=lambda index: classes[index])[1::_VALIDATION_EVERY])
-        parts = [[x for n, x in enumerate(items) if (n in held) == side] for side in (False, True)]
-        return cls(network=found.network, training=parts[0], validation=parts[1], seed=seed)
-
-    @property
-    def measure(self) -> str:
-        """What the loss is."""
-        return find_system(self.network.system).measure
+        training, validation = split(labelled, _VALIDATION_EVERY, seed)
+        return cls(network=network, training=training, validation=validation, seed=seed)
 
     def fingerprint(self) -> str:
         """Tells one validation set from another."""
@@ -57,9 +45,8 @@ class Objective:
         return digest.hexdigest()[:16]
 
     def __call__(self, settings: Mapping[str, Any]) -> float:
-        name = self.network.system
-        register("system", name, self.network)  # a worker may not have run its definition
-        model = train(name, self.training, config=settings, seed=self.seed)
-        if loss := find_system(name).loss:
-            return loss(model, self.validation)
-        return 1 - evaluate(model, self.validation, backend="direct").accuracy
+        params = self.network.params_type().updated(settings)
+        model = self.network._train(
+            self.training, params, seed=self.seed, reading=None, progress=False
+        )
+        return model._loss(self.validation)

@@ -7,12 +7,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from lava_motion.api import _as_params
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
 from lava_motion.core.progress import track
 from lava_motion.io import ReadOptions
 from lava_motion.io._atomic import check_writable, replacing
+from lava_motion.networks.models import as_params
 from lava_motion.parallel.pool import as_finished, cluster
 from lava_motion.search._objective import Objective
 from lava_motion.search._space import scaled, space_of
@@ -82,7 +82,7 @@ def tune(
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         progress: whether to show progress bars on standard error.
     """
-    params, out = _as_params(system, config), check_writable(out)
+    params, out = as_params(system, config), check_writable(out)
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: the result's name must end in .toml")
     if trials < 1 or seed < 0:
@@ -114,11 +114,15 @@ def tune(
     if not done:
         raise InputError(f"no trial succeeded; {errors[0] if errors else f'see {journal}'}")
     best = min(done, key=lambda trial: trial.value)
-    _write_toml(out, f"{system}: {objective.measure} {best.value:.4g}", scaled(params, best.params))
+    _write_toml(
+        out,
+        f"{system}: {objective.network._loss_name} {best.value:.4g}",
+        scaled(params, best.params),
+    )
     return SearchResult(
         file=str(out),
         study=str(journal),
-        measure=objective.measure,
+        measure=objective.network._loss_name,
         best=best.value,
         start=done[0].value if done[0].number == 0 else None,
         trials=len(done) + failed,

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from lava_motion.core.params import Params
-from lava_motion.networks.system import find_system
+from lava_motion.networks.models import find_network
 
 
 def space_of(system: str, params: Params) -> dict[str, float]:
@@ -13,7 +13,7 @@ def space_of(system: str, params: Params) -> dict[str, float]:
     return {
         path: reach
         for path, value in _leaves(params.to_dict(), "")
-        for pattern, reach in find_system(system).network.search_space.items()
+        for pattern, reach in find_network(system).search_space.items()
         if value and fnmatchcase(path, pattern)
     }
 

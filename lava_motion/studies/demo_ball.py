@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from lava_motion.api import evaluate, load
+from lava_motion.api import evaluate
 from lava_motion.datasets.ball.scenes import BallScene, simulate_ball_throws
+from lava_motion.networks.models import load
 from lava_motion.plots.ball import plot_prediction, render
 from lava_motion.plots.figure import check_picture_path, save_figure
 from lava_motion.studies.demo import Demo

@@ -73,7 +73,7 @@ def test_damaged_arrays_are_refused(folder, tmp_path, name, damage):
 
 
 def test_without_data_it_trains_on_simulated_digits(monkeypatch):
-    monkeypatch.setattr("lava_motion.networks.hots.jobs._SIMULATED_RECORDINGS", 10)
+    monkeypatch.setattr("lava_motion.networks.sequential.network._SIMULATED_RECORDINGS", 10)
     model = lava_motion.train("hots", config={"layers": [{"features": 4}]})
     assert model.labels == tuple("0123456789")
 

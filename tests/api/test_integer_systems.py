@@ -16,6 +16,7 @@ from lava_motion.datasets import (
 )
 from lava_motion.io import labelled_recordings
 from lava_motion.layers.residual_encoder.layer import _as_frames
+from tests.helpers import held_out
 
 CONFIGS = {
     "hots": {"layers": [{"features": 8}, {"features": 16, "radius": 2}], "learning_recordings": 20},
@@ -101,7 +102,7 @@ def test_only_the_model_s_own_classes_give_a_score(system):
 def test_calibration_makes_room_for_input_that_would_saturate():
     flood = lava_motion.make_events(np.zeros(3000, int), 2, 2, 1)
     usual, roomy = (
-        lava_motion.quantize(trained("direction"), [pair])
+        lava_motion.quantize(trained("direction"), [pair, pair])
         for pair in (data("direction", 1)[0], (flood, "left"))
     )
     assert roomy.model.layers[0].weight_exp < usual.model.layers[0].weight_exp
@@ -113,7 +114,11 @@ def test_the_report_on_a_tiled_sensor_counts_what_predict_does():
     report = lava_motion.quantize(model, pairs)
     (row,) = report.layers
     for network, count in (model, row.float_spikes), (report.model, row.integer_spikes):
-        assert count == sum(network.predict(recording).spikes for recording, _ in pairs) > 0
+        assert (
+            count
+            == sum(network.predict(recording).spikes for recording, _ in held_out(network, pairs))
+            > 0
+        )
 
 
 def test_a_motion_model_has_no_tick_but_its_time_step():

@@ -16,7 +16,7 @@ from lava_motion.core.events import join
 from lava_motion.datasets import MovieParams, simulate_glyphs, simulate_movies, simulate_patterns
 from lava_motion.layers import IntegerLayer, Layer, Runner
 from lava_motion.networks.ball.footage import open_footage
-from lava_motion.networks.system import SYSTEMS
+from lava_motion.networks.models import NETWORKS
 from lava_motion.testing import _random_input
 from tests.integers import FORMATS
 from tests.throws import SMALL, one_throw, small_throw
@@ -56,7 +56,7 @@ def defined_in(package, base):
 LAYERS = defined_in("layers", Layer)
 every_layer = pytest.mark.parametrize("kind", LAYERS, ids=lambda kind: kind.__name__)
 every_network = pytest.mark.parametrize(
-    ("system", "precision"), [(s, p) for s in SYSTEMS for p in ("floating_pt", "fixed_pt")]
+    ("system", "precision"), [(s, p) for s in NETWORKS for p in ("floating_pt", "fixed_pt")]
 )
 
 

@@ -10,7 +10,7 @@ from lava_motion import InputError, Recording
 from lava_motion.core.events import join
 from lava_motion.layers import Runner
 from lava_motion.networks import Network
-from lava_motion.networks.system import SYSTEMS
+from lava_motion.networks.models import NETWORKS
 from tests.contract.cases import defined_in, every_network, example, halves, spikes_for
 
 ANSWER = {"ball": "arrival_y", "trajectory": "arrival_y", "motion": "direction_deg"}
@@ -29,7 +29,7 @@ def step_all(network, events, until_us=None):
 
 def test_every_network_is_a_public_system():
     kinds = defined_in("networks", Network)
-    assert sorted(kind.system for kind in kinds) == sorted(SYSTEMS)
+    assert sorted(kind.system for kind in kinds) == sorted(NETWORKS)
     assert {kind.__name__ for kind in kinds} <= set(lava_motion.networks.__all__)
 
 
@@ -118,20 +118,20 @@ def test_an_unknown_keyword_is_refused(system, precision):
 
 
 @every_network
-def test_the_networks_take_the_same_things(system, precision):
+def test_the_networks_take_the_same_things(system, precision, tmp_path):
     network, recording = example(system, precision)
     assert network.shape == network.layers[0].in_shape
-    if system == "ball":  # which takes video
-        assert network.predict(recording).to_dict() == answer(network, recording)
-        return
-    from_array = network.predict(recording.events)
-    np.testing.assert_equal(from_array, network.predict(Recording(recording.events, network.shape)))
-    if system == "sequential":  # which opens files too, and is made of layers
-        return
-    with pytest.raises(InputError, match="predict opens files"):
-        network.predict("recording.npy")
-    with pytest.raises(InputError, match="seed must be 0 or more"):
-        type(network)(*[network.shape] * (system == "hots"), seed=-1)
+    np.testing.assert_equal(network.predict(recording).to_dict(), answer(network, recording))
+    if not recording.stream().holds_frames:
+        lava_motion.write_events(tmp_path / "recording.npz", recording)
+        from_file = network.predict(tmp_path / "recording.npz").to_dict()
+        np.testing.assert_equal(from_file, answer(network, recording))
+    if precision == "fixed_pt":
+        with pytest.raises(InputError, match="integer model already"):
+            network.quantized()
+    if system != "sequential":  # which is made of layers
+        with pytest.raises(InputError, match="seed must be 0 or more"):
+            type(network)(*[network.shape] * (system == "hots"), seed=-1)
 
 
 @every_network

@@ -8,8 +8,8 @@ import pytest
 
 import lava_motion
 from lava_motion.datasets import simulate_ball_throws
-from lava_motion.deploy.twins import outputs_of, twin_of
 from lava_motion.layers import ConvLIFLayer, ConvLIFParams
+from lava_motion.networks.trials import outputs_of
 
 sinabs = pytest.importorskip("sinabs", reason="needs Sinabs: make test-importers")
 torch = pytest.importorskip("torch")
@@ -41,7 +41,7 @@ def test_the_variant_of_ball_gives_our_spikes_in_sinabs_and_is_mapped(mapper, tm
     module = sinabs.from_nir(graph, num_timesteps=1)
     with torch.no_grad():
         theirs = given.events(module(torch.tensor(given.spikes))[0])
-    ours = outputs_of(model.layers, twin_of(model).events(model, throw.video, None))[-1]
+    ours = outputs_of(model.layers, model._chain_input(throw.video, None))[-1]
     assert len(ours) > 1000 and np.array_equal(theirs, ours)
     chain = [getattr(module, f"{kind}{n}") for n in range(7) for kind in ("conv", "if")]
     cores = mapper(chain, given.spikes.shape[1:])

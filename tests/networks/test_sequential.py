@@ -24,6 +24,7 @@ from lava_motion.layers import (
 from lava_motion.networks import ClassifierReadout, LogisticReadout
 from lava_motion.rules import RewardModulatedSTDP
 from lava_motion.testing import check_readout
+from tests.helpers import held_out
 from tests.integers import FORMATS
 
 SHAPE = (12, 12)
@@ -103,7 +104,7 @@ def test_both_back_ends_learn_the_same_also_by_rewards():
 def test_it_is_quantized_lowered_exported_and_checked(tmp_path):
     model = Sequential(chain()).fit(DIGITS)
     before = learned(model)
-    assert lava_motion.quantize(model, DIGITS).scores["accuracy %"] >= 90
+    assert model.quantized(DIGITS).score(DIGITS) >= 0.9
     report = lava_motion.export(model, tmp_path / "model.net", to="netx", data=DIGITS)
     assert [row.on_host for row in report.layers] == [True, False, True, True]
     assert lava_motion.check(model, "loihi2").problems == [
@@ -111,7 +112,7 @@ def test_it_is_quantized_lowered_exported_and_checked(tmp_path):
     ]
     lava_motion.save(report.model, tmp_path / "lowered.npz")
     assert (
-        lava_motion.load(tmp_path / "lowered.npz").score(DIGITS)
+        lava_motion.load(tmp_path / "lowered.npz").score(held_out(model, DIGITS))
         == report.scores["accuracy %"] / 100
     )
     np.testing.assert_equal(learned(model), before)

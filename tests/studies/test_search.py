@@ -12,7 +12,7 @@ import pytest
 import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.networks.system import SYSTEMS, find_system
+from lava_motion.networks.models import NETWORKS, find_network
 from lava_motion.parallel.pool import as_finished, cluster, run_each
 from lava_motion.search._objective import Objective
 from lava_motion.search._space import scaled, space_of
@@ -48,9 +48,9 @@ def test_ball_says_that_it_has_no_search(tmp_path):
         lava_motion.tune("ball", out=tmp_path / "best.toml")
 
 
-@pytest.mark.parametrize("system", [name for name in SYSTEMS if name != "ball"])
+@pytest.mark.parametrize("system", [name for name in NETWORKS if name != "ball"])
 def test_every_system_has_a_space_whose_corners_are_valid(system):
-    params = find_system(system).params()
+    params = find_network(system).params_type()
     space = space_of(system, params)
     assert len(space) >= 3
     assert params.updated(scaled(params, {})) == params

@@ -1,8 +1,10 @@
 """Scoring a ball model on labelled throws: the height and the time of arrival."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +15,6 @@ from lava_motion.io import ReadOptions
 from lava_motion.io._clips import check_in_recording
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.ball.footage import Footage, open_footage
-from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.ball.prediction import responses
 from lava_motion.networks.throws import TrajectoryEvaluation, cut_times_s, labelled_sources
@@ -22,6 +23,9 @@ from lava_motion.tracking.answers import BallPrediction
 from lava_motion.tracking.arrivals import Arrival
 from lava_motion.tracking.readout import Readout
 from lava_motion.tracking.targets import Question
+
+if TYPE_CHECKING:
+    from lava_motion.networks.ball.network import BallNetwork
 
 __all__ = ["BallEvaluation"]
 

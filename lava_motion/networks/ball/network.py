@@ -1,11 +1,10 @@
 """The ball network: a spiking detector that says where balls are, and how large."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from lava_motion.api import predict
 from lava_motion.core.events import Stream
 from lava_motion.core.params import checked_seed
 from lava_motion.io import ReadOptions
@@ -19,10 +18,13 @@ from lava_motion.layers.graded_conv.layer import (
     GradedConvParams,
     IntegerGradedConvLayer,
 )
-from lava_motion.networks.ball import code
+from lava_motion.networks.ball import code, evaluation, prediction, twin
 from lava_motion.networks.ball.footage import open_footage
 from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.throws import labelled_throws
+from lava_motion.networks.trials import Examples, Labelled, Trial
+from lava_motion.tracking.answers import BallFlight, BallPrediction
 
 __all__ = ["BallNetwork"]
 
@@ -87,14 +89,93 @@ class BallNetwork(Network):
         _unpack_layers(other.layers, _pack_layers(self.layers))
         return other
 
-    def predict(self, source: Any, **options: Any) -> Any:
-        """The same as `lava_motion.predict(source, self, ...)` on the direct back end.
+    def fit(
+        self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
+    ) -> "BallNetwork":
+        """Fine-tune the shipped weights on labelled clips, or train random ones on the simulator.
 
         Args:
-            source: a file of events or video, an array of events, a Recording or a Stream.
-            options: further arguments of `lava_motion.predict`, such as `line_x` and `until_s`.
+            data: a table of clips, or Clips or simulated throws. None trains on the simulator.
+            reading, progress: as for `Network.fit`.
         """
-        return predict(source, self, backend="direct", **options)
+        from lava_motion.networks.ball.training import train  # which loads the simulator
+
+        train(self, data, reading, progress, restart=True)
+        return self
+
+    def partial_fit(
+        self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
+    ) -> "BallNetwork":
+        """Like `fit`, but from the present weights.
+
+        Args:
+            data, reading, progress: as for `fit`.
+        """
+        from lava_motion.networks.ball.training import train
+
+        train(self, data, reading, progress, restart=False)
+        return self
+
+    def predict(
+        self,
+        source: Any,
+        *,
+        until_s: float | None = None,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        **asked: Any,
+    ) -> BallPrediction:
+        """Say when and where the ball crosses a target.
+
+        Args:
+            source, until_s, runner, reading: as for `Network.predict`.
+            asked: `from_s`, the target and the rest, as for `lava_motion.predict`.
+        """
+        return prediction.predict(
+            self, source, runner or Runner(), until_s=until_s, reading=reading, **asked
+        )
+
+    def track(
+        self,
+        source: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        **asked: Any,
+    ) -> Iterator[BallFlight]:
+        """Yield each free flight, soon after it ends.
+
+        Args:
+            source, runner, reading, asked: as for `predict`.
+        """
+        return prediction.track(self, source, runner or Runner(), reading=reading, **asked)
+
+    def evaluate(
+        self,
+        data: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        progress: bool = False,
+    ) -> evaluation.BallEvaluation:
+        """Measure the height and the time of arrival on labelled throws.
+
+        Args:
+            data, runner, reading, progress: as for `Network.evaluate`.
+        """
+        return evaluation.evaluate(
+            self, data, runner or Runner(), reading=reading, progress=progress
+        )
+
+    def score(
+        self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
+    ) -> float:
+        """Return minus the mean error of the arrival heights, in pixels.
+
+        Args:
+            data, runner, reading: as for `evaluate`.
+        """
+        return -self.evaluate(data, runner=runner, reading=reading).mean_error_px
 
     def summary(self) -> dict[str, Any]:
         """A few facts for people, ready for JSON."""
@@ -129,6 +210,21 @@ class BallNetwork(Network):
         footage = open_footage(source, self.params, reading)
         own = self.sized(footage.placement.scaled)
         return Runner().stream([own.encoder, *own.layers[:layer]], footage)
+
+    def _labelled(self, data: Any) -> Labelled:
+        return labelled_throws(twin.simulate(self) if data is None else data)
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        return twin.trials(self, items, reading)
+
+    def _chain_input(self, source: Any, reading: ReadOptions | None) -> np.ndarray:
+        return twin.events(self, source, reading)
+
+    def _in_integers(self, examples: Examples, dt_us: int | None) -> "BallNetwork":
+        return twin.build(self, dt_us)
+
+    def _smaller(self) -> Iterator[tuple[str, "BallNetwork"]]:
+        return twin.smaller(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_detectors": {}}

@@ -1,9 +1,11 @@
 """Predicting one arrival, and following every flight of a recording."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from lava_motion.core.events import Chunk
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.ball.footage import Footage, open_footage
-from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.tracking.answers import BallFlight, BallPrediction
 from lava_motion.tracking.readout import Readout
 from lava_motion.tracking.targets import Question
+
+if TYPE_CHECKING:
+    from lava_motion.networks.ball.network import BallNetwork
 
 
 def responses(

@@ -1,11 +1,12 @@
 """Training the ball network on the simulator, and fine-tuning it on a user's clips."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lava_motion.api import load
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
 from lava_motion.core.progress import track
@@ -13,35 +14,42 @@ from lava_motion.datasets.ball.patches import Patch, simulate_patches
 from lava_motion.io import ReadOptions
 from lava_motion.networks.ball.examples import batches
 from lava_motion.networks.ball.labelling import patches_of_clips
-from lava_motion.networks.ball.network import BallNetwork
-from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.base import _pack_layers, _unpack_layers
+from lava_motion.networks.models import load
+
+if TYPE_CHECKING:
+    from lava_motion.networks.ball.network import BallNetwork
 
 _BATCH = 32
 _FINE_TUNING_RATE = 0.08  # of the rate for training from scratch
 
 
 def train(
-    data: Any, params: BallNetworkParams, *, seed: int, reading: ReadOptions | None, progress: bool
-) -> BallNetwork:
-    """Train on the simulator; or, with labelled clips, fine-tune the shipped model on them."""
+    network: BallNetwork, data: Any, reading: ReadOptions | None, progress: bool, *, restart: bool
+) -> None:
+    """Train on the simulator, or fine-tune on labelled clips.
+
+    A restart is from random weights for the simulator, and from the shipped ones for clips.
+    """
+    params = network.params
     if params.fixed_point is not None:
         raise InputError("ball trains in floats; `lava-motion quantize` makes its integer twin")
     require("torch", "train")
-    network = BallNetwork(params, seed=seed)
+    if restart:
+        start: Any = type(network)(params, seed=network.seed) if data is None else load("ball")
+        if params.layers != start.params.layers:
+            raise InputError(
+                "fine-tuning starts from the shipped model, so `layers` cannot be changed"
+            )
+        _unpack_layers(network.layers, _pack_layers(start.layers))
+        network._training = dict(start._training)
     if data is None:
         learn(network, params.steps, params.learning_rate, (), progress)
-        return network
-    shipped = load("ball")
-    if params.layers != shipped.params.layers:
-        raise InputError("fine-tuning starts from the shipped model, so `layers` cannot be changed")
-    _unpack_layers(network.layers, _pack_layers(shipped.layers))
-    own, clips, left_out = patches_of_clips(network, data, reading, progress)
-    network._training.update(steps=shipped._training["steps"], clips=clips, clips_left_out=left_out)
-    learn(
-        network, params.fine_tuning_steps, _FINE_TUNING_RATE * params.learning_rate, own, progress
-    )
-    return network
+        return
+    patches, clips, left_out = patches_of_clips(network, data, reading, progress)
+    network._training.update(clips=clips, clips_left_out=left_out)
+    rate = _FINE_TUNING_RATE * params.learning_rate
+    learn(network, params.fine_tuning_steps, rate, patches, progress)
 
 
 def learn(

@@ -1,42 +1,45 @@
 """The ball network in integers."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lava_motion.core.events import colour_frame_dtype
-from lava_motion.deploy.twins import Examples, Trial, Twin
 from lava_motion.io import ReadOptions
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.ball.evaluation import answers_along, footage_of_throw
 from lava_motion.networks.ball.footage import Footage, open_footage
-from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.networks.base import _pack_layers, _unpack_layers
 from lava_motion.networks.throws import cut_times_s, labelled_sources
+from lava_motion.networks.trials import Trial
 from lava_motion.tracking.targets import Question
 
-__all__: list[str] = []
+if TYPE_CHECKING:
+    from lava_motion.networks.ball.network import BallNetwork
+
 
 _SIMULATED_THROWS = 6
 
 
-def _simulate(model: BallNetwork) -> Any:
+def simulate(model: BallNetwork) -> Any:
     from lava_motion.datasets.ball.scenes import BallScene, simulate_ball_throws
 
     return simulate_ball_throws(_SIMULATED_THROWS, BallScene(size=(384, 216)), seed=model.seed + 1)
 
 
-def _trials(model: BallNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
+def trials(model: BallNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
     for source, label in labelled_sources(data):
         opener = functools.partial(footage_of_throw, source=source, label=label, reading=reading)
         footage, frames = _fitted(model, opener)
         yield Trial(model.encoder.run(frames), functools.partial(_scores, footage, frames, label))
 
 
-def _events(model: BallNetwork, source: Any, reading: ReadOptions | None) -> np.ndarray:
+def events(model: BallNetwork, source: Any, reading: ReadOptions | None) -> np.ndarray:
     _, frames = _fitted(model, lambda params: open_footage(source, params, reading))
     return model.encoder.run(frames)
 
@@ -66,7 +69,7 @@ def _scores(
     return scores | ({"error px": float(np.mean(errors))} if errors else {})
 
 
-def _build(model: BallNetwork, examples: Examples, dt_us: int | None) -> BallNetwork:
+def build(model: BallNetwork, dt_us: int | None) -> BallNetwork:
     fixed_point = FixedPointParams(dt_us=dt_us or model.params.tick_us)
     params = dataclasses.replace(model.params, fixed_point=fixed_point)
     twin = type(model)(params, size=model.encoder.in_shape[:2], seed=model.seed)
@@ -75,12 +78,9 @@ def _build(model: BallNetwork, examples: Examples, dt_us: int | None) -> BallNet
     return twin
 
 
-def _smaller(model: BallNetwork) -> Iterator[tuple[str, BallNetwork]]:
+def smaller(model: BallNetwork) -> Iterator[tuple[str, BallNetwork]]:
     for grid_px in range((model.params.grid_px - 1) // 16 * 16, 63, -16):
         other = type(model)(dataclasses.replace(model.params, grid_px=grid_px), seed=model.seed)
         other._training = dict(model._training)
         _unpack_layers(other.layers, _pack_layers(model.layers))
         yield f"grid_px = {grid_px}, for a picture of 16:9", other
-
-
-TWIN = Twin(simulate=_simulate, trials=_trials, build=_build, smaller=_smaller, events=_events)

@@ -6,17 +6,17 @@ import functools
 
 import numpy as np
 
-from lava_motion.api import _as_network, _Path
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
 from lava_motion.core.params import checked_count
 from lava_motion.datasets.ball.patches import Patch, simulate_patches
 from lava_motion.deploy.check import check, largest_fitting
-from lava_motion.deploy.twins import Examples, outputs_of
 from lava_motion.layers.graded_conv.layer import MOST_PAYLOADS
 from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.ball.training import learn
+from lava_motion.networks.models import FilePath, as_network
+from lava_motion.networks.trials import Examples, outputs_of
 
 __all__ = ["ball_for_chip"]
 
@@ -29,7 +29,7 @@ _SMALL_RADIUS_PX = {"loihi2": 3.5, "speck": 3.0}
 
 def ball_for_chip(
     target: str,
-    model: BallNetwork | _Path = "ball",
+    model: BallNetwork | FilePath = "ball",
     *,
     steps: int | None = None,
     progress: bool = False,
@@ -49,7 +49,7 @@ def ball_for_chip(
     if target not in _STEPS:
         raise InputError(f"the target must be {' or '.join(_STEPS)}, not {target!r}")
     steps = _STEPS[target] if steps is None else checked_count("steps", steps)
-    given = _as_network(model)
+    given = as_network(model)
     if not isinstance(given, BallNetwork) or given.precision == "fixed_pt":
         raise InputError("this needs a ball model in floats")
     if given.params.layers != BallNetworkParams().layers:
@@ -58,8 +58,7 @@ def ball_for_chip(
     network = _pruned(given) if target == "speck" else _shrunk(given, target)
     simulate = functools.partial(_mostly_small, radius_px=_SMALL_RADIUS_PX[target])
     learn(network, steps, _RATE * given.params.learning_rate, (), progress, simulate)
-    examples = Examples(network, None, None, progress)
-    return examples.twin.build(network, examples, None)  # type: ignore[return-value]
+    return network.quantized()
 
 
 def _mostly_small(rng: np.random.Generator, radius_px: float) -> list[Patch]:

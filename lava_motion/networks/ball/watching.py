@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.api import _as_network, _using
+from lava_motion.api import _using
 from lava_motion.core.errors import InputError
 from lava_motion.io import ReadOptions
 from lava_motion.io._live import CameraMode, LiveVideo, open_live
@@ -22,6 +22,7 @@ from lava_motion.networks.ball.footage import (
 from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.ball.prediction import responses
+from lava_motion.networks.models import as_network
 from lava_motion.tracking.answers import BallUpdate
 from lava_motion.tracking.readout import Readout
 from lava_motion.tracking.targets import Question
@@ -77,7 +78,7 @@ def watch(
 
 def as_ball(model: Any) -> BallNetwork:
     """A ball network, or an error that names the kind of model given."""
-    if not isinstance(network := _as_network(model), BallNetwork):
+    if not isinstance(network := as_network(model), BallNetwork):
         raise InputError(f"this needs a ball model, not a {network.system} one")
     return network
 

@@ -1,35 +1,80 @@
 """One layer that learns motion in a small window without labels, and the names of its outputs."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Recording, Shape, Stream, as_events, as_shape, join
-from lava_motion.core.inputs import as_recording, classes_of, extent, in_parts
+from lava_motion.core.events import (
+    FOREVER_US,
+    Recording,
+    Shape,
+    Stream,
+    as_shape,
+    join,
+    make_events,
+)
+from lava_motion.core.inputs import extent
 from lava_motion.core.params import checked_seed
 from lava_motion.core.progress import track
+from lava_motion.datasets.patterns import PatternParams, simulate_patterns
+from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io._faults import naming_file
+from lava_motion.layers.base import _checked_events
 from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
-from lava_motion.layers.dense_lif.layer import DenseLIFLayer
+from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.networks.base import _pack_layers, _unpack_layers
 from lava_motion.networks.direction.params import DirectionNetworkParams
-from lava_motion.networks.direction.prediction import DirectionPrediction
-from lava_motion.networks.direction.votes import name_outputs
+from lava_motion.networks.inputs import open_without_video
+from lava_motion.networks.sequential.network import (
+    Responses,
+    Sequential,
+    SequentialPrediction,
+    Spikes,
+    parts_of,
+)
+from lava_motion.networks.trials import Examples, Trial, calibrate
+from lava_motion.readouts.votes import VoteReadout
 
-__all__ = ["DirectionNetwork", "DirectionNetworkParams"]
-
+_D = TypeVar("_D", bound="DirectionNetwork")
 _ENOUGH_SPIKES = 1000  # for each output: long or large recordings need no further round
-_CHUNK_EVENTS = 2**16
+_SIMULATED_PRESENTATIONS, _SIMULATED_TRIALS = 1000, 200
+_DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camera's ragged ones
+_TICKS_PER_TAU = 8, 64  # usually, and at most
+_LOWERED_SETTINGS = "refractory_us", "inhibition_us", "one_winner", "subtract_threshold"
 
 
-class DirectionNetwork(Network):
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DirectionPrediction(SequentialPrediction):
+    """The vote of the output neurons that spiked. The scores are shares of all windows' votes.
+
+    Attributes:
+        map: each window's own label or None, as rows from the top.
+    """
+
+    map: list[list[str | None]] = dataclasses.field(repr=False)
+
+    def __str__(self) -> str:
+        if self.label is None:
+            return "no named output spiked, so no label"
+        text = f"score {self.scores[self.label]:.2f}, {self.spikes} spikes"
+        windows = [label for row in self.map for label in row]
+        if len(windows) > 1:
+            active = len(windows) - windows.count(None)
+            text += f"; {windows.count(self.label)} of {active} active windows agree"
+        return f"{self.label} ({text})"
+
+
+class DirectionNetwork(Sequential):
     """A small STDP network that learns directions of motion without labels.
 
     It watches one window of a few pixels, which is tiled over a larger sensor. Labels serve only to
-    name the output neurons afterwards. A recording is an array of events, a Recording or a Stream,
-    from a sensor of any size.
+    name the output neurons afterwards. Recordings may come from a sensor of any size.
 
     Args:
         params: the settings. None takes the defaults.
@@ -37,8 +82,6 @@ class DirectionNetwork(Network):
 
     Attributes:
         shape: the window, which is the sensor that `layers` take.
-        labels: the classes, as text and sorted; none before `fit`.
-        votes: (outputs, labels), what one spike of an output adds to each label's score.
 
     >>> from lava_motion.datasets import simulate_patterns
     >>> from lava_motion.networks import DirectionNetwork, DirectionNetworkParams
@@ -57,81 +100,50 @@ class DirectionNetwork(Network):
         "layer.inhibition_us": 2,
     }
     layers: list[DenseLIFLayer]
-    labels: tuple[str, ...]
-    _tiled: DenseLIFLayer | None
+    readout: VoteReadout
 
     def __init__(self, params: DirectionNetworkParams | None = None, *, seed: int = 0) -> None:
         self.params = params or DirectionNetworkParams()
-        self.shape = as_shape(self.params.layer.window)
         self.seed = checked_seed(seed)
-        self._start_afresh()
+        super().__init__(
+            [self._new_layer(as_shape(self.params.layer.window))], VoteReadout(), seed=seed
+        )
+        self.readout.votes = np.zeros((self.params.layer.outputs, 0))
+        self._tiled: DenseLIFLayer | None = None
 
-    def fit(
-        self, recordings: Sequence[Any], labels: Sequence[Any], *, progress: bool = False
-    ) -> "DirectionNetwork":
-        """Train from scratch: the layer by STDP without labels, then a label for each output.
+    @property
+    def votes(self) -> np.ndarray:
+        """(outputs, labels): what one spike of an output adds to each label's score."""
+        return self.readout.votes
 
-        Args:
-            recordings: the training examples, each an array of events, a Recording or a Stream.
-            labels: the class of each recording.
-            progress: whether to show progress bars on standard error.
-        """
-        classes_of(recordings, labels)
-        streams = [self._stream(recording) for recording in recordings]
-        self._start_afresh()
-        rng, spikes, order = np.random.default_rng(self.seed), 0, np.empty(0, int)
-        for number in track(range(self.params.presentations), "Training", progress):
-            if number % len(streams) == 0:
-                if spikes >= _ENOUGH_SPIKES * self.params.layer.outputs or (number and not spikes):
-                    break
-                order = rng.permutation(len(streams))
-            spikes += self._learn(streams[order[number % len(streams)]])
-        return self.fit_readouts(streams, labels, progress=progress)
-
-    def fit_readouts(
-        self, recordings: Sequence[Any], labels: Sequence[Any], *, progress: bool = False
-    ) -> "DirectionNetwork":
-        """Only assign labels to the outputs, for a layer that was trained elsewhere, as in Lava.
-
-        Args:
-            recordings: the training examples, each an array of events, a Recording or a Stream.
-            labels: the class of each recording.
-            progress: whether to show progress bars on standard error.
-        """
-        names, classes = classes_of(recordings, labels)
-        self.layers[0].learning = False
-        counts = np.zeros((self.params.layer.outputs, len(names)))
-        for recording, index in zip(
-            track(recordings, "Naming outputs", progress), classes, strict=True
-        ):
-            for spikes, _ in self._respond(recording, Runner()):
-                counts[:, index] += np.bincount(spikes["p"], minlength=len(counts))
-        self.labels, self.votes = names, name_outputs(counts)
-        return self
-
-    def predict(self, recording: Any, *, runner: Runner | None = None) -> DirectionPrediction:
-        """Return the direction of motion in a recording.
-
-        Args:
-            recording: an array of events, a Recording or a Stream.
-            runner: the back end, from `open_backend`. The default is the direct one.
-        """
-        spikes = self._respond(recording, runner or Runner())
-        return self._answer((chunk.events for chunk in spikes), spikes.shape)
-
-    def classify(self, spikes: np.ndarray | Iterable[np.ndarray]) -> DirectionPrediction:
+    def classify(self, spikes: Spikes) -> DirectionPrediction:
         """Return the direction for spikes that the layer has already produced, as in Lava.
 
-        The answer's `map` extends as far as the spikes do.
+        For plain arrays, the answer's `map` extends as far as the spikes do.
 
         Args:
-            spikes: one array of events, or several in order of time.
+            spikes: the layer's output for one recording, whole or in parts in order of time.
         """
-        spikes = join(map(as_events, in_parts(spikes)))
-        shape = Shape(*extent(spikes), self.params.layer.outputs)
-        if any(spikes[name].min(initial=0) < 0 for name in "xyp") or any(spikes["p"] >= shape[2]):
-            raise InputError(f"these are not spikes of a layer with {shape.channels} outputs")
-        return self._answer([spikes], shape)
+        if not isinstance(spikes, Stream | Recording):
+            events, outputs = join(parts_of(spikes)), self.params.layer.outputs
+            if any(events[name].min(initial=0) < 0 for name in "xyp") or any(
+                events["p"] >= outputs
+            ):
+                raise InputError(f"these are not spikes of a layer with {outputs} outputs")
+            spikes = Recording(events, (*extent(events), outputs))
+        self._check_fitted()
+        votes, count = np.zeros((spikes.shape.height, spikes.shape.width, len(self.labels))), 0
+        for part in parts_of(spikes):
+            np.add.at(votes, (part["y"], part["x"]), self.votes[part["p"]])
+            count += len(part)
+        total = votes.sum(axis=(0, 1))
+        scores = total / total.sum() if total.any() else np.full(len(total), 1 / len(total))
+        return DirectionPrediction(
+            label=self._names(total),
+            scores=dict(zip(self.labels, scores.tolist(), strict=True)),
+            spikes=count,
+            map=self._names(votes).tolist(),
+        )
 
     def layers_for(self, shape: Iterable[int]) -> list[DenseLIFLayer]:
         """`layers` for a sensor of another size: a frozen copy of the window, tiled over it.
@@ -168,11 +180,48 @@ class DirectionNetwork(Network):
             "outputs_by_label": {label: names.count(label) for label in self.labels},
         }
 
-    def _start_afresh(self) -> None:
-        self.layers = [self._new_layer(self.shape)]
-        self.labels = ()
-        self.votes = np.zeros((self.params.layer.outputs, 0))
-        self._tiled = None
+    @classmethod
+    def _simulated(cls, params: Any, seed: int) -> Any:
+        return moving_lines(params, seed, _SIMULATED_PRESENTATIONS)
+
+    @classmethod
+    def _train(
+        cls: type[_D],
+        data: Any,
+        params: Any,
+        *,
+        seed: int,
+        reading: ReadOptions | None,
+        progress: bool,
+    ) -> _D:
+        network = cls(params, seed=seed)
+        pairs = labelled_recordings(cls._simulated(params, seed) if data is None else data)
+        with naming_file(data):
+            network.fit(pairs, reading=reading, progress=progress)
+            for label, votes in zip(network.labels, network.votes.T, strict=True):
+                if not votes.any():
+                    raise InputError(
+                        f"no output spiked for the class {label!r}: its recordings have too few "
+                        "events, or need a larger time_scale or a lower layer.threshold_mv"
+                    )
+        return network
+
+    def _restart(self) -> None:
+        self.layers, self._tiled = [self._new_layer(self.shape)], None
+
+    def _fit_layers(
+        self, streams: list[Stream], names: list[str], runner: Runner, progress: bool
+    ) -> None:
+        rng, spikes, order = np.random.default_rng(self.seed), 0, np.empty(0, int)
+        for number in track(range(self.params.presentations), "Training", progress):
+            if number % len(streams) == 0:
+                if spikes >= _ENOUGH_SPIKES * self.params.layer.outputs or (number and not spikes):
+                    break
+                order = rng.permutation(len(streams))
+            spikes += self._learn(streams[order[number % len(streams)]], runner)
+
+    def _start_readout(self, spikes: Responses, names: list[str]) -> None:
+        self.readout.fit(spikes, names)
 
     def _new_layer(self, shape: Shape) -> DenseLIFLayer:
         params = self.params._scaled_layer()
@@ -181,20 +230,20 @@ class DirectionNetwork(Network):
             return IntegerDenseLIFLayer(shape, params, dt_us=clock.dt_us, **options)
         return DenseLIFLayer(shape, params, **options)
 
-    def _stream(self, recording: Any) -> Stream:
-        whole = as_recording(recording, at_least=self.shape[:2])
-        return whole.stream(_CHUNK_EVENTS) if isinstance(whole, Recording) else whole
+    def _input(self, source: Any, reading: ReadOptions | None) -> Stream:
+        """A recording that states no size takes the window's, if it fits."""
+        return open_without_video(self.system, source, reading, self.shape[:2])
 
-    def _respond(self, recording: Any, runner: Runner) -> Stream:
-        stream = self._stream(recording)
+    def _respond(self, stream: Stream, runner: Runner) -> Stream:
+        self._freeze()
         return runner.stream(self.layers_for(stream.shape), stream.flushed())
 
-    def _learn(self, stream: Stream) -> int:
+    def _learn(self, stream: Stream, runner: Runner) -> int:
         """Present one recording with learning on, and return the number of spikes."""
         (layer,) = self.layers_for(stream.shape)
         layer.learning = True
         try:
-            spikes = sum(len(part) for part, _ in Runner().stream([layer], stream.flushed()))
+            spikes = sum(len(part) for part, _ in runner.stream([layer], stream.flushed()))
         finally:
             layer.learning = False
         if layer is not self.layers[0]:
@@ -206,35 +255,80 @@ class DirectionNetwork(Network):
         with_none = np.concatenate([np.zeros((*votes.shape[:-1], 1)), votes], axis=-1)
         return np.array([None, *self.labels], object)[with_none.argmax(axis=-1)]
 
-    def _answer(self, parts: Iterable[np.ndarray], shape: Shape) -> DirectionPrediction:
-        if not self.labels:
-            raise InputError("this network's outputs have no names yet: call fit first")
-        votes, count = np.zeros((shape.height, shape.width, len(self.labels))), 0
-        for spikes in parts:
-            np.add.at(votes, (spikes["y"], spikes["x"]), self.votes[spikes["p"]])
-            count += len(spikes)
-        total = votes.sum(axis=(0, 1))
-        scores = total / total.sum() if total.any() else np.full(len(total), 1 / len(total))
-        return DirectionPrediction(
-            label=self._names(total),
-            scores=dict(zip(self.labels, scores.tolist(), strict=True)),
-            spikes=count,
-            map=self._names(votes).tolist(),
-        )
+    def _simulated_trials(self) -> list[Any]:
+        lines = moving_lines(self.params, self.seed + 1, _SIMULATED_TRIALS)
+        known = [(recording, label) for recording, label in lines if label in self.labels]
+        return known or [(recording, None) for recording, _ in lines]
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        """Frozen windows are alike and independent, so a larger sensor's are shown one by one."""
+        for source, label in items:
+            stream = self._input(source, reading)
+            with naming_file(source):
+                events = _checked_events(stream.read().events, stream.shape, -FOREVER_US)
+                in_turn = Recording(_in_turn(events, self.layers[0].params), self.shape)
+            yield from super()._trials([(in_turn, label)], None)
+
+    def _in_integers(self: _D, examples: Examples, dt_us: int | None) -> _D:
+        clock = FixedPointParams(dt_us=dt_us or self._tick_us())
+        twin = self._with_layers([self.layers[0].quantized(dt_us=clock.dt_us)])
+        twin.params, twin._tiled = self.params.updated({"fixed_point": clock}), None
+        calibrate(twin.layers, examples)
+        return twin
+
+    def _tick_us(self) -> int:
+        """Short enough for the leak, and to keep the delays apart."""
+        p = self.layers[0].params
+        usual_us, shortest_us = (p.tau_us // ticks for ticks in _TICKS_PER_TAU)
+        gaps_us = [b - a for a, b in itertools.pairwise(sorted(set(p.delays_us)))]
+        return min(max(min([usual_us, *gaps_us]), shortest_us, 1), 10**9)
+
+    def _refit(self, examples: Examples) -> None:
+        """A saved model is built from the settings, so they take over what lowering changed."""
+        changes = {name: getattr(self.layers[0].params, name) for name in _LOWERED_SETTINGS}
+        self.params, self._tiled = self.params.updated({"layer": changes}), None
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         settings = {"params": self.params.to_dict(), "seed": self.seed, "labels": list(self.labels)}
         return settings, {**_pack_layers(self.layers), "votes": self.votes}
 
     @classmethod
-    def _unpack(
-        cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
-    ) -> "DirectionNetwork":
+    def _unpack(cls: type[_D], settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> _D:
         network = cls(DirectionNetworkParams().updated(settings["params"]), seed=settings["seed"])
         _unpack_layers(network.layers, arrays)
         network.labels = tuple(map(str, settings["labels"]))
-        network.votes = votes = np.array(arrays["votes"], float)
-        size = network.params.layer.outputs, len(network.labels)
-        if votes.shape != size or not np.all((votes >= 0) & (votes <= 1)):
-            raise InputError(f"'votes' must hold shares from 0 to 1 in the shape {size}")
+        network.readout._restore({"labels": list(network.labels), "votes": arrays["votes"]})
+        if len(network.votes) != network.params.layer.outputs:
+            raise InputError("'votes' must have a row for each output")
         return network
+
+
+def moving_lines(
+    params: DirectionNetworkParams, seed: int, count: int
+) -> list[tuple[Recording, str]]:
+    """The simulated lines that a network learns from if it is given no data."""
+    usual, scale = PatternParams(), params.time_scale
+    lines = PatternParams(
+        window=params.layer.window,
+        speeds_px_per_s=tuple(speed / scale for speed in usual.speeds_px_per_s),
+        duration_us=round(usual.duration_us * scale),
+        jitter_us=usual.jitter_us * scale,
+        noise_hz=usual.noise_hz / scale,
+        dropout=_DROPOUT,
+    )
+    return simulate_patterns(count, lines, seed=seed)
+
+
+def _in_turn(events: np.ndarray, p: DenseLIFParams) -> np.ndarray:
+    """Each window's events in the first window, with time enough between them to come to rest."""
+    (column, x), (row, y) = np.divmod(events["x"], p.window[0]), np.divmod(events["y"], p.window[1])
+    turns = np.unique(row.astype(np.int64) << 32 | column, return_inverse=True)[1]
+    t = events["t"]
+    if turns.any():
+        rest_us = max(p.delays_us) + max(50 * p.tau_us, p.refractory_us, p.inhibition_us)
+        period_us = (int(t[-1] - t[0]) + rest_us) // 10**6 * 10**6 + 10**6
+        if int(t[-1]) + int(turns.max()) * period_us >= FOREVER_US:
+            raise InputError("the recording is too long to calibrate on")
+        t = t + turns * period_us
+    order = np.argsort(t, kind="stable")
+    return make_events(t[order], x[order], y[order], 0)

@@ -8,8 +8,6 @@ from lava_motion.layers.dense_lif.layer import DenseLIFParams
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.rules.delays import DelayAlignment
 
-__all__ = ["DirectionNetworkParams"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class DirectionNetworkParams(Params):

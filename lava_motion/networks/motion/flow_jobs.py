@@ -1,11 +1,13 @@
 """What `evaluate` scores optical flow on: a recording, a data set's folder, or simulated scenes."""
 
+from __future__ import annotations
+
 import itertools
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +18,6 @@ from lava_motion.datasets.flow_scenes import simulate_flow
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.motion.network import MotionNetwork
 from lava_motion.optical_flow.evaluation import (
     Case,
     FlowEvaluation,
@@ -25,6 +26,9 @@ from lava_motion.optical_flow.evaluation import (
     score_flow,
 )
 from lava_motion.optical_flow.truth import Truth, locate, read_truth, rectify_map
+
+if TYPE_CHECKING:
+    from lava_motion.networks.motion.network import MotionNetwork
 
 SCENE_KINDS = "rotation", "zoom", "objects"
 _SCENES = "scenes"

@@ -1,15 +1,15 @@
 """Training, prediction and evaluation of the motion detector."""
 
+from __future__ import annotations
+
 import itertools
 import os
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lava_motion.api import _as_network, _using
 from lava_motion.core.errors import InputError
 from lava_motion.core.params import checked_count
 from lava_motion.core.progress import track
@@ -18,15 +18,14 @@ from lava_motion.datasets.textures import simulate_textures
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.motion.flow_jobs import evaluate_flow, has_flow_to_score
-from lava_motion.networks.motion.network import MotionNetwork, MotionNetworkParams
-from lava_motion.networks.motion.readout import MotionPrediction
 from lava_motion.networks.motion.scores import decide, score_steps
 from lava_motion.networks.motion.video import LONG_SIDE_PX
-from lava_motion.networks.system import System
-from lava_motion.optical_flow.field import FlowField, FlowParams
+from lava_motion.optical_flow.field import FlowParams
 from lava_motion.optical_flow.stream import FlowStream
 
-__all__ = ["flow"]
+if TYPE_CHECKING:
+    from lava_motion.networks.motion.network import MotionNetwork
+
 
 _HELD_OUT = "held-out"
 _PROBES = 16
@@ -79,7 +78,7 @@ class MotionEvaluation:
         )
 
 
-def _photographs(data: Any, split: Any) -> list[np.ndarray]:
+def photographs_of(data: Any, split: Any) -> list[np.ndarray]:
     if isinstance(data, list | tuple):
         return list(data)
     return load_photographs(data, split=split)
@@ -88,15 +87,14 @@ def _photographs(data: Any, split: Any) -> list[np.ndarray]:
 def photographs_to_score(data: Any) -> list[np.ndarray]:
     """Those in a folder or a list, or the test ones for `held-out`."""
     held_out = isinstance(data, str) and data == _HELD_OUT and not Path(data).exists()
-    return _photographs(None if held_out else data, "test")
+    return photographs_of(None if held_out else data, "test")
 
 
-def _train(
-    data: Any, params: MotionNetworkParams, *, seed: int, reading: Any, progress: bool
-) -> MotionNetwork:
+def train(network: MotionNetwork, data: Any, progress: bool) -> MotionNetwork:
+    """Train on movies that are made from photographs."""
     from lava_motion.datasets.movies import MovieParams, simulate_movies
 
-    network, photographs = MotionNetwork(params, seed=seed), _photographs(data, "train")
+    params, seed, photographs = network.params, network.seed, photographs_of(data, "train")
     size_px = params.layer.kernel_size - 1 + _TRAINING_PLACES_PX
     clean = MovieParams(size_px=size_px, steps=_TRAINING_STEPS)
     faulty = round(params.movies * params.camera_share)
@@ -107,7 +105,7 @@ def _train(
         for kind, kind_seed in zip(kinds, seeds, strict=True)
     )
     filmed = track(movies, "Making movies", progress, params.movies)
-    network.fit(filmed, progress=progress)
+    network._fit_movies(filmed, progress)
     probes = simulate_movies(_PROBES, clean, layer=params.layer, photographs=photographs, seed=seed)
     if not any(network.class_scores(movie).any() for movie, _ in probes):
         raise InputError(
@@ -131,37 +129,6 @@ def _train_readout(
     return network.fit_readout(track(movies, "Read-out", progress, p.movies))
 
 
-def flow(
-    source: Any,
-    model: MotionNetwork | str | os.PathLike[str] = "motion",
-    *,
-    params: FlowParams | None = None,
-    until_s: float | None = None,
-    backend: str | Runner = "auto",
-    reading: ReadOptions | None = None,
-) -> Iterator[FlowField]:
-    """Yield the optical flow of a recording, one field for each window of time, as it is read.
-
-    Args:
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        model: a motion model, or its file.
-        params: the windows' length, and the least confidence.
-        until_s: use nothing later than this after the recording's start.
-        backend: where the spiking layer runs: `lava`, `direct`, `auto` or an open back end.
-        reading: how to read an ambiguous file.
-
-    >>> from lava_motion.datasets import simulate_flow
-    >>> scene = simulate_flow("rotation", size=(64, 48), travel_px=8)
-    >>> next(flow(scene.recording, backend="direct")).flow_px_per_ms.shape
-    (48, 64, 2)
-    """
-    network = _as_network(model)
-    if not isinstance(network, MotionNetwork):
-        raise InputError(f"optical flow needs a motion model, not a {network.system} one")
-    with _using(backend) as runner:
-        yield from open_flow(network, source, params, runner, until_s, reading)
-
-
 def open_flow(
     model: MotionNetwork,
     source: Any,
@@ -182,20 +149,7 @@ def open_flow(
     return replace(fields, size=own.shape[:2], scale=scale)
 
 
-def _predict(
-    model: MotionNetwork,
-    source: Any,
-    runner: Runner,
-    *,
-    until_s: float | None,
-    reading: ReadOptions | None,
-    dt_us: int | None = None,
-) -> MotionPrediction:
-    fields = open_flow(model, source, model._windows(dt_us), runner, until_s, reading)
-    return model._read(fields, dt_us)
-
-
-def _evaluate(
+def evaluate(
     model: MotionNetwork,
     data: Any,
     runner: Runner,
@@ -240,25 +194,3 @@ def _evaluate_classes(
         chance=1 / len(p.velocities_px_per_step),
         movies=movies,
     )
-
-
-def _examples(data: Any, *_: Any) -> Any:
-    from lava_motion.datasets.photographs import load_photographs
-
-    photographs = data if isinstance(data, list) else load_photographs(data, split="train")
-    return photographs, [""] * len(photographs)
-
-
-def _loss(model: MotionNetwork, photographs: list[Any]) -> float:
-    return 1 - _evaluate_classes(model, photographs, Runner(), False, 36).accuracy
-
-
-SYSTEM = System(
-    network=MotionNetwork,
-    params=MotionNetworkParams,
-    train=_train,
-    predict=_predict,
-    evaluate=_evaluate,
-    examples=_examples,
-    loss=_loss,
-)

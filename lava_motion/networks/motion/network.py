@@ -1,7 +1,9 @@
 """The motion detector: one delay-motion layer, its training and its read-out."""
 
 import copy
+import itertools
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
@@ -12,17 +14,21 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import Recording, Shape, as_shape
 from lava_motion.core.inputs import as_stream
 from lava_motion.core.params import Params, checked_seed
+from lava_motion.io import ReadOptions
 from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer, DelayMotionParams
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.flow import FlowLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.motion import jobs, twin
 from lava_motion.networks.motion.decoder import Decoder, fit_decoder, pack_decoder, unpack_decoder
 from lava_motion.networks.motion.readout import MotionPrediction
 from lava_motion.networks.motion.scores import score_steps, spike_votes
 from lava_motion.networks.motion.training import Samples, checked_labels, strongest, train_layer
 from lava_motion.networks.motion.video import encode_video
+from lava_motion.networks.trials import Examples, Labelled, Trial
+from lava_motion.optical_flow.evaluation import FlowEvaluation
 from lava_motion.optical_flow.field import FlowField, FlowParams
 from lava_motion.optical_flow.meter import Meter
 from lava_motion.optical_flow.overall import main_motion
@@ -32,6 +38,7 @@ from lava_motion.optical_flow.stream import FlowStream
 __all__ = ["MotionNetwork", "MotionNetworkParams"]
 
 _KEPT_LAYERS, _HELD_BACK = 16, 8
+_SCORED_MOVIES = 36
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,15 +122,27 @@ class MotionNetwork(Network):
         self._decoder: Decoder | None = None
 
     def fit(
-        self, movies: Iterable[tuple[Recording, Any]], *, progress: bool = False
+        self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
     ) -> "MotionNetwork":
         """Train the layer from scratch, with labels.
 
         Args:
-            movies: pairs of a recording and its class at every time step, as from
-                `simulate_movies`. All have one size.
-            progress: whether to show progress bars on standard error.
+            data: photographs to make movies from, as a folder or a list; None takes built-in ones.
+                Or movies of one size, each with its class at every time step, as from
+                `simulate_movies`.
+            reading, progress: as for `Network.fit`.
         """
+        if data is None or isinstance(data, str | os.PathLike):
+            return jobs.train(self, data, progress)
+        items = iter(data)
+        first = list(itertools.islice(items, 1))
+        if first and isinstance(first[0], np.ndarray):
+            return jobs.train(self, [*first, *items], progress)
+        return self._fit_movies(itertools.chain(first, items), progress)
+
+    def _fit_movies(
+        self, movies: Iterable[tuple[Recording, Any]], progress: bool
+    ) -> "MotionNetwork":
         p, layer, self._decoder = self.params, self.layers[0], None
         train_layer(
             layer,
@@ -180,16 +199,63 @@ class MotionNetwork(Network):
         return self._scores(spike_votes(self._kept_layer(movie.shape), movie, runner or Runner()))
 
     def predict(
-        self, recording: Any, *, dt_us: int | None = None, runner: Runner | None = None
+        self,
+        source: Any,
+        *,
+        until_s: float | None = None,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        dt_us: int | None = None,
     ) -> MotionPrediction:
         """Return the main motion in events or frames.
 
         Args:
-            recording: an array of events, a Recording or a Stream.
+            source, until_s, runner, reading: as for `Network.predict`.
             dt_us: the layer's time step. None finds one that suits the speed.
-            runner: the back end, from `open_backend`. The default is the direct one.
         """
-        return self._read(self._flow(recording, self._windows(dt_us), runner), dt_us)
+        fields = jobs.open_flow(
+            self, source, self._windows(dt_us), runner or Runner(), until_s, reading
+        )
+        return self._read(fields, dt_us)
+
+    def evaluate(
+        self,
+        data: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        progress: bool = False,
+        movies: int | None = None,
+        truth: str | os.PathLike[str] | None = None,
+    ) -> jobs.MotionEvaluation | FlowEvaluation:
+        """Score the layer's classes on photographs, or the flow on a recording or on `scenes`.
+
+        Args:
+            data, runner, reading, progress: as for `Network.evaluate`.
+            movies: how many to make from the photographs.
+            truth: the file of a recording's true flow.
+        """
+        return jobs.evaluate(
+            self,
+            data,
+            runner or Runner(),
+            reading=reading,
+            progress=progress,
+            movies=movies,
+            truth=truth,
+        )
+
+    def score(
+        self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
+    ) -> float:
+        """Return the share of movies, made from photographs, whose motion the layer names rightly.
+
+        Args:
+            data, runner, reading: as for `evaluate`.
+        """
+        return jobs._evaluate_classes(
+            self, data, runner or Runner(), False, _SCORED_MOVIES
+        ).accuracy
 
     def flow(
         self, recording: Any, params: FlowParams | None = None, *, runner: Runner | None = None
@@ -268,6 +334,30 @@ class MotionNetwork(Network):
             "kernels": list(weights.shape),
             "weights": int(np.count_nonzero(weights)),
         }
+
+    @classmethod
+    def _search_data(
+        cls, data: Any, params: Any, seed: int, reading: ReadOptions | None
+    ) -> Labelled:
+        photographs = jobs.photographs_of(data, "train")
+        return photographs, [""] * len(photographs)
+
+    def _labelled(self, data: Any) -> Labelled:
+        photographs = (
+            jobs.photographs_of(None, "validation")
+            if data is None
+            else jobs.photographs_to_score(data)
+        )
+        return photographs, [""] * len(photographs)
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        return twin.trials(self, items)
+
+    def _in_integers(self, examples: Examples, dt_us: int | None) -> "MotionNetwork":
+        return twin.build(self, dt_us)
+
+    def _smaller(self) -> Iterator[tuple[str, "MotionNetwork"]]:
+        return twin.smaller(self)
 
     def _masked(self, mask: np.ndarray) -> "MotionNetwork":
         network = copy.copy(self)

@@ -1,32 +1,33 @@
 """The motion detector in integers."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Recording
-from lava_motion.datasets.photographs import load_photographs
-from lava_motion.deploy.twins import Examples, Trial, Twin
 from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
 from lava_motion.layers.integer import FixedPointParams
-from lava_motion.networks.motion.jobs import photographs_to_score
-from lava_motion.networks.motion.network import MotionNetwork
 from lava_motion.networks.motion.scores import _by_step, decide
+from lava_motion.networks.trials import Trial
 
-__all__: list[str] = []
+if TYPE_CHECKING:
+    from lava_motion.networks.motion.network import MotionNetwork
+
 
 _MOVIES, _STEPS, _SEED = 36, 60, 3
 
 
-def _trials(model: MotionNetwork, data: Any, reading: Any) -> Iterator[Trial]:
-    """Movies of constant motion, made from the photographs in `data`."""
+def trials(model: MotionNetwork, photographs: list[np.ndarray]) -> Iterator[Trial]:
+    """Movies of constant motion, made from the photographs."""
     from lava_motion.datasets.movies import MovieParams, simulate_movies
 
-    p, photographs = model.params, photographs_to_score(data)
+    p = model.params
     kind = MovieParams(size_px=min(p.size), steps=_STEPS, saccade_steps=None)
     for movie in simulate_movies(_MOVIES, kind, layer=p.layer, photographs=photographs, seed=_SEED):
         yield Trial(movie.recording.events, functools.partial(_score, *movie))
@@ -43,7 +44,7 @@ def _score(
     }
 
 
-def _build(model: MotionNetwork, examples: Examples, dt_us: int | None) -> MotionNetwork:
+def build(model: MotionNetwork, dt_us: int | None) -> MotionNetwork:
     own_us = model.params.layer.dt_us
     if dt_us not in (None, own_us):
         raise InputError(
@@ -52,13 +53,13 @@ def _build(model: MotionNetwork, examples: Examples, dt_us: int | None) -> Motio
         )
     model._check_trained()
     clock = FixedPointParams(dt_us=own_us)
-    twin = MotionNetwork(dataclasses.replace(model.params, fixed_point=clock), seed=model.seed)
+    twin = type(model)(dataclasses.replace(model.params, fixed_point=clock), seed=model.seed)
     twin.layers = [IntegerDelayMotionLayer.from_float(model.layers[0])]
     twin._decoder = model._decoder  # it runs on the host, in floats
     return twin
 
 
-def _smaller(model: MotionNetwork) -> Iterator[tuple[str, MotionNetwork]]:
+def smaller(model: MotionNetwork) -> Iterator[tuple[str, MotionNetwork]]:
     longest = max(model.params.size)
     for side in range((longest - 1) // 8 * 8, 31, -8):
         width, height = (max(own * side // longest, 1) for own in model.params.size)
@@ -67,11 +68,3 @@ def _smaller(model: MotionNetwork) -> Iterator[tuple[str, MotionNetwork]]:
         other.layers[0].load_learned(model.layers[0].learned())
         other._decoder = model._decoder
         yield f"a sensor of {width} × {height}", other
-
-
-TWIN = Twin(
-    simulate=lambda _: load_photographs(split="validation"),
-    trials=_trials,
-    build=_build,
-    smaller=_smaller,
-)

@@ -1,34 +1,73 @@
 """A network of any layers, which learn one after the other."""
 
 import copy
+import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Recording, Shape, Stream, as_shape, make_events
-from lava_motion.core.inputs import classes_of
+from lava_motion.core.events import (
+    EVENT_DTYPE,
+    Recording,
+    Shape,
+    Stream,
+    as_events,
+    as_shape,
+    join,
+    make_events,
+)
+from lava_motion.core.inputs import classes_of, in_parts
 from lava_motion.core.params import Params, checked_seed
 from lava_motion.core.progress import track
 from lava_motion.core.registry import find, name_of
 from lava_motion.core.storage import decode, decode_layer, encode, encode_layer
 from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import Layer, layer_names
 from lava_motion.layers.direct import Runner, check_links
-from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
-from lava_motion.networks.classes import accuracy_of
-from lava_motion.networks.classifier import open_for
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.networks.accuracy import Accuracy
+from lava_motion.networks.base import Network, _pack_layers, _unpack_layers, check_options
+from lava_motion.networks.inputs import common_shape, in_memory, open_for
 from lava_motion.networks.sequential.params import SequentialParams, make_layer, make_readout
-from lava_motion.networks.sequential.prediction import SequentialPrediction
+from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate
+from lava_motion.parallel.spreading import each_source
 from lava_motion.readouts.base import Readout
 from lava_motion.readouts.counts import ClassifierReadout, LogisticReadout
 
-__all__ = ["Sequential"]
-
 _S = TypeVar("_S", bound="Sequential")
-_SIMULATED_RECORDINGS = 300
+_SIMULATED_RECORDINGS, _SIMULATED_TRIALS = 300, 100
+_TICKS_PER_TAU = 8
+
+Spikes = Recording | Stream | np.ndarray | Iterable[np.ndarray]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SequentialPrediction:
+    """The read-out's answer.
+
+    Attributes:
+        label: the class, or None if the last layer was silent or the read-out has no answer.
+        scores: by label; empty if the read-out gives none.
+        spikes: the number of the last layer's spikes.
+    """
+
+    label: str | None
+    scores: dict[str, float]
+    spikes: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return dict(vars(self))
+
+    def __str__(self) -> str:
+        if self.label is None:
+            return f"no label ({self.spikes} spikes)"
+        score = f"score {self.scores[self.label]:.2f}, " if self.scores else ""
+        return f"{self.label} ({score}{self.spikes} spikes)"
 
 
 class Sequential(Network):
@@ -59,7 +98,7 @@ class Sequential(Network):
     system = "sequential"
     params_type: ClassVar[type[Params]] = SequentialParams
     search_space: ClassVar = {"layers.*.threshold*": 2, "layers.*.tau_us": 2, "layers.*.a_lt?": 3}
-    layers: list[Layer]
+    layers: list[Any]
 
     def __init__(
         self,
@@ -143,11 +182,10 @@ class Sequential(Network):
         """
         streams, names = self._open(data, labels, reading)
         classes_of(streams, names)
-        for index, (layer, start) in enumerate(zip(self.layers, self._start, strict=True)):
-            if self._learns(index):
-                layer.load_learned({**layer.learned(), **start})
+        self._restart()
         self.labels, self._recordings = (), 0
-        return self._learn(streams, names, self.readout.fit, runner or Runner(), progress)
+        self._fit_layers(streams, names, runner or Runner(), progress)
+        return self._fit_readout(streams, names, runner or Runner(), progress)
 
     def partial_fit(
         self: _S,
@@ -160,42 +198,77 @@ class Sequential(Network):
     ) -> _S:
         """Like `fit`, but go on from what has been learned. The data may bring new classes.
 
+        A read-out that has no `partial_fit` is fitted anew, so the data must then show every class.
+
         Args:
             data, labels: labelled recordings, as for `fit`.
             runner: the back end, from `open_backend`. The default is the direct one.
             reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
             progress: whether to show progress bars on standard error.
         """
-        if type(self.readout).partial_fit is Readout.partial_fit:
-            self.readout.partial_fit([], [])  # which refuses, before any layer has changed
         streams, names = self._open(data, labels, reading)
+        if type(self.readout).partial_fit is Readout.partial_fit:
+            if missing := set(self.labels) - set(names):
+                raise InputError(
+                    f"{type(self.readout).__name__} has no partial_fit, so it starts again and "
+                    f"needs every class; these recordings lack {min(missing)!r}"
+                )
+            classes_of(streams, names)
         if any(map(_takes_rewards, self.layers)) and self.labels and set(names) - {*self.labels}:
             raise InputError("rewards share out the channels among the classes of the first call")
-        teach = self.readout.partial_fit if self.labels else self.readout.fit
-        return self._learn(streams, names, teach, runner or Runner(), progress)
+        self._fit_layers(streams, names, runner or Runner(), progress)
+        if type(self.readout).partial_fit is Readout.partial_fit:
+            self.labels, self._recordings = (), 0
+        return self._fit_readout(streams, names, runner or Runner(), progress)
+
+    def fit_readouts(
+        self: _S,
+        data: Any,
+        labels: Sequence[Any] | None = None,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        progress: bool = False,
+    ) -> _S:
+        """Fit only the read-out, anew, on layers that have learned elsewhere, such as in Lava.
+
+        Args:
+            data, labels, runner, reading, progress: as for `fit`.
+        """
+        streams, names = self._open(data, labels, reading)
+        classes_of(streams, names)
+        self.labels, self._recordings = (), 0
+        return self._fit_readout(streams, names, runner or Runner(), progress)
 
     def predict(
-        self, source: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
+        self,
+        source: Any,
+        *,
+        until_s: float | None = None,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
     ) -> SequentialPrediction:
         """Classify one recording.
 
         Args:
             source: a file of events or video, an array of events, a Recording or a Stream.
+            until_s: use nothing later than this, counted from the start.
             runner: the back end, from `open_backend`. The default is the direct one.
             reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         """
-        self._check_fitted()
-        return self.classify(self._spikes(open_for(self, source, reading), runner or Runner()))
+        stream = self._input(source, reading).cut(until_s)
+        with naming_file(source):
+            return self.classify(self._respond(stream, runner or Runner()))
 
-    def classify(self, spikes: Recording | np.ndarray) -> SequentialPrediction:
+    def classify(self, spikes: Spikes) -> SequentialPrediction:
         """Classify spikes that the last layer has already produced, for example in Lava.
 
         Args:
-            spikes: the last layer's output for one recording.
+            spikes: the last layer's output for one recording, whole or in parts in order of time.
         """
         self._check_fitted()
         if not isinstance(spikes, Recording):
-            spikes = Recording(spikes, self.layers[-1].out_shape)
+            spikes = Recording(join(parts_of(spikes)), self.layers[-1].out_shape)
         answer: Any = self.readout.predict(spikes) if len(spikes) else None
         scores = {}
         if isinstance(answer, Mapping):
@@ -203,6 +276,28 @@ class Sequential(Network):
             answer = max(scores, key=scores.__getitem__, default=None)
         label = None if answer is None else str(answer)
         return SequentialPrediction(label=label, scores=scores, spikes=len(spikes))
+
+    def evaluate(
+        self,
+        data: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> Accuracy:
+        """Return the accuracy, with its interval and by class.
+
+        Args:
+            data, runner, reading, progress: as for `fit`.
+            options: further arguments of `predict`.
+        """
+        check_options(self, self.predict, options)
+        pairs = self._known(data)
+        predict: Any = functools.partial(self.predict, runner=runner, reading=reading, **options)
+        answers = each_source(lambda source, _: predict(source).label, pairs, runner)
+        truths = (label for _, label in pairs)
+        return Accuracy.of(truths, track(answers, "Evaluating", progress, len(pairs)))
 
     def score(
         self,
@@ -212,15 +307,12 @@ class Sequential(Network):
         runner: Runner | None = None,
         reading: ReadOptions | None = None,
     ) -> float:
-        """The share of right answers, on data as for `fit`. `lava_motion.evaluate` tells more.
+        """Return the share of right answers.
 
         Args:
-            data, labels: labelled recordings, as for `fit`.
-            runner: the back end, from `open_backend`. The default is the direct one.
-            reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+            data, labels, runner, reading: as for `fit`.
         """
-        predict = functools.partial(self.predict, runner=runner, reading=reading)
-        return accuracy_of(self, _as_pairs(data, labels), predict, False).accuracy
+        return self.evaluate(_as_pairs(data, labels), runner=runner, reading=reading).accuracy
 
     def summary(self) -> dict[str, Any]:
         """A few facts for people, ready for JSON."""
@@ -242,57 +334,176 @@ class Sequential(Network):
     def _learns(self, index: int) -> bool:
         return bool(self.epochs and self.layers[index]._learned and index not in self.frozen)
 
+    @classmethod
+    def _simulated(cls, params: Any, seed: int) -> Any:
+        return cls.simulate(seed)
+
+    @classmethod
+    def _train(
+        cls: type[_S],
+        data: Any,
+        params: Any,
+        *,
+        seed: int,
+        reading: ReadOptions | None,
+        progress: bool,
+    ) -> _S:
+        pairs = labelled_recordings(cls._simulated(params, seed) if data is None else data)
+        shape = common_shape(cls.system, [source for source, _ in pairs], reading)
+        network = cls.build(shape, params, seed)
+        with naming_file(data):
+            return network.fit(pairs, reading=reading, progress=progress)
+
+    @classmethod
+    def _search_data(
+        cls, data: Any, params: Any, seed: int, reading: ReadOptions | None
+    ) -> Labelled:
+        return in_memory(cls._simulated(params, seed) if data is None else data, reading)
+
+    def _known(self, data: Any) -> list[tuple[Any, str]]:
+        """The (source, label) pairs of `data`, which must have no class that the network lacks."""
+        pairs = labelled_recordings(data)
+        with naming_file(data):
+            if self.labels and (unknown := {label for _, label in pairs} - set(self.labels)):
+                known = ", ".join(self.labels)
+                raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
+        return pairs
+
+    def _input(self, source: Any, reading: ReadOptions | None) -> Stream:
+        return open_for(self.system, self.layers[0], source, reading)
+
     def _open(
         self, data: Any, labels: Sequence[Any] | None, reading: ReadOptions | None
     ) -> tuple[list[Stream], list[str]]:
-        pairs = labelled_recordings(_as_pairs(data, labels))
-        streams = [open_for(self, source, reading) for source, _ in pairs]
-        return streams, [label for _, label in pairs]
+        pairs = labelled_recordings(data) if labels is None else _as_pairs(data, labels)
+        return [self._input(source, reading) for source, _ in pairs], [label for _, label in pairs]
 
-    def _learn(
-        self: _S,
-        streams: list[Stream],
-        names: list[str],
-        teach: Any,
-        runner: Runner,
-        progress: bool,
-    ) -> _S:
-        labels = tuple(sorted({*self.labels, *names}))
-        rng = np.random.default_rng([self.seed or 0, self._recordings])
+    def _restart(self) -> None:
+        for index, (layer, start) in enumerate(zip(self.layers, self._start, strict=True)):
+            if self._learns(index):
+                layer.load_learned({**layer.learned(), **start})
+
+    def _freeze(self) -> None:
         for layer in self.layers:
             layer.learning = False
+
+    def _fit_layers(
+        self, streams: list[Stream], names: list[str], runner: Runner, progress: bool
+    ) -> None:
+        """Let each layer in turn go on learning, from the frozen ones before it."""
+        labels = sorted({*self.labels, *names})
+        rng = np.random.default_rng([self.seed or 0, self._recordings])
+        self._freeze()
         for index in filter(self._learns, range(len(self.layers))):
-            layer, label = self.layers[index], f"Training {layer_names(self.layers)[index]}"
+            layer, title = self.layers[index], f"Training {layer_names(self.layers)[index]}"
             order = np.concatenate([rng.permutation(len(streams)) for _ in range(self.epochs)])
             layer.learning = True
             try:
-                for n in track(order, label, progress):
+                for n in track(order, title, progress):
                     for _ in runner.stream(self.layers[: index + 1], streams[n].flushed()):
                         pass
                     if _takes_rewards(layer):
                         _reward(layer, labels.index(names[n]), len(labels))
             finally:
                 layer.learning = False
-        if not self.labels:
-            self._check_alive(streams, runner)
-        teach(_Responses(streams, lambda stream: self._spikes(stream, runner)), names)
-        self.labels, self._recordings = labels, self._recordings + len(streams)
+
+    def _fit_readout(
+        self: _S, streams: list[Stream], names: list[str], runner: Runner, progress: bool
+    ) -> _S:
+        """Let the read-out learn: from the start if there are no labels yet, and else further."""
+        spikes = Responses(streams, lambda stream: self._respond(stream, runner).read(), progress)
+        if self.labels:
+            self.readout.partial_fit(spikes, names)
+        else:
+            self._start_readout(spikes, names)
+        self.labels = tuple(sorted({*self.labels, *names}))
+        self._recordings += len(streams)
         return self
 
-    def _check_alive(self, streams: list[Stream], runner: Runner) -> None:
-        """Name the first layer that never spikes, if the last one never does."""
-        if any(len(self._spikes(stream, runner)) for stream in streams):
-            return
-        for depth, name in enumerate(layer_names(self.layers), 1):
-            if not any(len(Runner().run(self.layers[:depth], stream)) for stream in streams):
-                raise InputError(
-                    f"{name} is dead: it is silent for every recording; lower its threshold"
-                )
+    def _start_readout(self, spikes: "Responses", names: list[str]) -> None:
+        if not any(len(spikes[index]) for index in range(len(spikes))):
+            for depth, name in enumerate(layer_names(self.layers), 1):
+                if not any(len(Runner().run(self.layers[:depth], one)) for one in spikes.inputs):
+                    raise InputError(
+                        f"{name} is dead: it is silent for every recording; lower its threshold"
+                    )
+        self.readout.fit(spikes, names)
 
-    def _spikes(self, stream: Stream, runner: Runner) -> Recording:
-        for layer in self.layers:
-            layer.learning = False
-        return Recording(runner.run(self.layers, stream), self.layers[-1].out_shape)
+    def _respond(self, stream: Stream, runner: Runner) -> Stream:
+        """The spikes of the last layer, with all layers frozen."""
+        self._freeze()
+        return runner.stream(self.layers, stream.flushed())
+
+    def _labelled(self, data: Any) -> Labelled:
+        """A simulated recording that shows none of the classes has the label None."""
+        pairs = self._simulated_trials() if data is None else self._known(data)
+        return pairs, [str(label) for _, label in pairs]
+
+    def _simulated_trials(self) -> list[Any]:
+        """Digits: those of the network's classes, or else all, stretched over its sensor."""
+        from lava_motion.datasets.glyphs import simulate_glyphs
+
+        if self.layers[0].in_dtype != EVENT_DTYPE:
+            raise InputError("this model takes video, which is not simulated: give it data")
+        glyphs = simulate_glyphs(_SIMULATED_TRIALS, seed=(self.seed or 0) + 1)
+        known = [
+            (recording, str(label)) for recording, label in glyphs if str(label) in self.labels
+        ]
+        if known and known[0][0].shape == self.shape:
+            return known
+        stretched = [recording.events.copy() for recording, _ in glyphs]
+        for events in stretched:
+            for name, side, drawn in zip("xyp", self.shape, glyphs[0][0].shape, strict=True):
+                events[name] = events[name] * side // drawn
+        return [(Recording(events, self.shape), None) for events in stretched]
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        for source, label in items:
+            yield Trial(self._chain_input(source, reading), functools.partial(_trial_scores, label))
+
+    def _hits(self, spikes: np.ndarray, label: str) -> dict[str, float]:
+        """A trial's measures, for the last layer's spikes."""
+        return {"accuracy %": 100.0 * (self.classify(spikes).label == label)}
+
+    def _in_integers(self: _S, examples: Examples, dt_us: int | None) -> _S:
+        dt_us = dt_us or self._tick_us()
+        twin = self._with_layers([layer.quantized(dt_us=dt_us) for layer in self.layers])
+        if twin.precision != "fixed_pt":
+            raise InputError("no layer of this model has an integer twin; see Layer.quantized")
+        for index, name in enumerate(layer_names(self.layers)):
+            layer, rounded = self.layers[index], twin.layers[index]
+            untrained = copy.deepcopy(layer)
+            untrained.load_learned({**layer.learned(), **self._start[index]})
+            twin._start[index], rounded.learning = untrained.quantized(dt_us=dt_us).learned(), False
+            parent: Any = getattr(rounded, "_twin", type(layer))
+            if rounded.precision != "fixed_pt" and not layer._both_precisions:
+                examples.notes.append(
+                    f"{name} has no integer twin, and stays in floats on the host."
+                )
+            elif layer.precision != "fixed_pt" and type(layer)._step is not parent._step:
+                examples.notes.append(
+                    f"{name} became the twin of {parent.__name__}, without its _step."
+                )
+        calibrate(twin.layers, examples)
+        return twin
+
+    def _tick_us(self) -> int:
+        """That of the integer layers, or else the usual one unless a leak is too quick for it."""
+        ticks_us = [layer.dt_us for layer in self.layers if hasattr(layer, "dt_us")]
+        taus_us = [getattr(getattr(layer, "params", None), "tau_us", None) for layer in self.layers]
+        limits_us = [max(tau_us // _TICKS_PER_TAU, 1) for tau_us in taus_us if tau_us]
+        return int(min(ticks_us or [FixedPointParams.dt_us, *limits_us]))
+
+    def _refit(self, examples: Examples) -> None:
+        """Lowered layers fire otherwise, so the read-out learns again if the data are enough."""
+        pairs = [] if examples.simulated else examples.calibration_data()
+        enough = 2 * len(pairs) >= self._recordings > 0
+        if enough and {label for _, label in pairs} == set(self.labels):
+            self.fit_readouts(pairs, reading=examples.reading, progress=examples.progress)
+            note = "The read-out was fitted anew, to the recordings for calibration."
+        else:
+            note = "The read-out was kept. With the training data, it is fitted to the new spikes."
+        examples.notes.append(note)
 
     def _with_layers(self: _S, layers: Sequence[Layer]) -> _S:
         other = copy.copy(self)
@@ -341,19 +552,37 @@ class Sequential(Network):
         return network
 
 
-class _Responses(Sequence[Recording]):
-    """The spikes for each recording, computed when asked for, so that they need not all fit."""
+class Responses(Sequence[Recording]):
+    """The spikes for each of `inputs`, computed when asked for, so that they need not all fit."""
 
-    def __init__(self, streams: list[Stream], respond: Callable[[Stream], Recording]) -> None:
-        self._streams, self._respond = streams, respond
+    def __init__(
+        self, inputs: list[Stream], respond: Callable[[Stream], Recording], progress: bool
+    ) -> None:
+        self.inputs, self._respond, self._progress = inputs, respond, progress
 
     def __len__(self) -> int:
-        return len(self._streams)
+        return len(self.inputs)
+
+    def __iter__(self) -> Iterator[Recording]:
+        return map(self._respond, track(self.inputs, "Training the read-out", self._progress))
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return _Responses(self._streams[index], self._respond)
-        return self._respond(self._streams[index])
+            return Responses(self.inputs[index], self._respond, self._progress)
+        return self._respond(self.inputs[index])
+
+
+def parts_of(spikes: Spikes) -> Iterator[np.ndarray]:
+    """Spikes in any of their forms, as arrays in order of time."""
+    if isinstance(spikes, Stream):
+        return (chunk.events for chunk in spikes)
+    return map(as_events, in_parts(spikes.events if isinstance(spikes, Recording) else spikes))
+
+
+def _trial_scores(
+    label: str | None, model: Sequential, outputs: Sequence[np.ndarray]
+) -> dict[str, float]:
+    return model._hits(outputs[-1], label) if label is not None and model.labels else {}
 
 
 def _as_pairs(data: Any, labels: Sequence[Any] | None) -> Any:
@@ -362,7 +591,7 @@ def _as_pairs(data: Any, labels: Sequence[Any] | None) -> Any:
     recordings = list(data)
     if len(recordings) != len(labels):
         raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
-    return list(zip(recordings, labels, strict=True))
+    return list(zip(recordings, map(str, labels), strict=True))
 
 
 def _takes_rewards(layer: Layer) -> bool:
@@ -372,5 +601,5 @@ def _takes_rewards(layer: Layer) -> bool:
 def _reward(layer: Any, right: int, classes: int) -> None:
     if classes < 2:
         raise InputError("rewards need two or more classes")
-    own = np.arange(layer.out_shape.channels) % classes == right
-    layer.reward(np.where(own, 1, -1 / (classes - 1)))
+    chosen = np.arange(layer.out_shape.channels) % classes == right
+    layer.reward(np.where(chosen, 1, -1 / (classes - 1)))

@@ -1,7 +1,9 @@
 """Scoring a trajectory model on labelled throws."""
 
+from __future__ import annotations
+
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from lava_motion.io import ReadOptions
 from lava_motion.io._clips import check_in_recording
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.throws import TrajectoryEvaluation, cut_times_s, labelled_sources
-from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.prediction import naming_lines
 from lava_motion.networks.trajectory.scene import Scene
 from lava_motion.parallel.spreading import each_source
+
+if TYPE_CHECKING:
+    from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
 
 def evaluate(

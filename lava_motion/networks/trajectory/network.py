@@ -3,16 +3,16 @@
 import copy
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Stream, as_shape
-from lava_motion.core.inputs import as_recording
+from lava_motion.core.events import as_shape
 from lava_motion.core.params import checked_seed
 from lava_motion.core.progress import track
+from lava_motion.io import ReadOptions
 from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
 from lava_motion.layers.conv_lif.layer import ConvLIFLayer
@@ -23,13 +23,13 @@ from lava_motion.layers.encoder.integer_layer import IntegerEncoderLayer
 from lava_motion.layers.encoder.layer import EncoderLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.throws import TrajectoryEvaluation, labelled_throws
+from lava_motion.networks.trajectory import evaluation, prediction, twin
 from lava_motion.networks.trajectory.arrival import (
     LINE_TOLERANCE_PX,
-    Arrival,
     Direction,
     LabelledThrow,
     Watcher,
-    replay,
 )
 from lava_motion.networks.trajectory.ballistic import (
     BallisticReadout,
@@ -42,9 +42,12 @@ from lava_motion.networks.trajectory.polynomial import (
     PolynomialReadout,
     PolynomialWatcher,
 )
+from lava_motion.networks.trajectory.scene import Scene
+from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trials import Examples, Labelled, Trial
+from lava_motion.tracking.arrivals import TrackedFlight, TrajectoryPrediction
 
-__all__ = ["TrajectoryNetwork"]
-
+_TRAINING_THROWS, _SEARCH_THROWS = 400, 300
 READOUTS = ("combined", "ballistic", "polynomial")
 _READOUT_ARRAYS = {
     "polynomial": ("coefficients", "reliability", "margins"),
@@ -55,7 +58,7 @@ _READOUT_ARRAYS = {
 class TrajectoryNetwork(Network):
     """The STDP network of Debat et al. (2021): predicts where a ball crosses a vertical line.
 
-    All positions are on the network's grid. For real footage, use the model `ball` instead.
+    For real footage, use the model `ball` instead.
 
     Args:
         params: the settings. None takes the defaults.
@@ -72,7 +75,7 @@ class TrajectoryNetwork(Network):
     >>> import lava_motion
     >>> from lava_motion.datasets import simulate_throws
     >>> network, throw = lava_motion.load("trajectory"), next(simulate_throws(1))
-    >>> network.predict(network.encoder.run(throw.video.events)).direction == throw.direction
+    >>> network.predict(throw.video).direction == throw.direction
     True
     """
 
@@ -89,18 +92,14 @@ class TrajectoryNetwork(Network):
         "delays.delays_us.*": 2,
         "polynomial.tau_us": 2,
     }
+    _loss_name = "mean error (px)"
 
     def __init__(self, params: TrajectoryNetworkParams | None = None, *, seed: int = 0) -> None:
         self.params = p = params or TrajectoryNetworkParams()
         self.shape = as_shape(p.size)
         self.seed = checked_seed(seed)
-        encoder, delay, conv_lif = _layer_makers(p.fixed_point)
-        self.encoder: Layer = encoder(p.size, p.encoder)
-        layers: list[Layer] = [delay(p.size, p.delays)]
-        seeds = np.random.SeedSequence(seed).generate_state(len(p.layers)).tolist()
-        for own, own_seed in zip(p.layers, seeds, strict=True):
-            layers.append(conv_lif(layers[-1].out_shape, own, seed=own_seed))
-        self.layers = layers
+        self.encoder: Layer = _layer_makers(p.fixed_point)[0](p.size, p.encoder)
+        self.layers = _new_layers(p, self.seed)
         self.lines: dict[Direction, float] = {}
         self.mean_arrival_y = p.size[1] / 2
         self.scene_size = p.size
@@ -108,18 +107,26 @@ class TrajectoryNetwork(Network):
         self._start_readouts()
 
     def fit(
-        self, throws: Iterable[LabelledThrow], *, progress: bool = False
+        self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
     ) -> "TrajectoryNetwork":
-        """Train the layers one after another, without labels, and then the read-outs.
-
-        The layers go on from their present weights.
+        """Train new layers one after another, without labels, and then the read-outs.
 
         Args:
-            throws: the training examples.
-            progress: whether to show progress bars on standard error.
+            data: a table of clips, or Clips, Throws or LabelledThrows. None simulates throws.
+            reading, progress: as for `Network.fit`.
         """
-        throws = _listed(throws)
-        rng = np.random.default_rng(self.seed)
+        self.layers = _new_layers(self.params, self.seed)
+        return self.partial_fit(data, reading=reading, progress=progress)
+
+    def partial_fit(
+        self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
+    ) -> "TrajectoryNetwork":
+        """Let the layers go on from their present weights, and fit the read-outs anew.
+
+        Args:
+            data, reading, progress: as for `fit`.
+        """
+        throws, rng = self._on_grid(data, reading, progress), np.random.default_rng(self.seed)
 
         def learn(index: int, spikes: Sequence[np.ndarray]) -> None:
             order = [n for _ in range(self.params.epochs) for n in rng.permutation(len(throws))]
@@ -131,44 +138,81 @@ class TrajectoryNetwork(Network):
         return self
 
     def fit_readouts(
-        self, throws: Iterable[LabelledThrow], *, progress: bool = False
+        self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
     ) -> "TrajectoryNetwork":
         """Fit the read-outs only, on layers that have learned elsewhere, such as in Lava.
 
         Args:
-            throws: the training examples.
-            progress: whether to show progress bars on standard error.
+            data, reading, progress: as for `fit`.
         """
-        throws = _listed(throws)
+        throws = self._on_grid(data, reading, progress)
         self._fit_readouts(throws, self._respond(throws, progress))
         return self
 
     def predict(
         self,
-        recording: Any,
+        source: Any,
         *,
+        until_s: float | None = None,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
         line_x: float | None = None,
         readout: str = "combined",
-        runner: Runner | None = None,
-    ) -> Arrival | None:
-        """The answer for events on the grid, or None if they show no flight.
-
-        `lava_motion.predict` also takes files, video and other sizes.
+    ) -> TrajectoryPrediction:
+        """Say where the ball crosses a vertical line.
 
         Args:
-            recording: an array of events, a Recording or a Stream.
-            line_x: the vertical line. The default is that of the training throws in the same
-                direction.
-            readout: `ballistic` fits a parabola, `polynomial` is the paper's, and `combined` uses
+            source, until_s, runner, reading: as for `Network.predict`.
+            line_x: the line. The default is that of the training throws in the same direction.
+            readout: `ballistic` fits a flight, `polynomial` is the paper's, and `combined` uses
                 both.
-            runner: the back end, from `open_backend`. The default is the direct one.
         """
-        recording = as_recording(recording, self.shape)
-        if isinstance(recording, Stream):
-            recording = recording.read()
-        spikes = (runner or Runner()).run(self.layers, recording)
-        watcher = self._watch(readout, line_x, recording.start_us)
-        return replay(watcher, recording.events, spikes, [recording.end_us - 1])[0]
+        scene = Scene.open(self, source, reading, until_s)
+        return prediction.predict(scene, runner or Runner(), line_x, readout)
+
+    def track(
+        self,
+        source: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        line_x: float | None = None,
+    ) -> Iterator[TrackedFlight]:
+        """Yield each free flight, soon after it ends.
+
+        Args:
+            source, runner, reading, line_x: as for `predict`.
+        """
+        return prediction.track(Scene.open(self, source, reading), runner or Runner(), line_x)
+
+    def evaluate(
+        self,
+        data: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        progress: bool = False,
+        readout: str = "combined",
+    ) -> TrajectoryEvaluation:
+        """Measure the arrival heights on labelled throws.
+
+        Args:
+            data, runner, reading, progress: as for `Network.evaluate`.
+            readout: as for `predict`.
+        """
+        return evaluation.evaluate(
+            self, data, runner or Runner(), reading=reading, progress=progress, readout=readout
+        )
+
+    def score(
+        self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
+    ) -> float:
+        """Return minus the mean error of the arrival heights, in pixels.
+
+        Args:
+            data, runner, reading: as for `evaluate`.
+        """
+        return -self.evaluate(data, runner=runner, reading=reading).mean_error_px
 
     def reset(self) -> None:
         """Bring the encoder and the layers to rest. What was learned stays."""
@@ -187,6 +231,57 @@ class TrajectoryNetwork(Network):
             **self._training,
             "lines_x": {direction: round(x, 2) for direction, x in self.lines.items()},
         }
+
+    @classmethod
+    def _train(cls, data: Any, params: Any, **options: Any) -> "TrajectoryNetwork":
+        network = super()._train(data, params, **options)
+        if 0 in (alive := network._training["filters_alive"]):
+            raise InputError(
+                f"layer {alive.index(0) + 1} is dead: it is silent on every training throw; "
+                f"lower its threshold, which is {params.layers[alive.index(0)].threshold:g}"
+            )
+        return network
+
+    @classmethod
+    def _search_data(
+        cls, data: Any, params: Any, seed: int, reading: ReadOptions | None
+    ) -> Labelled:
+        data = _simulated(_SEARCH_THROWS, seed) if data is None else data
+        return labelled_throws(encode_throws(cls(params), data, reading, progress=False)[0])
+
+    def _loss(self, data: Any) -> float:
+        return self.evaluate(data, readout="polynomial").mean_error_px
+
+    def _labelled(self, data: Any) -> Labelled:
+        return labelled_throws(twin.simulate(self) if data is None else data)
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        return twin.trials(self, items, reading)
+
+    def _chain(self) -> list[Layer]:
+        return [self.encoder, *self.layers]
+
+    def _chain_input(self, source: Any, reading: ReadOptions | None) -> np.ndarray:
+        return twin.events_of(Scene.open(self, source, reading))
+
+    def _in_integers(self, examples: Examples, dt_us: int | None) -> "TrajectoryNetwork":
+        return twin.build(self, examples, dt_us)
+
+    def _refit(self, examples: Examples) -> None:
+        twin.refit(self, examples)
+
+    def _on_grid(
+        self, data: Any, reading: ReadOptions | None, progress: bool
+    ) -> list[LabelledThrow]:
+        """Training throws as events on the grid. It notes the size of their files."""
+        data = _simulated(_TRAINING_THROWS, self.seed) if data is None else data
+        if isinstance(data, Sequence) and not isinstance(data, str):
+            if not data:
+                raise InputError("training needs at least one throw")
+            if all(isinstance(throw, LabelledThrow) for throw in data):
+                return list(data)
+        throws, self.scene_size = encode_throws(self, data, reading, progress)
+        return throws
 
     def _start_readouts(self) -> None:
         shape = self.layers[-1].out_shape if self.layers else self.shape
@@ -287,10 +382,19 @@ class TrajectoryNetwork(Network):
         return network
 
 
-def _listed(throws: Iterable[LabelledThrow]) -> list[LabelledThrow]:
-    if not (throws := list(throws)):
-        raise InputError("training needs at least one throw")
-    return throws
+def _new_layers(params: TrajectoryNetworkParams, seed: int) -> list[Layer]:
+    _, delay, conv_lif = _layer_makers(params.fixed_point)
+    layers = [delay(params.size, params.delays)]
+    seeds = np.random.SeedSequence(seed).generate_state(len(params.layers)).tolist()
+    for settings, layer_seed in zip(params.layers, seeds, strict=True):
+        layers.append(conv_lif(layers[-1].out_shape, settings, seed=layer_seed))
+    return layers
+
+
+def _simulated(count: int, seed: int) -> Any:
+    from lava_motion.datasets.throws import simulate_throws
+
+    return simulate_throws(count, seed=seed)
 
 
 def _layer_makers(fixed_point: FixedPointParams | None) -> Sequence[Callable[..., Layer]]:

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from lava_motion.core.errors import InputError
-from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.trajectory.arrival import Arrival
 from lava_motion.networks.trajectory.ballistic import BallisticWatcher
 from lava_motion.networks.trajectory.flight import position
-from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.polynomial import UntrainedLineError
 from lava_motion.networks.trajectory.scene import Scene
 from lava_motion.networks.trajectory.tracker import Flight, is_substantial
@@ -18,17 +16,9 @@ from lava_motion.tracking.arrivals import TrackedFlight, TrajectoryPrediction
 
 
 def predict(
-    model: TrajectoryNetwork,
-    source: Any,
-    runner: Runner,
-    *,
-    until_s: float | None,
-    reading: ReadOptions | None,
-    line_x: float | None = None,
-    readout: str = "combined",
+    scene: Scene, runner: Runner, line_x: float | None, readout: str
 ) -> TrajectoryPrediction:
     """The first crossing of the line, seen or still to come."""
-    scene = Scene.open(model, source, reading, until_s)
     with naming_lines(scene):
         watcher = scene.watch(readout, line_x)
         for events, spikes in scene.chunks(runner):
@@ -37,16 +27,8 @@ def predict(
     return TrajectoryPrediction(**(answer or {"doubts": getattr(scene.stream, "doubts", ())}))
 
 
-def track(
-    model: TrajectoryNetwork,
-    source: Any,
-    runner: Runner,
-    *,
-    reading: ReadOptions | None,
-    line_x: float | None = None,
-) -> Iterator[TrackedFlight]:
+def track(scene: Scene, runner: Runner, line_x: float | None) -> Iterator[TrackedFlight]:
     """Each flight, soon after it ends."""
-    scene = Scene.open(model, source, reading)
     watcher = cast(BallisticWatcher, scene.watch("ballistic", line_x))
     lag_s = scene.lag_s()
     for events, spikes in scene.chunks(runner):

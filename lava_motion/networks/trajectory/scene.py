@@ -1,8 +1,10 @@
 """A user's recording, brought onto a trajectory network's grid."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,11 +17,13 @@ from lava_motion.layers.base import Layer
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.rescale.layer import RescaleLayer, RescaleParams
 from lava_motion.networks.trajectory.arrival import Arrival, Watcher, replay
-from lava_motion.networks.trajectory.network import TrajectoryNetwork
+
+if TYPE_CHECKING:
+    from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
 _SAME_ASPECT = 0.005
 # The same layer again lets the Lava back end use the same graph again.
-_RESCALERS: "WeakKeyDictionary[TrajectoryNetwork, dict[Shape, Layer]]" = WeakKeyDictionary()
+_RESCALERS: WeakKeyDictionary[TrajectoryNetwork, dict[Shape, Layer]] = WeakKeyDictionary()
 
 
 class Scene(NamedTuple):
@@ -37,7 +41,7 @@ class Scene(NamedTuple):
         source: Any,
         reading: ReadOptions | None,
         until_s: float | None = None,
-    ) -> "Scene":
+    ) -> Scene:
         grid = model.params.size
         stream = open_recording(source, reading, default_size=model.scene_size, video_size=grid)
         size = stream.shape.width, stream.shape.height
@@ -80,7 +84,7 @@ class Scene(NamedTuple):
         for spikes in runner.stream(layers, _tapped(self.stream, inputs.append)):
             yield [inputs.pop(), spikes]
 
-    def respond(self, runner: Runner) -> "Response":
+    def respond(self, runner: Runner) -> Response:
         """Run the network through the whole scene, and keep what the read-outs need."""
         ends_us: list[int] = [0]
         reached_us = [self.stream.start_us]

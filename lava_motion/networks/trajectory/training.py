@@ -1,7 +1,9 @@
 """Training the trajectory system."""
 
+from __future__ import annotations
+
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.progress import track
@@ -9,36 +11,10 @@ from lava_motion.io import ReadOptions
 from lava_motion.io._clips import check_in_recording
 from lava_motion.networks.throws import labelled_sources
 from lava_motion.networks.trajectory.arrival import LabelledThrow
-from lava_motion.networks.trajectory.network import TrajectoryNetwork
-from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 from lava_motion.networks.trajectory.scene import Scene
 
-_SIMULATED_THROWS = 400
-
-
-def train(
-    data: Any,
-    params: TrajectoryNetworkParams,
-    *,
-    seed: int,
-    reading: ReadOptions | None,
-    progress: bool,
-) -> TrajectoryNetwork:
-    """Train on a table of clips, on Clips or Throws, or on simulated throws without `data`."""
-    model = TrajectoryNetwork(params, seed=seed)
-    if data is None:
-        from lava_motion.datasets.throws import simulate_throws
-
-        data = simulate_throws(_SIMULATED_THROWS, seed=seed)
-    throws, model.scene_size = encode_throws(model, data, reading, progress)
-    alive = model.fit(throws, progress=progress).summary()["filters_alive"]
-    if 0 in alive:
-        dead = alive.index(0)
-        raise InputError(
-            f"layer {dead + 1} is dead: it is silent on every training throw; "
-            f"lower its threshold, which is {params.layers[dead].threshold:g}"
-        )
-    return model
+if TYPE_CHECKING:
+    from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
 
 def encode_throws(

@@ -1,16 +1,17 @@
 """The trajectory network in integers."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lava_motion.core.numerics.fixed import ALIGN_BITS
-from lava_motion.deploy.twins import Examples, Trial, Twin, outputs_of
 from lava_motion.io import ReadOptions
 from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
 from lava_motion.layers.conv_lif.layer import ConvLIFLayer
@@ -19,37 +20,39 @@ from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.throws import cut_times_s, labelled_sources
 from lava_motion.networks.trajectory.arrival import LINE_TOLERANCE_PX, replay
 from lava_motion.networks.trajectory.evaluation import _line_to_ask
-from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.polynomial import UntrainedLineError
 from lava_motion.networks.trajectory.scene import Scene
 from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trials import Examples, Trial, outputs_of
 
-__all__: list[str] = []
+if TYPE_CHECKING:
+    from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
-_SIMULATED_THROWS = 24
+
+_SIMULATED_THROWS = 32
 _CALIBRATION_THROWS = 24
 _ADVICE = "With the training table as data, it is fitted to the new spikes."
 _MEASURES = {"combined": "error px", "polynomial": "polynomial px"}
 
 
-def _simulate(model: TrajectoryNetwork) -> Any:
+def simulate(model: TrajectoryNetwork) -> Any:
     from lava_motion.datasets.throws import simulate_throws
 
     return simulate_throws(_SIMULATED_THROWS, seed=model.seed + 1)
 
 
-def _trials(model: TrajectoryNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
+def trials(model: TrajectoryNetwork, data: Any, reading: ReadOptions | None) -> Iterator[Trial]:
     for source, label in labelled_sources(data):
         cuts_s = cut_times_s(label)
         scene = Scene.open(model, source, reading, cuts_s[-1])
         times_us = np.array([scene.stream.start_us + round(cut * 1e6) for cut in cuts_s])
-        events = _events(scene)
+        events = events_of(scene)
         if scene.stream.holds_frames and len(events):  # a frame is seen whole or not at all
             times_us = events["end"][np.searchsorted(events["t"][1:], times_us, "right")] - 1
         yield Trial(events, functools.partial(_errors, scene, label, times_us.tolist()))
 
 
-def _events(scene: Scene) -> np.ndarray:
+def events_of(scene: Scene) -> np.ndarray:
     return (scene.stream.read() if scene.stream.holds_frames else scene.events()).events
 
 
@@ -73,12 +76,12 @@ def _errors(
     return errors
 
 
-def _build(model: TrajectoryNetwork, examples: Examples, dt_us: int | None) -> TrajectoryNetwork:
+def build(model: TrajectoryNetwork, examples: Examples, dt_us: int | None) -> TrajectoryNetwork:
     fixed_point = FixedPointParams(dt_us=dt_us) if dt_us else FixedPointParams()
     twin = model._with_params(dataclasses.replace(model.params, fixed_point=fixed_point))
     front = twin.encoder, twin.layers[0]
-    trials = itertools.islice(examples, _CALIBRATION_THROWS)
-    spikes = [outputs_of(front, trial.events)[-1] for trial in trials]
+    first = itertools.islice(examples.calibration(), _CALIBRATION_THROWS)
+    spikes = [outputs_of(front, trial.events)[-1] for trial in first]
     for exact, layer in zip(model.layers[1:], twin.layers[1:], strict=True):
         spikes = _calibrate(layer, exact, spikes)  # type: ignore[arg-type]
     if twin._polynomial.reliability.any() and not _refit_polynomial(twin, examples):
@@ -99,7 +102,7 @@ def _calibrate(
         layer._round(exact.weights, exact.thresholds, int(layer.weight_exp[0]) - 1)
 
 
-def _refit(model: TrajectoryNetwork, examples: Examples) -> None:
+def refit(model: TrajectoryNetwork, examples: Examples) -> None:
     """After lowering, refit the polynomial read-out or switch it off. The ballistic one stays."""
     if model._polynomial.reliability.any() and not _refit_polynomial(model, examples):
         model._polynomial.reliability[:] = 0
@@ -110,7 +113,9 @@ def _refit_polynomial(model: TrajectoryNetwork, examples: Examples) -> bool:
     """Refit it, if the data have the training lines and at least half as many throws."""
     if examples.simulated:
         return False
-    throws, _ = encode_throws(model, examples.data, examples.reading, examples.progress)
+    throws, _ = encode_throws(
+        model, examples.calibration_data(), examples.reading, examples.progress
+    )
     offsets = [abs(t.arrival_x - model.lines.get(t.direction, np.inf)) for t in throws]
     if (
         2 * len(throws) < model._training["throws"]
@@ -120,16 +125,6 @@ def _refit_polynomial(model: TrajectoryNetwork, examples: Examples) -> bool:
         return False
     model._polynomial.fit(throws, [Runner().run(model.layers, throw.recording) for throw in throws])
     examples.notes.append(
-        "The polynomial read-out was fitted anew to these recordings; evaluate it on others."
+        "The polynomial read-out was fitted anew, to the recordings for calibration."
     )
     return True
-
-
-TWIN = Twin(
-    simulate=_simulate,
-    trials=_trials,
-    build=_build,
-    layers=lambda model: [model.encoder, *model.layers],
-    refit=_refit,
-    events=lambda *how: _events(Scene.open(*how)),
-)

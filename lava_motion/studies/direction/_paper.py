@@ -16,9 +16,9 @@ from lava_motion.datasets.patterns import (
     visible_direction,
 )
 from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
-from lava_motion.networks.direction.votes import name_outputs
 from lava_motion.plots.direction import colour_of, draw_legend
 from lava_motion.plots.figure import new_figure
+from lava_motion.readouts.votes import name_outputs
 
 PATTERNS = "vertical", "diagonal", "square"
 ORDERS = "blocks", "shuffled", "random"

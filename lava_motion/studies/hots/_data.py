@@ -12,7 +12,7 @@ from lava_motion.core.events import Recording, Shape, Stream
 from lava_motion.core.progress import track
 from lava_motion.datasets.glyphs import simulate_glyphs
 from lava_motion.io import labelled_recordings
-from lava_motion.networks.hots.jobs import common_shape, open_events
+from lava_motion.networks.inputs import common_shape, open_events
 
 _QUICK_COUNTS = 40, 20
 _SIMULATED_COUNTS = 400, 100
@@ -45,7 +45,7 @@ def load(data: str | os.PathLike[str] | None, quick: bool, progress: bool) -> tu
         parts = [
             pairs[:: -(-len(pairs) // n)] for pairs, n in zip(parts, _QUICK_COUNTS, strict=True)
         ]
-    shape = common_shape([source for pairs in parts for source, _ in pairs], None)
+    shape = common_shape("hots", [source for pairs in parts for source, _ in pairs], None)
     train, test = (_read(pairs, shape, progress) for pairs in parts)
     return train, test
 
@@ -62,7 +62,7 @@ def _subfolder(root: Path, name: str) -> Path:
 def _read(pairs: list[tuple[Any, str]], shape: Shape, progress: bool) -> Part:
     pairs = [pairs[index] for index in np.random.default_rng(0).permutation(len(pairs))]
     sources, labels = zip(*pairs, strict=True)
-    recordings = (open_events(source, shape, None).read() for source in sources)
+    recordings = (open_events("hots", source, shape, None).read() for source in sources)
     events = [_compact(r.events) for r in track(recordings, "Reading", progress, len(pairs))]
     return Part(shape, events, list(labels))
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lava_motion.core.report import Table
-from lava_motion.networks.hots.readouts import READOUTS
 from lava_motion.plots.figure import new_figure
+from lava_motion.readouts.hots import CLASSIFIERS
 from lava_motion.studies.hots._statistics import (
     Sigmoid,
     balance,
@@ -25,7 +25,7 @@ _AXES = {
     "events": "events seen",
 }
 _COLOURS = {"homeostasis": "tab:blue", "no homeostasis": "tab:red", "untrained": "tab:gray"}
-_SCORES = [name + suffix for name in READOUTS for suffix in ("", "_margin")]
+_SCORES = [name + suffix for name in CLASSIFIERS for suffix in ("", "_margin")]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -86,7 +86,7 @@ class Results:
         return np.array([outcome.accuracy for outcome in self.outcomes[condition]])
 
     def _sweep(self, name: str) -> Iterator[tuple[Condition, np.ndarray]]:
-        """The conditions that ran a sweep, with their accuracies as (seeds, levels, READOUTS)."""
+        """The conditions that ran a sweep, with their accuracies as (seeds, levels, 3)."""
         for condition, outcomes in self.outcomes.items():
             if name in outcomes[0].sweeps:
                 yield condition, np.array([outcome.sweeps[name] for outcome in outcomes])
@@ -111,7 +111,7 @@ class Results:
     def _sigmoids(self) -> Iterator[tuple[Any, ...]]:
         for name in ("spatial", "temporal"):
             for condition, scores in self._sweep(name):
-                for index, readout in enumerate(READOUTS):
+                for index, readout in enumerate(CLASSIFIERS):
                     _, top, half, slope = self._fit(name, scores[..., index])
                     measured = min(self.levels[name]) <= half <= max(self.levels[name])
                     yield name, *condition[:2], readout, top, half if measured else None, slope
@@ -134,14 +134,14 @@ class Results:
 
     def _draw_sweeps(self) -> Figure:
         figure = new_figure(12, 9)
-        grid = figure.subplots(len(READOUTS), len(_AXES), sharex="col", sharey=True)
+        grid = figure.subplots(len(CLASSIFIERS), len(_AXES), sharex="col", sharey=True)
         for column, (name, axis) in zip(grid.T, _AXES.items(), strict=True):
             for index, axes in enumerate(column):
                 for condition, scores in self._sweep(name):
                     self._draw_sweep(axes, name, condition, scores[..., index])
                 axes.axhline(self.chance, color="black", linestyle=":")
                 axes.set(xscale="log", ylim=(0, 102))
-                grid[index, 0].set_ylabel(f"{READOUTS[index]}: accuracy (%)")
+                grid[index, 0].set_ylabel(f"{CLASSIFIERS[index]}: accuracy (%)")
             column[-1].set_xlabel(axis)
             column[-1].legend(loc="upper left")
         figure.suptitle("Dots are seeds; lines are sigmoid fits (jitter) or means (events)")
@@ -158,5 +158,5 @@ class Results:
 
 
 def _summary(scores: np.ndarray) -> list[float]:
-    """The cells under _SCORES, from (seeds, READOUTS)."""
+    """The cells under _SCORES, from (seeds, CLASSIFIERS)."""
     return [value for column in scores.T for value in mean_and_margin(column)]

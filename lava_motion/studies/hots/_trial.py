@@ -10,7 +10,7 @@ from lava_motion.core.events import Recording, Shape, as_events
 from lava_motion.networks.accuracy import Accuracy
 from lava_motion.networks.hots.network import HotsNetwork, HotsNetworkParams
 from lava_motion.networks.hots.params import PLAIN_READOUT
-from lava_motion.networks.hots.readouts import READOUTS
+from lava_motion.readouts.hots import CLASSIFIERS
 from lava_motion.studies.hots._data import Part
 
 SWEEP_RECORDINGS = 1000
@@ -53,9 +53,9 @@ class Outcome:
     """What a trial measured on the test recordings.
 
     Attributes:
-        accuracy: in percent, for each of READOUTS.
+        accuracy: in percent, for each of CLASSIFIERS.
         activations: for each layer, the spikes of each feature.
-        sweeps: by name, the accuracies as (levels, READOUTS).
+        sweeps: by name, the accuracies as (levels, CLASSIFIERS).
     """
 
     accuracy: np.ndarray
@@ -108,5 +108,5 @@ def _accuracies(
             spikes = layer.run(spikes)
             if activations:
                 activations[index][:] += np.bincount(spikes["p"], minlength=layer.params.features)
-        answers.append([network.classify(spikes, readout=name).label for name in READOUTS])
+        answers.append([network.classify(spikes, readout=name).label for name in CLASSIFIERS])
     return np.array([100 * Accuracy.of(labels, a).accuracy for a in zip(*answers, strict=True)])

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lava_motion.api import load
+from lava_motion.networks.models import load
 from lava_motion.plots.motion import plot_model
 from lava_motion.studies.motion import _clouds, _nmnist, _saccades, _weights
 from lava_motion.studies.report import Report

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lava_motion.api import train
 from lava_motion.core.report import Table
 from lava_motion.datasets.movies import Movie, MovieParams, simulate_movies
 from lava_motion.datasets.photographs import load_photographs
-from lava_motion.networks.motion.network import MotionNetwork
+from lava_motion.networks.motion.network import MotionNetwork, MotionNetworkParams
 from lava_motion.networks.motion.scores import both_readouts, decide
 from lava_motion.parallel.pool import run_each
 from lava_motion.plots.figure import new_figure
@@ -52,7 +51,7 @@ def run(shipped: MotionNetwork, quick: bool, progress: bool) -> tuple[MotionNetw
 
 
 def _train(config: Mapping[str, Any]) -> MotionNetwork:
-    return train("motion", config=config)
+    return MotionNetwork(MotionNetworkParams().updated(config)).fit(None)
 
 
 def _measure(movies: Sequence[Movie], named: tuple[str, MotionNetwork]) -> list[Any]:

@@ -1,22 +1,16 @@
-"""What the classifying systems share."""
+"""Opening recordings as a network's first layer takes them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import FOREVER_US, Chunk, Recording, Shape, Stream
-from lava_motion.core.progress import track
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Chunk, Recording, Shape, Stream
 from lava_motion.io import ReadOptions, labelled_recordings, open_recording
 from lava_motion.io._faults import naming_file
-from lava_motion.layers.base import _checked_events
-from lava_motion.layers.direct import Runner
-from lava_motion.networks.accuracy import Accuracy
-from lava_motion.parallel.spreading import each_source
+from lava_motion.layers.base import Layer, _checked_events
 from lava_motion.recordings import read_events
-
-__all__: list[str] = []
 
 
 def open_without_video(
@@ -66,25 +60,9 @@ def in_memory(data: Any, reading: ReadOptions | None) -> tuple[list[Any], list[s
     return list(zip(alike, labels, strict=True)), list(labels)
 
 
-def known_recordings(model: Any, data: Any) -> list[tuple[Any, str]]:
-    """The (source, label) pairs of `data`, which must have no class that the model lacks."""
-    pairs = labelled_recordings(data)
-    with naming_file(data):
-        if model.labels and (unknown := {label for _, label in pairs} - set(model.labels)):
-            known = ", ".join(model.labels)
-            raise InputError(f"the model has no class {min(unknown)!r}; it knows {known}")
-    return pairs
-
-
-def accuracy_of(
-    model: Any,
-    data: Any,
-    predict: Callable[[Any], Any],
-    progress: bool,
-    runner: Runner | None = None,
-) -> Accuracy:
-    """How often `predict` gives the sources in `data` their labels. `runner` may be a cluster."""
-    pairs = known_recordings(model, data)
-    answers = each_source(lambda source, _: predict(source).label, pairs, runner)
-    truths = (label for _, label in pairs)
-    return Accuracy.of(truths, track(answers, "Evaluating", progress, len(pairs)))
+def open_for(system: str, first: Layer, source: Any, reading: ReadOptions | None) -> Stream:
+    """A recording as the layer `first` takes it: events, or video for an encoder."""
+    if first.in_dtype == EVENT_DTYPE:
+        return open_events(system, source, first.in_shape, reading)
+    with naming_file(source):
+        return open_recording(source, reading, video_size=first.in_shape[:2])
