@@ -204,7 +204,8 @@ def _timed(video: Any, fps: float | None, *, camera: bool) -> Iterator[Shown]:
         time_s = None if stamped or rate else time.monotonic()
         if stamped and picture and (stamp := picture.dts if by_packet else picture.pts) is not None:
             time_s = float(stamp * video.time_base)
-        origin_s = time_s if origin_s is None else origin_s
+        if origin_s is None and time_s is not None:
+            origin_s = time_s - (now_us + period_us) / 1e6
         stated_us = -1 if time_s is None or origin_s is None else (time_s - origin_s) * 1e6
         now_us = stated_us if stated_us >= max(now_us + 1, 0) else now_us + period_us
         if picture:

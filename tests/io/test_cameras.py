@@ -224,3 +224,40 @@ def test_an_unknown_chip_needs_a_size(tmp_path):
 def test_refusals_name_the_file_and_the_cause(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
         read_events(saved(tmp_path / name, content))
+
+
+@pytest.mark.parametrize("order", ["endianness=little;", "endianness=legacy;", ""])
+def test_evt21_in_both_orders_of_its_halves(tmp_path, order):
+    untimed, high, trigger = (1 << 28, 1), (8 << 28 | 3, 0), (10 << 28, 0)
+    on, off = (1 << 28 | 5 << 22 | 32 << 11 | 7, 0x8000_0005), (9 << 22 | 2, 2)
+    words = np.array([untimed, high, on, trigger, off], "<u4")
+    header = f"% format EVT21;{order}height=48;width=64\n% end\n".encode()
+    path = saved(tmp_path / "a.raw", header + words[:, :: -1 if "little" in order else 1].tobytes())
+    expected = [(197, 32, 7, 1), (197, 34, 7, 1), (197, 63, 7, 1), (201, 1, 2, 0)]
+    assert read_events(path).events.tolist() == expected
+
+
+def test_evt3_vectors_agree_with_the_evt3_package(tmp_path):
+    evt3 = pytest.importorskip("evt3")
+    draw, count = np.random.default_rng(0).integers, 30_000
+    t, row = np.sort(draw(0, 10**6, count)), draw(0, 720, count)
+    base, single = (draw(0, 1200, count) | draw(0, 2, count) << 11 for _ in range(2))
+    words = [0x8000 | t >> 12, 0x6000 | t & 4095, row, 0x2000 | single, 0x3000 | base]
+    words += [kind << 12 | draw(0, top, count) for kind, top in ((4, 4096), (4, 4096), (5, 256))]
+    data = np.stack(words, axis=1).astype("<u2").tobytes()
+    theirs = evt3.Decoder(1280, 720).feed(data)
+    ours = read_events(saved(tmp_path / "a.raw", b"% evt 3.0\n% end\n" + data)).events
+    assert_array_equal(ours, make_events(theirs.t, theirs.x, theirs.y, theirs.p))
+
+
+@pytest.mark.parametrize("name", ["new.dat", "evt2.raw"])
+def test_a_few_events_stamped_early_do_not_move_the_start(tmp_path, caplog, name):
+    size, encode = ENCODERS[name]
+    events = random_events(2000, size)
+    events["t"] += 9 * 10**6
+    wrong = events.copy()
+    wrong["t"][[300, 301, 1500]] -= 2 * 10**6
+    found = read_events(saved(tmp_path / name, encode(wrong)))
+    events["t"][[300, 301, 1500]] = events["t"][[299, 299, 1499]]
+    assert_array_equal(found.events, events)
+    assert found.start_us == events["t"][0] and "3 events were stamped too early" in caplog.text

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -91,3 +93,40 @@ def test_hdf5_that_claims_more_than_it_holds(tmp_path, length, chunks, cause):
             file.create_dataset(name, (length,), "i4", chunks=chunks)
     with pytest.raises(InputError, match=f"claims {length:,} .*{cause}"):
         read_events(tmp_path / "a.h5")
+
+
+def test_rectified_positions_are_rounded_and_may_leave_the_sensor(tmp_path):
+    x = X + np.where(np.arange(len(X)) % 20, 0.3, -99.3)
+    np.savez(tmp_path / "a.npz", t=T, x=x, y=Y - 0.4, p=P)
+    found = read_events(tmp_path / "a.npz", ReadOptions(sensor_size=(64, 48)))
+    assert_array_equal(found.events, EVENTS[x > 0])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"t": T, "x": X, "y": Y, "p": P},
+        {"run2_ts": T, "run2_xs": X, "run2_ys": Y, "run2_ps": P},
+        {"a_events_t": T[:, None], "a_events_xy": np.stack([X, Y], 1), "a_events_p": P, "imu": T},
+        {"t": T, "xy": np.stack([X, Y], 1), "p": P, "timestamps": T[:3], "images": np.eye(3)},
+    ],
+)
+def test_a_folder_with_an_array_for_each_column(tmp_path, columns):
+    for name, column in columns.items():
+        np.save(tmp_path / f"{name}.npy", column)
+    assert_array_equal(read_events(tmp_path).events, EVENTS)
+
+
+@pytest.mark.parametrize("layout", ["fixed", "table"])
+def test_a_pandas_table_in_hdf5(layout):
+    """Both files are `DataFrame.to_hdf` of timestamp (s), x, y and polarity (bool), by pandas 2."""
+    found = read_events(Path(__file__).parent / "files" / f"pandas_{layout}.h5").events
+    assert found.tolist() == [(1000 * n + 1, n, n + 3, 1 - n % 2) for n in range(5)]
+
+
+def test_the_size_may_stand_in_the_cameras_calibration(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for camera, size in (("left", [640, 480]), ("right", [320, 240])):
+            columns = {"t": T, "x": X, "y": Y, "p": P, "calib/resolution": size}
+            file.update({f"{camera}/{name}": value for name, value in columns.items()})
+    assert read_events(tmp_path / "a.h5", ReadOptions(camera="right")).shape == (320, 240, 2)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -55,3 +56,23 @@ def test_a_tonic_data_set_is_loaded_one_recording_at_a_time(tmp_path, monkeypatc
     recording = read_events(pairs[0][0])
     assert_array_equal(recording.events, at_times(5, 99))
     assert recording.shape == (34, 34, 2)
+
+
+def test_tonics_transforms_change_the_sensor_and_not_the_clock():
+    transforms = pytest.importorskip("tonic.transforms")
+    events = np.array([(4000, 15, 15, 1)], [(name, "f8") for name in "txyp"])
+
+    class DataSet(list):
+        sensor_size = 32, 32, 2
+
+    def read(*steps):
+        data = DataSet([((transform := transforms.Compose(list(steps)))(events), "a")])
+        data.transform = transform
+        recording = read_events(labelled_recordings(data)[0][0])
+        return recording.shape[:2], recording.events[0].item()
+
+    smaller = transforms.Downsample(time_factor=0.001, spatial_factor=0.25)
+    crop = transforms.CenterCrop((32, 32, 2), (20, 12))
+    assert read(smaller) == ((8, 8), (4000, 3, 3, 1))
+    assert read(crop) == ((20, 12), (4000, 9, 5, 1))
+    assert read(crop, smaller) == ((5, 3), (4000, 2, 1, 1))

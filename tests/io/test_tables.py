@@ -231,3 +231,15 @@ def test_a_size_is_the_users_then_the_default_then_the_extent():
 @pytest.mark.parametrize(("first", "start"), [(4_999_999, 0), (5_000_000, 5_000_000), (-7, -7)])
 def test_a_recording_starts_at_zero_only_if_its_clock_just_began(first, start):
     assert read_events(at_times(first, first + 9)).start_us == start
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("p", 7), ("p", 0.5), ("x", -4), ("x", 1e9), ("y", 3.5), ("y", 48), ("t", 1e12), ("t", 9.5)],
+)
+def test_one_bad_value_is_named_by_its_line(tmp_path, column, value):
+    rows = [list(event) for event in random_events(300, (64, 48)).tolist()]
+    rows[200]["txyp".index(column)] = value
+    text = "t,x,y,p\n\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+    with pytest.raises(InputError, match=f"line 203: {column} = {value:.15g} "):
+        read_events(saved(tmp_path / "a.csv", text), ReadOptions(sensor_size=(64, 48)))

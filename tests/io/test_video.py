@@ -21,9 +21,11 @@ def moving_square(count=8, size=(64, 48), side=8):
     return frames
 
 
-def film(path, frames, codec="ffv1", pixels="gray", times_ms=None, **options):
+def film(
+    path, frames, codec="ffv1", pixels="gray", times_ms=None, rate=25, codec_options=(), **options
+):
     with av.open(str(path), "w", options=options) as container:
-        video = container.add_stream(codec, rate=25)
+        video = container.add_stream(codec, rate=rate, options=dict(codec_options))
         context = video.codec_context
         context.height, context.width, context.pix_fmt = *frames.shape[1:3], pixels
         if times_ms:
@@ -165,3 +167,82 @@ def test_a_large_video_gives_the_grids_events_in_its_own_pixels(tmp_path):
     assert len(own) and (own.shape, on_grid.shape) == ((640, 600, 2), (128, 120, 2))
     for axis in "xy":
         assert_array_equal(own.events[axis], on_grid.events[axis] * 5 + 2)
+
+
+def starts(path, reading=None):
+    """The frames' times, which both ways to read a video must agree on."""
+    times = frames_in(path, reading)["t"].tolist()
+    assert [t for t, _, _ in colour_frames(path, reading or ReadOptions(), 32)[2]()] == times
+    return times
+
+
+def glide(count):
+    """A square that moves in every frame."""
+    return moving_square(count, size=(64 + 4 * count, 48))
+
+
+EVEN_US = list(range(0, 24 * 40_000, 40_000))
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.h264", "a.ts", "a.mp4"])
+def test_b_frames_have_even_times_in_any_container(tmp_path, name):
+    order = {"bf": "3", "x264-params": "b-adapt=0:scenecut=0"}
+    path = film(tmp_path / name, glide(24), "libx264", "yuv420p", codec_options=order)
+    assert starts(path) == EVEN_US
+
+
+def test_a_bare_stream_is_timed_by_its_own_rate_or_refused(tmp_path):
+    path = film(tmp_path / "a.h264", glide(5), "libx264", "yuv420p", rate=50)
+    assert starts(path) == [0, 20_000, 40_000, 60_000, 80_000]
+    path = film(tmp_path / "a.mjpeg", glide(3), "mjpeg", "yuvj420p", rate=50)
+    with pytest.raises(InputError, match=r"no frame rate.*--fps"):
+        open_recording(path)
+    assert starts(path, ReadOptions(fps=10)) == [0, 100_000, 200_000]
+
+
+@pytest.mark.parametrize("sizes", [[4] * 6, [3, 6, 2, 5, 4, 4], [1] * 9 + [6] + [1] * 9])
+@pytest.mark.parametrize("late", [True, False], ids=["at the last frame", "at the first"])
+def test_frames_that_were_stamped_in_bursts_are_spread(tmp_path, sizes, late):
+    ends = np.cumsum(sizes)
+    stamps = [
+        40 * (end - 1) - (size - 1 - n) if late else 40 * (end - size) + n
+        for size, end in zip(sizes, ends.tolist(), strict=True)
+        for n in range(size)
+    ]
+    path = film(tmp_path / "a.mkv", glide(24), times_ms=stamps)
+    assert_allclose(starts(path), EVEN_US, atol=100)
+
+
+def test_a_true_change_of_rate_is_kept(tmp_path):
+    stamps = [*range(0, 2000, 40), *range(2000, 2160, 4), *range(2160, 4000, 40)]
+    path = film(tmp_path / "a.mkv", np.zeros((len(stamps), 8, 8), np.uint8), times_ms=stamps)
+    assert starts(path) == [1000 * stamp for stamp in stamps]
+
+
+@pytest.mark.parametrize("copies", [2, 4])
+def test_repeated_frames_are_left_out_and_still_ones_are_not(tmp_path, cli, copies):
+    frames = np.repeat(glide(12), [8] + [copies] * 10 + [8], axis=0)
+    path = film(tmp_path / "a.mp4", frames, "libx264", "yuv420p", rate=100)
+    moving = range(80_000, 80_000 + 100_000 * copies, 10_000 * copies)
+    assert starts(path)[:18] == [*range(0, 80_000, 10_000), *moving]
+    assert len(starts(path)) == 26
+    assert cli("info", path, "--json").records[0]["frames"] == len(frames)
+
+
+def test_25_frames_a_second_that_were_stored_as_30_are_even_again(tmp_path):
+    frames = glide(30)[np.arange(36) * 25 // 30]
+    times = starts(film(tmp_path / "a.avi", frames, rate=30))
+    assert_allclose(np.diff(times)[-14:], 40_000, atol=10)
+
+
+@pytest.mark.parametrize("reading", [None, ReadOptions(fps=25)])
+def test_a_frame_that_cannot_be_decoded_leaves_a_gap(tmp_path, reading):
+    path = film(tmp_path / "a.avi", glide(24), "mjpeg", "yuvj420p")
+    with av.open(path) as container:
+        packets = [bytes(packet) for packet in container.demux() if packet.size]
+    content = path.read_bytes().replace(packets[7], bytes(len(packets[7])))
+    assert starts(saved(path, content), reading) == EVEN_US[:7] + EVEN_US[8:]
+    for packet in packets[10:20]:
+        content = content.replace(packet, bytes(len(packet)))
+    with pytest.raises(InputError, match="11 of 24 frames cannot be decoded"):
+        frames_in(saved(path, content), reading)

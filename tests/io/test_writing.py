@@ -11,7 +11,8 @@ from numpy.testing import assert_array_equal
 from lava_motion import Chunk, InputError, Recording, Shape, Stream, read_events, write_events
 from lava_motion.io._table import write_csv
 from tests.helpers import event_arrays, random_events
-from tests.io.cameras import at_times
+from tests.io import cameras
+from tests.io.cameras import at_times, saved
 
 WITH_FACTS = [".aedat4", ".npz", ".h5"]
 USUAL_LIBRARY = {
@@ -85,3 +86,34 @@ def test_text_stays_text_in_a_csv(tmp_path):
     write_csv(tmp_path / "a.csv", ["file", "y"], [(name, -1.5) for name in names])
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))[1:]
     assert rows == [[name, "-1.5"] for name in ("'=1+1.mp4", "' =A1", "'@x", "'-x", "plain")]
+
+
+@pytest.mark.parametrize("suffix", USUAL_LIBRARY)
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_file_that_is_replaced_keeps_its_permissions(tmp_path, suffix, mode):
+    (path := tmp_path / f"a{suffix}").touch()
+    path.chmod(mode)
+    write_events(path, at_times(1, 2))
+    assert len(read_events(path)) == 2 and path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize("flags", [(), ("--filter", "hot")])
+def test_convert_refuses_to_make_a_doubtful_unit_permanent(tmp_path, cli, flags):
+    events, out = random_events(3000, (64, 48), span_us=700), tmp_path / "b.h5"
+    np.save(tmp_path / "a.npy", events)
+    assert "--time-unit ms" in cli("convert", tmp_path / "a.npy", out, *flags, status=1).stderr
+    assert not out.exists()
+    cli("convert", tmp_path / "a.npy", out, *flags, "--time-unit", "ms")
+    assert read_events(out).events["t"][-1] == 1000 * events["t"][-1]
+
+
+def test_convert_names_what_it_leaves_out(tmp_path, caplog):
+    events = random_events(50, (64, 48))
+    np.savez(tmp_path / "a.npz", events=events, imu=np.ones((9, 6)), ms_to_idx=np.arange(99))
+    saved(tmp_path / "a.raw", cameras.evt2(events) + np.uint32(10 << 28).tobytes())
+    saved(tmp_path / "a.aedat4", cameras.aedat4(events))
+    saved(tmp_path / "plain.raw", cameras.evt2(events))
+    for name in ("a.npz", "a.raw", "a.aedat4", "plain.raw"):
+        write_events(tmp_path / "b.npz", tmp_path / name)
+    others = [message.partition("also has ")[2] for message in caplog.messages]
+    assert others == ["imu", "triggers", "a stream of POSE"]

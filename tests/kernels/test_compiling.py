@@ -1,14 +1,20 @@
 """The cache of compiled kernels, in a copy of the package."""
 
+import ctypes
 import os
+import runpy
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import lava_motion
+from lava_motion.core.numerics.compiling import compiled
+from lava_motion.layers import DelayLayer
 
 # This kernel calls one in another file.
 SCRIPT = """
@@ -24,7 +30,7 @@ def kernels(tmp_path):
     shutil.copytree(Path(lava_motion.__file__).parent, tmp_path / "lava_motion", ignore=ignored)
     for name in ("home", "tmp"):
         (tmp_path / name).mkdir()
-    return tmp_path / "lava_motion" / "numerics"
+    return tmp_path / "lava_motion" / "core" / "numerics"
 
 
 def run(root, **changes):
@@ -75,3 +81,46 @@ def test_with_nowhere_safe_to_write_it_compiles_each_time(kernels, tmp_path):
     shared.chmod(0o777)
     assert run(tmp_path)[:2] == (13, False)
     assert not list(shared.iterdir())
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_that_was_left_empty_or_cannot_be_written_costs_only_time(tmp_path, suffix):
+    def kernel():
+        return compiled(runpy.run_path(source)["double"])
+
+    (source := tmp_path / "mine.py").write_text("def double(x):\n    return 2 * x\n")
+    first = kernel()
+    assert first(4) == 8
+    (file,) = Path(first.stats.cache_path).glob(f"*.{suffix}")
+    file.write_bytes(b"")
+    assert kernel()(4) == 8
+    mended = kernel()
+    assert mended(4) == 8 and mended.stats.cache_hits
+    file.unlink()
+    file.mkdir()  # which stops root too
+    assert kernel()(4) == 8
+    shutil.rmtree(file.parents[1])
+
+
+def test_ctrl_c_in_a_kernel_is_an_interrupt():
+    class Interrupted(DelayLayer):
+        def _step(self, events, until_us):
+            return interrupted(events)
+
+    @numba.njit
+    def interrupted(events):
+        if len(events):
+            send(signal.SIGINT.value)
+        return events.copy(), 1
+
+    send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    event = lava_motion.make_events(0, 0, 0, 1)
+    try:
+        with pytest.raises(KeyboardInterrupt):  # the first call is turned into a SystemError
+            Interrupted((1, 1)).step(event)
+        interrupted(event[:0])
+        with pytest.raises(KeyboardInterrupt):
+            interrupted(event)
+    finally:
+        signal.signal(signal.SIGINT, usual)
