@@ -6,6 +6,7 @@ from . import networks as networks
 from . import plots as plots
 from . import rules as rules
 from . import testing as testing
+from . import tracking as tracking
 from .api import evaluate as evaluate
 from .api import flow as flow
 from .api import open_backend as open_backend

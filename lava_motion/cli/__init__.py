@@ -6,6 +6,7 @@ from typing import Any, cast
 import click
 
 from lava_motion import __version__
+from lava_motion.cli._calibrate import calibrate
 from lava_motion.cli._common import USER_ERRORS, describe_error, import_plugins, sparing_inputs
 from lava_motion.cli._demo import demo
 from lava_motion.cli._deploy import DEPLOY_COMMANDS
@@ -59,6 +60,7 @@ class _Commands(click.Group):
         reproduce,
         *FILE_COMMANDS,
         show,
+        calibrate,
         *DEPLOY_COMMANDS,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},

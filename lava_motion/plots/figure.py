@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from lava_motion.core.errors import InputError
 from lava_motion.io._atomic import check_writable, replacing
 
+DPI = 110
+
 
 def new_figure(width_in: float, height_in: float) -> Figure:
     """An empty figure that lays itself out."""
@@ -35,4 +37,4 @@ def check_picture_path(path: str | os.PathLike[str]) -> Path:
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure, whole or not at all, in the format of the name's ending."""
     with replacing(check_picture_path(path)) as temporary:
-        figure.savefig(temporary, dpi=110)
+        figure.savefig(temporary, dpi=DPI)

@@ -14,7 +14,7 @@ from lava_motion.deploy.check import largest_fitting
 from lava_motion.deploy.chips import CHIPS
 from lava_motion.deploy.lowering import has_interneurons, is_stock
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams, ball_for_chip
-from tests.helpers import random_events
+from tests.helpers import held_out, random_events
 from tests.integers import FORMATS, small_model, stock_like
 from tests.throws import TINY, write_table
 
@@ -37,7 +37,7 @@ def test_the_report_of_quantize_is_what_evaluate_measures(model, table):
     result = lava_motion.quantize(model, table)
     for network, scores in ((model, result.float_scores), (result.model, result.scores)):
         for name, readout in (("error px", "combined"), ("polynomial px", "polynomial")):
-            measured = lava_motion.evaluate(network, table, backend="direct", readout=readout)
+            measured = network.evaluate(held_out(model, table), readout=readout)
             assert scores[name] == pytest.approx(measured.mean_error_px)
     assert (model.precision, result.model.precision) == ("floating_pt", "fixed_pt")
     assert [row.layer for row in result.layers][:3] == ["Encoder", "Delay", "ConvLIF 1"]

@@ -56,7 +56,7 @@ def test_a_bad_file_does_not_cost_the_others(cli, table, jobs):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (("--readout", "cubic"), "ballistic, polynomial"),
+        (("--model", "trajectory", "--readout", "cubic"), "ballistic, polynomial"),
         (("--line-x", "nan"), "finite"),
         (("--model", "absent.npz"), "no such model"),
     ],

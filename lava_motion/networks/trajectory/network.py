@@ -278,7 +278,7 @@ class TrajectoryNetwork(Network):
         if isinstance(data, Sequence) and not isinstance(data, str):
             if not data:
                 raise InputError("training needs at least one throw")
-            if all(isinstance(throw, LabelledThrow) for throw in data):
+            if all(isinstance(t, LabelledThrow) and t.recording.shape == self.shape for t in data):
                 return list(data)
         throws, self.scene_size = encode_throws(self, data, reading, progress)
         return throws
