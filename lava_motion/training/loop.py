@@ -16,6 +16,7 @@ _WARM_UP_STEPS = 100
 _FIRST_DELAY_WIDTH, _LAST_DELAY_WIDTH = 1.0, 0.2  # ticks
 _DELAYS_FIXED_FROM = 0.7  # of the steps; the weights then adapt to whole delays
 _ROUNDED_FROM = 0.85
+_COST_RISES = 0.05, 0.5  # from the start, it would silence layers whose spikes are of no use yet
 _LARGEST_GRADIENT = 20.0
 # Adam's rates, as multiples of Muon's, which the hidden layers' weights have.
 _RATES = {"bias": 1.0, "delays": 3.0, "leaks": 0.1, "current_leaks": 0.1}
@@ -46,7 +47,8 @@ def train(
         loss: takes the model's output, in float32, and the target.
         steps: the number of batches to learn from.
         rate: the highest learning rate. It falls to 0 in a straight line.
-        spike_cost: what each layer's mean payload, for a neuron and a tick, adds to the loss.
+        spike_cost: what each layer's mean payload, for a neuron and a tick, adds to the loss. It
+            rises to that over the first half of the steps.
         weight_decay: of the spiking layers' weights.
         rounding: whether the last steps, and the result, have the chip's 8-bit weights.
         progress: whether to show a bar.
@@ -111,7 +113,8 @@ def _anneal(spiking: list[SpikingModule], done: float, rounding: bool, spike_cos
     for module in spiking:
         learns = module.delays.requires_grad and done < _DELAYS_FIXED_FROM
         module.delay_width = float(width) if learns else 0.0
-        module.rounding, module.spike_cost = rounding and done >= _ROUNDED_FROM, spike_cost
+        module.rounding = rounding and done >= _ROUNDED_FROM
+        module.spike_cost = float(np.interp(done, _COST_RISES, (0, spike_cost)))
 
 
 def _multiplies_bfloat16(device: torch.device) -> bool:
