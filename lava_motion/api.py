@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any
@@ -57,15 +58,16 @@ def open_backend(backend: str = "auto") -> Runner:
 
     Args:
         backend: `lava` runs the layers in Lava's runtime and `direct` in this process, with equal
-            results. `auto` is Lava where it is installed.
+            results. `auto` is Lava where it is installed, but not on Windows.
     """
     if backend not in ("auto", "lava", "direct"):
         raise InputError(f"the back end must be auto, lava or direct, not {backend!r}")
-    if backend == "direct" or (backend == "auto" and not importlib.util.find_spec("lava")):
+    lava_runs = hasattr(os, "fork") and importlib.util.find_spec("lava")
+    if backend == "direct" or (backend == "auto" and not lava_runs):
         return Runner()
     try:  # only this choice may bring in Lava
         from lava_motion.processes.runner import LavaRunner
-    except ModuleNotFoundError as error:
+    except ImportError as error:
         raise InputError(str(error)) from error
     return LavaRunner()
 

@@ -2,8 +2,7 @@
 
 import lazy_loader
 
-from lava_motion.processes.importing import import_lava
-
-import_lava()
+# The first makes Lava safe to import, and the second lets it find the models of every layer.
+from lava_motion.processes import compat, model  # noqa: F401
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

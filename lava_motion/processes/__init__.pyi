@@ -1,6 +1,7 @@
 from .ball import BallReadout as BallReadout
 from .ball import FrameSource as FrameSource
-from .from_dense import FromDense as FromDense
+from .dense import FromDense as FromDense
+from .dense import ToDense as ToDense
 from .merge import Merge as Merge
 from .model import LayerModel as LayerModel
 from .neurons import BackgroundActivity as BackgroundActivity
@@ -17,6 +18,8 @@ from .neurons import HotPixel as HotPixel
 from .neurons import Hots as Hots
 from .neurons import Rescale as Rescale
 from .neurons import ResidualEncoder as ResidualEncoder
+from .neurons import SpikingConv as SpikingConv
+from .neurons import SpikingDense as SpikingDense
 from .neurons import TimeSurface as TimeSurface
 from .packet import Packet as Packet
 from .pipeline import Pipeline as Pipeline
@@ -31,5 +34,4 @@ from .source import Source as Source
 from .stock_learning import (
     StockDirectionLearner as StockDirectionLearner,
 )
-from .to_dense import ToDense as ToDense
 from .trajectory import Readout as Readout

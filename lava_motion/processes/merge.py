@@ -1,10 +1,13 @@
 """The Merge process."""
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 
-from lava_motion.core.events import as_shape
-from lava_motion.processes.merger import Merger
+import numpy as np
+
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, as_shape, join
 from lava_motion.processes.model import PACKET_IN, PACKET_OUT, PacketModel
+from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketInPort, PacketOutPort
 from lava_motion.processes.process import AHEAD, PacketProcess
 
@@ -13,7 +16,7 @@ from lava.magma.core.model.py.ports import PyInPort, PyOutPort
 from lava.magma.core.resources import CPU
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
-__all__ = ["Merge"]
+_NOTHING = np.empty(0, EVENT_DTYPE)
 
 
 class Merge(PacketProcess):
@@ -66,3 +69,59 @@ class MergeModel(PacketModel):
         for side, flag in enumerate(AHEAD):
             self.flags[flag] = self.node.is_ahead(side, self.process.s_out.capacity)
         self.send()
+
+
+class Merger:
+    """Merges two streams, holding each event back until neither can still send an earlier one."""
+
+    def __init__(self, channel_offset: int) -> None:
+        self._channel_offset = channel_offset
+        # For each side, the unsent part of each recording that it has begun, as one packet.
+        self._sides = [deque([Packet(_NOTHING, -FOREVER_US)]) for _ in range(2)]
+        self._reset = False
+
+    def add(self, side: int, packet: Packet) -> None:
+        """Take a side's next packet."""
+        recordings = self._sides[side]
+        packet.events["p"] += side * self._channel_offset
+        held = _NOTHING if packet.reset else recordings.pop().events
+        if len(packet.events):
+            held = join([held, packet.events])
+        recordings.append(packet._replace(events=held))
+
+    def is_ahead(self, side: int, limit: int) -> bool:
+        """Whether a side holds more than `limit` events that wait for the other side."""
+        own, other = self._sides[side], self._sides[1 - side]
+        if other[-1].end or sum(len(packet.events) for packet in own) <= limit:
+            return False
+        # At equal times side 1 waits for side 0.
+        return (len(own), own[-1].until_us, side) > (len(other), other[-1].until_us, 1 - side)
+
+    def packets(self) -> Iterator[Packet]:
+        """Everything whose place in the order is now certain."""
+        while True:
+            heads = [side[0] for side in self._sides]
+            over = [len(side) > 1 or side[0].end for side in self._sides]
+            a_us, b_us = (FOREVER_US if o else h.until_us for o, h in zip(over, heads, strict=True))
+            ready = [self._take(0, b_us + 1), self._take(1, a_us)]
+            events = join(ready)
+            last = all(over) and all(len(side) == 1 for side in self._sides)
+            yield Packet(
+                events[np.argsort(events["t"], kind="stable")],
+                max(head.until_us for head in heads) if all(over) else min(a_us, b_us),
+                min(head.start_us for head in heads),
+                self._reset,
+                last,
+            )
+            self._reset = all(over) and not last
+            if not self._reset:
+                return
+            for side in self._sides:
+                if len(side) > 1:
+                    side.popleft()
+
+    def _take(self, side: int, before_us: int) -> np.ndarray:
+        head = self._sides[side][0]
+        count = np.searchsorted(head.events["t"], before_us)
+        self._sides[side][0] = head._replace(events=head.events[count:])
+        return head.events[:count]

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from lava_motion.processes.packet import Outbox, Packet
-from lava_motion.processes.process import BUSY, LayerProcess
-from lava_motion.processes.wire import (
+from lava_motion.layers.base import Layer
+from lava_motion.processes.compat import (
     OnlyChannel,
     drop_helper_threads,
     receive_packet,
     send_packet,
 )
+from lava_motion.processes.packet import Outbox, Packet
+from lava_motion.processes.process import BUSY, LayerProcess
 
 from lava.magma.core.decorator import implements, requires, tag
 from lava.magma.core.model.py.model import PyLoihiProcessModel
@@ -80,6 +81,17 @@ class LayerModel(PacketModel):
     _layer_vars: Mapping[str, Any] = {}
     _started = False
 
+    @classmethod
+    def adopt(cls, layer: Layer, dt_us: int) -> Layer:
+        """Return the layer that this model steps, once Lava has chosen the model for a process.
+
+        Args:
+            layer: the process's.
+            dt_us: the tick of a layer that must be rounded.
+        """
+        integers_only = "fixed_pt" in cls.tags and "floating_pt" not in cls.tags
+        return LayerFixedModel.adopt(layer, dt_us) if integers_only else layer
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in self._layer_vars:
             super().__setattr__(name, value)
@@ -114,11 +126,16 @@ class LayerModel(PacketModel):
 @requires(CPU)
 @tag("floating_pt")
 class LayerFloatModel(LayerModel):
-    """Runs any float layer on the CPU."""
+    """Runs a layer on the CPU in floats, event by event and at the events' own microseconds."""
 
 
 @implements(proc=LayerProcess, protocol=LoihiProtocol)
 @requires(CPU)
-@tag("fixed_pt")
+@tag("fixed_pt", "bit_accurate_loihi")
 class LayerFixedModel(LayerModel):
-    """Runs any integer layer on the CPU."""
+    """Runs a layer on the CPU in ticks, with 8-bit weights, 12-bit decays and 24-bit state."""
+
+    @classmethod
+    def adopt(cls, layer: Layer, dt_us: int) -> Layer:
+        """Return the layer in integers, with what it has learned rounded."""
+        return layer.quantized(dt_us=dt_us) if layer._needed_tag() == "floating_pt" else layer

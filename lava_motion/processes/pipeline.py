@@ -14,19 +14,18 @@ from lava.magma.core.decorator import implements
 from lava.magma.core.model.sub.model import AbstractSubProcessModel
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
-__all__ = ["Pipeline"]
-
 
 class Pipeline(GraphProcess):
     """A network's layers, or any chain of layers, as one hierarchical process.
 
     `s_in` leads to the first layer and `s_out` comes from the last. `stages` are the processes
-    inside, each with its `learning` and its `snapshot()`.
+    inside, each with its Vars and its `snapshot()`.
 
     Args:
         layers: a network, or a list of layers.
         fused: run all the layers in one stage, with the same spikes and less of Lava's overhead.
-            That stage's `learning` switches them all, and its snapshot has them as `layers`.
+            That stage's `learning` switches them all, its Vars are named as `layer1_weights`, and
+            its snapshot has them as `layers`.
         capacity: the most events in one packet; by default 4096. The rest follow in later steps.
         name: the process's name in Lava.
     """
@@ -49,7 +48,10 @@ class Pipeline(GraphProcess):
             else [process_for(layer, capacity=capacity) for layer in layers]
         )
         connect(self.stages)
-        self._tag = "fixed_pt" if any(s._tag == "fixed_pt" for s in self.stages) else None
+        tags = {stage._tag for stage in self.stages}
+        if {"fixed_pt", "floating_pt"} <= tags:
+            raise InputError("a Pipeline's layers must be all float or all integer; quantize them")
+        self._tag = max(tags - {None}, default=None)  # type: ignore[type-var]
         first, last = self.stages[0].s_in, self.stages[-1].s_out
         self.s_in = PacketInPort(first.sensor, capacity=first.capacity, dtype=first.dtype)
         self.s_out = PacketOutPort(last.sensor, capacity=last.capacity)

@@ -1,22 +1,25 @@
-"""The base classes of our processes."""
+"""The base classes of our processes, and how the script reaches their state in a worker."""
 
 import copy
-from collections.abc import Callable
+import mmap
+import multiprocessing
+import threading
+from collections.abc import Callable, Iterable
+from multiprocessing.connection import Connection
 from typing import Any, ClassVar
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.layers.base import Layer
-from lava_motion.processes.channel import Channel, shared_flags
-from lava_motion.processes.discovery import inherit_models
-from lava_motion.processes.hierarchy import watch_parts
+from lava_motion.layers.integer import FixedPointParams
+from lava_motion.processes.compat import SupervisedRuntime, inherit_models, supervise, watch_parts
 from lava_motion.processes.ports import PacketInPort, PacketOutPort, describe
-from lava_motion.processes.supervisor import SupervisedRuntime, supervise
-from lava_motion.processes.variables import LayerVar, with_layer_vars
 
 from lava.magma.compiler.compiler_graphs import find_processes
 from lava.magma.core import run_configs
+from lava.magma.core.model.py.model import AbstractPyProcessModel
+from lava.magma.core.model.py.type import LavaPyType
 from lava.magma.core.process.process import AbstractProcess
 from lava.magma.core.process.variable import Var
 from lava.magma.core.run_conditions import RunSteps
@@ -26,16 +29,11 @@ from lava.magma.core.run_configs import Loihi2SimCfg
 BUSY = 0  # it has something left to send: the run is not over, and sources upstream wait
 AHEAD = 1, 2  # Merge only: this input is far ahead of the other
 
+_POLL_S = 0.1
 _NO_EXTENSION = (
     "Loihi hardware needs Intel's closed extension to Lava, which is not installed; members of "
     "the Intel Neuromorphic Research Community get it from Intel. "
     'Loihi2SimCfg(select_tag="fixed_pt") runs an integer model on the CPU'
-)
-_WRONG_TAG = (
-    "holds a float layer, which cannot run under the tag fixed_pt. Make an integer model with "
-    '`lava-motion quantize` or lava_motion.quantize, or run with select_tag="floating_pt"',
-    'holds an integer layer: run it with Loihi2SimCfg(select_tag="fixed_pt"), or use the float '
-    "model that it was made from",
 )
 
 
@@ -44,7 +42,7 @@ class GraphProcess(AbstractProcess):
 
     _supervised: SupervisedRuntime | None = None
     _tag: str | None = None
-    """The tag of the models that it needs, if it cares."""
+    """The tag of its layers' precision, or None if they serve under both."""
 
     def __init__(self, *, name: str | None = None, **proc_params: Any) -> None:
         super().__init__(name=name, **proc_params)
@@ -71,10 +69,12 @@ class GraphProcess(AbstractProcess):
         """See the model that Lava chose for a process inside this one."""
 
     def _check_model(self, model: Any) -> None:
-        """Refuse a model that Lava chose, if it is not of our precision."""
-        tags = model.tags
-        if tags and self._tag and self._tag not in tags:
-            raise InputError(f"{type(self).__name__} {_WRONG_TAG[self._tag == 'fixed_pt']}")
+        """Refuse a float model for integers, which cannot be made exact again."""
+        if model.tags and self._tag == "fixed_pt" and "fixed_pt" not in model.tags:
+            raise InputError(
+                f"{type(self).__name__} holds an integer layer: run it with Loihi2SimCfg("
+                'select_tag="fixed_pt"), or use the float model that it was made from'
+            )
 
     def compile(self, run_cfg: Any, compile_config: Any = None) -> Any:
         """Compile the graph that this process is in.
@@ -102,8 +102,13 @@ class GraphProcess(AbstractProcess):
                 precision.
         """
         if self.runtime is None:
-            integers = any(getattr(p, "_tag", None) == "fixed_pt" for p in find_processes(self))
-            tag = "fixed_pt" if integers else "floating_pt"
+            tags = {getattr(process, "_tag", None) for process in find_processes(self)}
+            if run_cfg is None and {"fixed_pt", "floating_pt"} <= tags:
+                raise InputError(
+                    "this graph has float and integer layers; quantize the first, or have them "
+                    'rounded by running with Loihi2SimCfg(select_tag="fixed_pt")'
+                )
+            tag = "fixed_pt" if "fixed_pt" in tags else "floating_pt"
             self.create_runtime(run_cfg or Loihi2SimCfg(select_tag=tag))
         self.runtime.check()
         flags = [p._flags for p in self.runtime.processes if isinstance(p, PacketProcess)]
@@ -154,20 +159,26 @@ class PacketProcess(GraphProcess):
 
 
 class LayerProcess(PacketProcess):
-    """The Lava process that runs a copy of a layer.
+    """The Lava process that runs a copy of a layer, given as such or by its arguments.
 
-    Its ports `s_in` and `s_out` carry packets of events. The Var `learning`, of shape (1,), starts
-    as the layer's; set it to 0 or 1 between runs. Each of the layer's `variables`, such as
+    Its ports `s_in` and `s_out` carry packets of events. The Var `learning`, of shape (1,), is 1
+    while it learns; set it to 0 or 1 between runs. Each of the layer's `variables`, such as
     `weights`, `thresholds` and `potentials`, is a Var too.
+
+    The run configuration's tag chooses the arithmetic. Under `fixed_pt` a float layer is rounded as
+    by its `quantized`, and the Vars then hold integers. An integer layer runs under that tag only.
 
     A subclass may name the layer that it takes, `class Delay(LayerProcess, layer=DelayLayer)`,
     which includes that layer's integer twin. It inherits the process models, unless it has its own.
 
     Args:
-        layer: a float layer runs under Lava's tag `floating_pt`, and an integer one under
-            `fixed_pt`.
+        layer: the layer. Leave it out to have one made from `shape` and `arguments`.
+        shape: the input's (width, height) or (width, height, channels).
+        dt_us: the tick, for a float layer that has none of its own and runs under `fixed_pt`.
         capacity: the most events in one packet; by default 4096. The rest follow in later steps.
         name: the process's name in Lava.
+        arguments: the layer's other arguments, such as `params` and `seed`. With a `learning_rule`
+            it learns, unless `learning` is False.
     """
 
     _layer_type: ClassVar[type] = Layer
@@ -179,14 +190,27 @@ class LayerProcess(PacketProcess):
             cls._for_layer.setdefault(layer, cls)
 
     def __init__(
-        self, layer: Layer, *, capacity: int | None = None, name: str | None = None
+        self,
+        layer: Layer | None = None,
+        *,
+        shape: Iterable[int] | None = None,
+        dt_us: int = FixedPointParams.dt_us,
+        capacity: int | None = None,
+        name: str | None = None,
+        **arguments: Any,
     ) -> None:
-        if not issubclass(getattr(layer, "_twin", type(layer)), self._layer_type):
-            wanted, given = self._layer_type.__name__, type(layer).__name__
-            raise TypeError(f"{type(self).__name__} takes a {wanted}, not a {given}")
-        layer = copy.deepcopy(layer)
-        # An empty step loads the kernels here, once, instead of in every forked worker.
-        layer.step(np.empty(0, layer.in_dtype))
+        process, kind = type(self).__name__, self._layer_type
+        if (layer is None) == (shape is None) or (layer is not None and arguments):
+            raise TypeError(f"{process} takes a {kind.__name__}, or shape= and its other arguments")
+        if layer is None:
+            if arguments.get("learning_rule") is not None:
+                arguments.setdefault("learning", True)
+            layer = kind(shape, **arguments)
+        elif issubclass(getattr(layer, "_twin", type(layer)), kind):
+            layer = copy.deepcopy(layer)
+        else:
+            raise TypeError(f"{process} takes a {kind.__name__}, not a {type(layer).__name__}")
+        self._dt_us = FixedPointParams(dt_us=dt_us).dt_us
         super().__init__(layer, name=name)
         self._tag = layer._needed_tag()
         self.s_out = PacketOutPort(layer.out_shape, capacity=capacity)
@@ -199,7 +223,7 @@ class LayerProcess(PacketProcess):
             if hasattr(self, variable):
                 raise InputError(f"{variable!r} is taken in Lava; give that array another name")
             if (values := layer.get(variable)).size:
-                setattr(self, variable, LayerVar(variable, values, variable in layer._learned))
+                setattr(self, variable, LayerVar(variable, values, variable not in layer._probed))
 
     # Lava sets this once it has chosen a model.
     @property
@@ -208,11 +232,14 @@ class LayerProcess(PacketProcess):
 
     @_model_class.setter
     def _model_class(self, model: Any) -> None:
+        if model is not None:
+            self._check_model(model)
+            adopt = getattr(model, "adopt", lambda layer, _: layer)
+            layer = self._channel.node = adopt(self._channel.node, self._dt_us)
+            self._tag = layer._needed_tag()
+            # An empty step loads the kernels here, once, instead of in every forked worker.
+            layer.step(np.empty(0, layer.in_dtype))
         self._chosen_model = model and with_layer_vars(model, self)
-
-    def _join(self, runtime: SupervisedRuntime) -> None:
-        self._check_model(self.model_class)
-        super()._join(runtime)
 
     def snapshot(self) -> Any:
         """A copy of the layer as it is now, weights and state. It works after `stop()` too."""
@@ -245,3 +272,121 @@ def _attempt(node: Any, method: str, args: tuple[Any, ...]) -> Any:
 
 def _itself(node: Any) -> Any:
     return node
+
+
+class LayerVar(Var):
+    """`get` and `set` move the whole array at once, and work before a run and after `stop()`."""
+
+    _process: Any = None
+
+    def __init__(self, variable: str, values: np.ndarray, learned: bool) -> None:
+        self._variable, self._learned = variable, learned
+        self._layer_shape = values.shape
+        super().__init__(shape=values.shape or (1,))
+
+    @property
+    def init(self) -> Any:
+        """The value before a run, at which neurons are at rest."""
+        return self.get() if self._learned else 0
+
+    @init.setter
+    def init(self, value: Any) -> None:
+        if self.process is not None:
+            self.set(value)
+
+    def get(self, idx: Any = None) -> np.ndarray:
+        """The present value, or its entries at `idx`."""
+        values = self.process._ask("get", self._variable).reshape(self.shape)
+        return values if idx is None else values[idx]
+
+    def set(self, value: Any, idx: Any = None) -> None:
+        """Change the value, or its entries at `idx`, between runs."""
+        if idx is not None:
+            values = self.get()
+            values = values.astype(np.result_type(values, np.asarray(value)))
+            values[idx], value = value, values
+        self.process._ask("set", self._variable, self._for_layer(value))
+
+    def _for_layer(self, value: Any) -> Any:
+        return np.reshape(value, self._layer_shape) if np.shape(value) == self.shape else value
+
+
+class _FromLayer:
+    """A model's attribute for a LayerVar: its type on the class, and its value on a model."""
+
+    def __init__(self, var: LayerVar) -> None:
+        self._var, self._dtype = var, var.get().dtype
+
+    def __get__(self, model: Any, _kind: type) -> Any:
+        if model is None:
+            return LavaPyType(np.ndarray, self._dtype.type)
+        with model.lock:
+            return model.node.get(self._var._variable).reshape(self._var.shape)
+
+
+def with_layer_vars(model: Any, process: Any) -> Any:
+    """A subclass of `model` that declares the process's LayerVars, for Monitor and RefPorts."""
+    lacking = {
+        var.name: var
+        for var in process.vars
+        if isinstance(var, LayerVar) and not hasattr(model, var.name)
+    }
+    if not lacking or not issubclass(model, AbstractPyProcessModel):
+        return model
+    attributes = {name: _FromLayer(var) for name, var in lacking.items()}
+    return type(model.__name__, (model,), {**attributes, "_layer_vars": lacking})
+
+
+def shared_flags(count: int) -> np.ndarray:
+    """Flags that the script and every worker forked later can read and write."""
+    return np.frombuffer(mmap.mmap(-1, count), np.uint8)
+
+
+class Channel:
+    """Runs functions on `node` wherever it is now: here before and after a run, else in the worker.
+
+    Lava forks its workers, so each finds the node and its end of the pipe without pickling.
+    """
+
+    def __init__(self, node: Any) -> None:
+        self.node = node
+        self.lock = threading.RLock()
+        self._ends: tuple[Connection, Connection] | None = None
+
+    def open(self) -> None:
+        """Call in the script, before the worker is forked."""
+        self._ends = self._ends or multiprocessing.Pipe()
+
+    def serve(self) -> None:
+        """Call in the worker. It holds `lock` whenever it touches the node."""
+        threading.Thread(target=self._answer, daemon=True).start()
+
+    def call(self, check: Callable[[], None], function: Callable[..., Any], *args: Any) -> Any:
+        """Return `function(node, *args)`. `check` raises if the worker will never answer."""
+        if self._ends is None:
+            return function(self.node, *args)
+        check()
+        self._ends[0].send((function, args))
+        while not self._ends[0].poll(_POLL_S):
+            check()
+        failed, result = self._ends[0].recv()
+        if failed:
+            raise result
+        return result
+
+    def close(self) -> None:
+        """Call in the script, once the worker has gone."""
+        for end in self._ends or ():
+            end.close()
+        self._ends = None
+
+    def _answer(self) -> None:
+        assert self._ends is not None
+        pipe = self._ends[1]
+        while True:
+            function, args = pipe.recv()
+            with self.lock:
+                try:
+                    pipe.send((False, function(self.node, *args)))
+                except Exception as error:
+                    pipe.send((True, error))

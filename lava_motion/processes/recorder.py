@@ -15,8 +15,6 @@ from lava.magma.core.model.py.ports import PyInPort
 from lava.magma.core.resources import CPU
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
-__all__ = ["Recorder"]
-
 
 class Recorder(PacketProcess):
     """Keeps every event that reaches `s_in`. It can be read between runs and after `stop()`.

@@ -10,13 +10,10 @@ from lava_motion.core.events import FOREVER_US, Chunk, Stream
 from lava_motion.layers.base import Layer
 from lava_motion.layers.direct import Runner
 from lava_motion.processes import neurons  # noqa: F401  (enters our processes for their layers)
-from lava_motion.processes.feed import Feed
 from lava_motion.processes.packet import Packet
 from lava_motion.processes.process import LayerProcess
 from lava_motion.processes.recorder import Recorder
-from lava_motion.processes.source import Source
-
-__all__ = ["LavaRunner", "connect", "process_for"]
+from lava_motion.processes.source import Feed, Source
 
 _KEPT_GRAPHS = 4
 

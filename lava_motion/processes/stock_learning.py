@@ -32,8 +32,6 @@ from lava.proc.io.source import RingBuffer
 from lava.proc.lif.process import LIF
 from lava.proc.sparse.process import DelaySparse
 
-__all__ = ["StockDirectionLearner"]
-
 _SENSOR, _DELAYS, _TAU_TICKS = Shape(5, 5, 2), 6, 2
 _FIRST_SPREAD, _THRESHOLD, _INHIBITION = 90, 500, 200
 _TRACE = {"x1_impulse": 64, "x1_tau": 2}

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from lava_motion.layers import DelayLayer
+import lava_motion
+from lava_motion.layers import ConvLIFParams, DelayLayer, Runner
 from lava_motion.processes import (
+    ConvLIF,
     Delay,
     LayerModel,
     Packet,
@@ -23,7 +25,7 @@ from lava.magma.core.model.py.type import LavaPyType
 from lava.magma.core.process.ports.ports import OutPort
 from lava.magma.core.process.process import AbstractProcess
 from lava.magma.core.resources import CPU
-from lava.magma.core.run_conditions import RunSteps
+from lava.magma.core.run_conditions import RunContinuous, RunSteps
 from lava.magma.core.run_configs import Loihi2SimCfg
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 from lava.proc.monitor.process import Monitor
@@ -94,3 +96,33 @@ def test_a_stock_port_can_be_reshaped_with_any_numpy():
     flat, data = dense.reshape((6,)), np.arange(6).reshape(2, 3)
     assert flat.get_transform_func_fwd()(data).tolist() == [0, 1, 2, 3, 4, 5]
     np.testing.assert_array_equal(flat.get_transform_func_bwd()(data.ravel()), data)
+
+
+def test_a_monitors_large_record_comes_whole():
+    source, conv = Source(EVENTS, SHAPE), ConvLIF(shape=SHAPE, params=ConvLIFParams(filters=4))
+    connect([source, conv])
+    (monitor := Monitor()).probe(conv.potentials, 3)
+    seen = []
+    with source:
+        for _ in range(3):
+            source.run(RunSteps(1), Loihi2SimCfg())
+            seen.append(conv.potentials.get())
+        np.testing.assert_allclose(monitor.get_data()[conv.name]["potentials"], seen)
+        assert np.any(seen) and source.runtime.var_file.tell()
+
+
+def test_a_run_can_follow_a_pause():
+    events = random_events(2000, SHAPE, span_us=10**9)
+    source, recorder = Source(events, SHAPE), Recorder(SHAPE)
+    connect([source, recorder])
+    with source:
+        for _ in range(2):
+            source.run(RunContinuous(), Loihi2SimCfg())
+            source.pause()
+        source.run_to_end()
+    np.testing.assert_array_equal(recorder.events(), events)
+
+
+def test_without_fork_the_automatic_back_end_is_the_direct_one(monkeypatch):
+    monkeypatch.delattr("os.fork")
+    assert type(lava_motion.open_backend("auto")) is Runner
