@@ -34,9 +34,12 @@ from .deploy.nir_input import NirInput as NirInput
 from .deploy.nir_input import nir_input as nir_input
 from .deploy.quantization import Quantization as Quantization
 from .deploy.quantization import quantize as quantize
+from .live import follow as follow
+from .live import watch as watch
 from .networks.accuracy import Accuracy as Accuracy
 from .networks.ball.evaluation import BallEvaluation as BallEvaluation
-from .networks.ball.watching import watch as watch
+from .networks.ball.evaluation import PointEvaluation as PointEvaluation
+from .networks.ball.following import Followed as Followed
 from .networks.models import load as load
 from .networks.models import save as save
 from .networks.motion.jobs import MotionEvaluation as MotionEvaluation
@@ -57,7 +60,15 @@ from .search import tune as tune
 from .tracking.answers import BallFlight as BallFlight
 from .tracking.answers import BallPrediction as BallPrediction
 from .tracking.answers import BallUpdate as BallUpdate
+from .tracking.answers import Contact as Contact
+from .tracking.answers import TrackPoint as TrackPoint
 from .tracking.arrivals import TrackedFlight as TrackedFlight
 from .tracking.arrivals import TrajectoryPrediction as TrajectoryPrediction
+from .tracking.detections import Detections as Detections
+from .tracking.params import TrackerParams as TrackerParams
+from .tracking.tables import DetectionTable as DetectionTable
+from .tracking.tables import read_detections as read_detections
+from .tracking.tracker import Tracker as Tracker
+from .tracking.tracks import Track as Track
 
 __version__: str

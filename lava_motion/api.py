@@ -114,6 +114,7 @@ def track(
     line_x: float | None = None,
     backend: str | Runner = "auto",
     reading: ReadOptions | None = None,
+    progress: bool = False,
     **options: Any,
 ) -> Iterator[Any]:
     """Yield each free flight of a ball in a recording of any length, soon after it ends.
@@ -127,6 +128,7 @@ def track(
             ball flies to.
         backend: where the layers run: `lava`, `direct`, `auto`, or a back end from `open_backend`.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        progress: whether a ball model counts the frames on standard error.
         options: the other targets of `predict`, such as `line_y`.
 
     >>> import lava_motion
@@ -138,6 +140,7 @@ def track(
     """
     network = as_network(model)
     options = options if line_x is None else {**options, "line_x": line_x}
+    options |= {"progress": True} if progress and network.system == "ball" else {}
     if type(network).track is Network.track:
         options = {}  # its refusal names the real cause
     check_options(network, network.track, options)

@@ -9,6 +9,7 @@ from typing import Any
 
 from lava_motion.api import predict, track
 from lava_motion.core.errors import InputError
+from lava_motion.live import follow
 from lava_motion.networks.models import as_network
 from lava_motion.parallel.spreading import DIED, ClusterRunner
 
@@ -59,6 +60,13 @@ def track_many(
         options: further arguments of `track`.
     """
     yield from _each(_flights, sources, as_network(model), jobs, scheduler, options)
+
+
+def follow_many(
+    sources: Iterable[Any], model: Any, *, jobs: int | None, scheduler: str | None, **options: Any
+) -> Generator[Any, None, None]:
+    """The same for `follow`."""
+    yield from _each(follow, sources, as_network(model), jobs, scheduler, options)
 
 
 def _each(

@@ -14,7 +14,7 @@ ROOT = Path(lava_motion.__file__).parent
 LEVELS = [
     {"__init__", "__main__", "cli"},
     {"studies"},
-    {"api", "batch", "testing", "search", "plots"},
+    {"api", "live", "batch", "testing", "search", "plots"},
     {"deploy"},
     {"processes"},
     {"networks"},

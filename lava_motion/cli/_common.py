@@ -13,7 +13,7 @@ import click
 from lava_motion.core.errors import InputError
 
 USER_ERRORS = (InputError, OSError, MemoryError)
-_OUTPUT_OPTIONS = ("out", "plot", "render")
+_OUTPUT_OPTIONS = ("out", "plot", "render", "points", "contacts")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
 backend_option = click.option(

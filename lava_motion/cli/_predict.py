@@ -18,8 +18,11 @@ from lava_motion.cli._common import (
 )
 from lava_motion.cli._reading import reading_options
 from lava_motion.cli._targets import (
+    detections_option,
     drawer,
     film_paths,
+    force_option,
+    jobs_option,
     picture_paths,
     render_option,
     target_options,
@@ -46,6 +49,7 @@ from lava_motion.cli._targets import (
     help="Ball: use nothing earlier than this. Times still count from the file's start.",
 )
 @target_options
+@detections_option
 @readout_option
 @click.option(
     "--dt-us",
@@ -61,12 +65,8 @@ from lava_motion.cli._targets import (
     help="Draw each prediction. Default: NAME.prediction.png in the current folder.",
 )
 @render_option
-@click.option(
-    "--jobs",
-    type=click.IntRange(min=1),
-    default=1,
-    help="Take this many files at once, each in a process with the direct back end.",
-)
+@force_option
+@jobs_option
 @scheduler_option
 @backend_option
 @json_option
@@ -77,10 +77,12 @@ def predict(
     until: float | None,
     from_s: float | None,
     asked: dict[str, Any],
+    detections: bool,
     readout: str | None,
     dt_us: int | None,
     plot: str | None,
     render: str | None,
+    force: bool,
     jobs: int,
     scheduler: str | None,
     backend: str,
@@ -95,8 +97,20 @@ def predict(
     here = jobs == 1 and scheduler is None
     if not here and backend == "lava":
         raise click.UsageError("--jobs and --scheduler use the direct back end")
-    pictures, films = picture_paths(files, plot, "prediction.png"), film_paths(files, render)
-    options = given(until_s=until, from_s=from_s, readout=readout, dt_us=dt_us) | asked
+    pictures, films = (
+        picture_paths(files, plot, "prediction.png", force),
+        film_paths(files, render, force),
+    )
+    options = (
+        given(
+            until_s=until,
+            from_s=from_s,
+            readout=readout,
+            dt_us=dt_us,
+            detections=detections or None,
+        )
+        | asked
+    )
     network = as_network(model or "ball")
     film = drawer(network, "render", "--render", films)
 
@@ -113,9 +127,12 @@ def predict(
             save_figure(draw(network, file, reading=reading, **options), pictures[file])
             click.echo(f"Drew {pictures[file]}", err=True)
         if films:
-            film(network, file, films[file], reading=reading, **options)
+            film(network, file, films[file], reading=reading, force=force, **options)
             click.echo(f"Drew {films[file]}", err=True)
 
     batch = predict_many(files, network, jobs=jobs, scheduler=scheduler, reading=reading, **options)
-    with lava_motion.open_backend(backend if here else "direct") as runner, closing(batch):
+    with (
+        lava_motion.open_backend(backend if here and not detections else "direct") as runner,
+        closing(batch),
+    ):
         for_each_file(files, one)

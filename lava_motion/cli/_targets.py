@@ -32,7 +32,14 @@ _OPTIONS = {
     "target": ("--target", "X1,Y1,X2,Y2", "A segment, such as a hoop. Adds the chance of a hit."),
     "floor_y": ("--floor-y", "Y", "The height of a floor on which the ball bounces."),
     "ball_diameter_m": ("--ball-diameter", "METRES", "The ball's real size, for its speed in m/s."),
+    "ball": ("--ball", "NAME", "table-tennis, tennis, basketball and so on: its size and drag."),
+    "calibration": (
+        "--calibration",
+        "FILE.json",
+        "A camera from `calibrate`, for answers in metres.",
+    ),
 }
+_KINDS: dict[str, Any] = {"target": {"callback": _parse_segment}, "ball": {}, "calibration": {}}
 
 
 def target_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -44,13 +51,27 @@ def target_options(command: Callable[..., None]) -> Callable[..., None]:
         command(*args, asked=asked, **kwargs)
 
     for name, (flag, metavar, text) in reversed(_OPTIONS.items()):
-        kind: Any = {"callback": _parse_segment} if name == "target" else {"type": float}
+        kind = _KINDS.get(name, {"type": float})
         click.option(flag, name, metavar=metavar, help=text, **kind)(wrapper)
     return wrapper
 
 
 render_option = click.option(
     "--render", metavar="FILE.mp4", help="Write the recording with the prediction drawn on it."
+)
+force_option = click.option(
+    "--force", is_flag=True, help="Let an output replace a file that is no output of ours."
+)
+jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=1,
+    help="Take this many files at once, each in a process with the direct back end.",
+)
+detections_option = click.option(
+    "--detections",
+    is_flag=True,
+    help="The files are tables of your own detector's time_s, x and y, not recordings.",
 )
 
 
@@ -63,29 +84,36 @@ def drawer(network: Any, name: str, flag: str, wanted: object) -> Any:
     return found
 
 
-def picture_paths(files: tuple[str, ...], name: str | None, default: str) -> dict[str, Path]:
+def picture_paths(
+    files: tuple[str, ...], name: str | None, default: str, force: bool
+) -> dict[str, Path]:
     """A picture for each file, if `name` is given; an empty one means NAME.`default`."""
     if name is None:
         return {}
     from lava_motion.plots.figure import check_picture_path
 
-    return _one_each(files, check_picture_path(name or default), bool(name))
+    return _one_each(files, check_picture_path(name or default), bool(name), force)
 
 
-def film_paths(files: tuple[str, ...], name: str | None) -> dict[str, Path]:
+def film_paths(files: tuple[str, ...], name: str | None, force: bool) -> dict[str, Path]:
     """A film for each file, if `name` is given."""
     if name is None:
         return {}
-    from lava_motion.plots.ball_scenes import check_film_path
+    from lava_motion.io._film import check_film_path
 
-    return _one_each(files, check_film_path(name), True)
+    return _one_each(files, check_film_path(name), True, force)
 
 
-def _one_each(files: tuple[str, ...], base: Path, named: bool) -> dict[str, Path]:
-    """No two with the same name."""
+def _one_each(files: tuple[str, ...], base: Path, named: bool, force: bool) -> dict[str, Path]:
+    """No two with the same name, and none over a user's file."""
+    from lava_motion.io._atomic import check_drawing
+
+    if named:
+        check_drawing(base, force)
     if named and len(files) == 1:
         return {files[0]: base}
     stems = [Path(file).stem for file in files]
     if len(set(stems)) < len(stems):
         stems = [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
-    return {f: base.with_name(f"{s}.{base.name}") for f, s in zip(files, stems, strict=True)}
+    paths = (check_drawing(base.with_name(f"{stem}.{base.name}"), force) for stem in stems)
+    return dict(zip(files, paths, strict=True))

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-__all__ = ["Placement"]
+import numpy as np
 
 
 class Placement(NamedTuple):
@@ -32,3 +32,16 @@ class Placement(NamedTuple):
     def to_source(self, value: Any, axis: int) -> Any:
         """Grid pixels to source pixels, along x (axis 0) or y (axis 1)."""
         return (value - self.offset[axis] + 0.5) * self.size[axis] / self.scaled[axis] - 0.5
+
+    @property
+    def scales(self) -> np.ndarray:
+        """Source pixels for each grid pixel, along x and y."""
+        return np.divide(self.size, self.scaled)
+
+    def on_grid(self, xy: np.ndarray) -> np.ndarray:
+        """`to_grid` for points (..., 2)."""
+        return (xy + 0.5) / self.scales - 0.5 + self.offset
+
+    def in_source(self, xy: np.ndarray) -> np.ndarray:
+        """`to_source` for points (..., 2)."""
+        return (xy - self.offset + 0.5) * self.scales - 0.5

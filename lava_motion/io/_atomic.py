@@ -15,6 +15,9 @@ from typing import Any
 
 from lava_motion.core.errors import InputError
 
+DRAWN_BY = "Drawn by lava-motion"
+"""What our pictures and films say of themselves."""
+_MARKED_BYTES = 2**16
 # The device and the number of each file that the running command reads.
 _INPUTS: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
 
@@ -58,6 +61,23 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot write in {folder}")
+    return path
+
+
+def check_drawing(path: Path, force: bool, mark: str = DRAWN_BY) -> Path:
+    """Refuse to replace a file that has no `mark` near either end, unless that is forced.
+
+    A shell turns `--render *.mp4` into a user's first video as the output.
+    """
+    if path.is_file() and path.stat().st_size and not force:
+        with path.open("rb") as file:
+            head = file.read(_MARKED_BYTES)
+            file.seek(max(path.stat().st_size - _MARKED_BYTES, 0))
+            if mark.encode() not in head + file.read():
+                raise InputError(
+                    f"{path}: is there already, and is no output of ours; choose another name, or "
+                    "replace it with --force"
+                )
     return path
 
 

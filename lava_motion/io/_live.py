@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from lava_motion.io._frames import (
     stated_rate,
     without_repeats,
 )
+from lava_motion.io._options import ReadOptions
 from lava_motion.io._pacing import Drops, ahead
 from lava_motion.io._video import Upright
 
@@ -69,10 +70,9 @@ class CameraMode:
 
 def open_live(
     source: Any,
-    long_side: int,
+    side_for: Callable[[int], int],
     drops: Drops,
-    *,
-    fps: float | None = None,
+    reading: ReadOptions,
     mode: CameraMode | None = None,
 ) -> LiveVideo | Stream | None:
     """Open a live source, or return None for a recording, which `open_recording` reads.
@@ -80,11 +80,12 @@ def open_live(
     Args:
         source: a webcam's number or device, or `camera:NAME`; an `rtsp://` or `http://` address;
             `-` for standard input; `events` for an event camera, which comes as a Stream; or
-            images, or pairs of seconds and an image, none of which is dropped.
-        long_side: frames are scaled to this many pixels along their longer side.
+            images, pairs of seconds and an image, or arrays of events, none of which is dropped.
+        side_for: gives the longer side that frames are scaled to, for the source's own.
         drops: counts the frames and packets that are left out so as not to lag.
-        fps: the rate to ask a webcam for. Cameras are timed by their own clock whatever it is, but
-            it times standard input and bare images.
+        reading: its `fps` is the rate to ask a webcam for. Cameras are timed by their own clock
+            whatever it is, but it times standard input and bare images. Arrays of events need its
+            `sensor_size`.
         mode: what else to ask a webcam for.
     """
     name = str(source) if isinstance(source, int | os.PathLike) else source
@@ -97,15 +98,19 @@ def open_live(
             return None
         if not isinstance(source, Iterable):
             raise InputError(f"there is nothing to watch in a {type(source).__name__}")
-        return _given_frames(source, long_side, fps)
+        first = next(items := iter(source), None)
+        items = itertools.chain([] if first is None else [first], items)
+        if isinstance(first, Chunk) or getattr(getattr(first, "dtype", None), "names", None):
+            return _given_events(items, reading.sensor_size)
+        return _given_frames(items, side_for, reading.fps)
     if name == EVENT_CAMERA:
         return _event_camera(drops)
     if not (webcam or name == "-" or _ADDRESS.fullmatch(name)):
         return None
-    frames = _frames(name, fps, mode or CameraMode())
+    frames = _frames(name, reading.fps, mode or CameraMode())
     pixel_aspect, first = next(frames), next(frames)
     upright = Upright(first.picture, pixel_aspect)
-    placement = upright.placement(long_side)
+    placement = upright.placement(side_for(max(upright.size)))
 
     def pictures() -> Iterator[Picture]:
         with contextlib.closing(frames):
@@ -212,7 +217,36 @@ def _timed(video: Any, fps: float | None, *, camera: bool) -> Iterator[Shown]:
             yield Shown(picture, round(now_us))
 
 
-def _given_frames(items: Iterable[Any], long_side: int, fps: float | None) -> LiveVideo:
+def _given_events(items: Iterator[Any], size: tuple[int, int] | None) -> Stream:
+    if size is None:
+        raise InputError(
+            "arrays of events need the camera's size: give sensor_size=(width, height)"
+        )
+    chunks = as_chunks(items)
+    waiting = [next(chunks)]
+    while not len(waiting[-1].events) and (chunk := next(chunks, None)) is not None:
+        waiting = [chunk]
+    events, until_us = waiting[0]
+    start_us = int(events["t"][0]) if len(events) else until_us
+    every = itertools.chain(waiting, chunks)
+    return Stream(chunks=lambda: every, shape=as_shape(size), start_us=start_us)
+
+
+def as_chunks(items: Iterable[Any]) -> Iterator[Chunk]:
+    """Arrays of events, or Chunks, as a stream's chunks."""
+    reached_us = 0
+    for item in items:
+        events = as_events(item.events if isinstance(item, Chunk) else item)
+        if np.any(np.diff(events["t"], prepend=reached_us) < 0):
+            raise InputError("chunks of events must be in order of time, from 0 µs or later")
+        times = itertools.chain(events["t"][-1:], item[1:] if isinstance(item, Chunk) else ())
+        reached_us = int(max([reached_us, *times]))
+        yield Chunk(events, reached_us)
+
+
+def _given_frames(
+    items: Iterable[Any], side_for: Callable[[int], int], fps: float | None
+) -> LiveVideo:
     def timed() -> Iterator[tuple[int, np.ndarray]]:
         first_s, before_us, shape = None, -1, None
         for number, item in enumerate(items):
@@ -230,6 +264,7 @@ def _given_frames(items: Iterable[Any], long_side: int, fps: float | None) -> Li
     if (first := next(frames, None)) is None:
         raise InputError("there are no frames to watch")
     height, width = first[1].shape[:2]
+    long_side = side_for(max(width, height))
     placement = Placement.fit((width, height), (long_side, long_side))._replace(offset=(0, 0))
     every = itertools.chain([first], frames)
     return LiveVideo(placement, ((t, t + 1, scaled(image, placement)) for t, image in every))

@@ -20,14 +20,14 @@ class Drops:
     count: int = 0
 
 
-def ahead(items: Iterator[_T], drops: Drops | None = None) -> Iterator[_T]:
+def ahead(items: Iterator[_T], drops: Drops | None = None, most: int = _AHEAD) -> Iterator[_T]:
     """The same items, made on a second thread while the caller works on earlier ones.
 
     With `drops`, the source is live, and each item begins with its time in µs. When the caller
     falls behind that clock, items are left out and counted. A source that comes
     faster than its own clock, such as a file in a pipe, waits instead.
     """
-    ready: queue.Queue[Any] = queue.Queue(_AHEAD)
+    ready: queue.Queue[Any] = queue.Queue(most)
     unwanted = threading.Event()
 
     def make() -> None:

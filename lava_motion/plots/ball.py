@@ -11,19 +11,24 @@ from matplotlib.patheffects import withStroke
 
 from lava_motion.core.errors import InputError
 from lava_motion.io import ReadOptions
-from lava_motion.layers.direct import Runner
-from lava_motion.networks.ball.footage import Footage, open_footage
+from lava_motion.networks.ball.following import follow
 from lava_motion.networks.ball.network import BallNetwork
-from lava_motion.networks.ball.prediction import responses
-from lava_motion.plots.ball_scenes import AHEAD, ARRIVAL, SEEN, Viewer, marks_of, render
+from lava_motion.plots.ball_scenes import (
+    AHEAD,
+    ARRIVAL,
+    SEEN,
+    draw_film,
+    film_of,
+    interval_of,
+    render,
+    target_of,
+)
 from lava_motion.plots.figure import entitle, new_figure
-from lava_motion.tracking.answers import BallFlight
-from lava_motion.tracking.flights import FEWEST_SIGHTINGS, Flight
-from lava_motion.tracking.physics import T, fit_path
-from lava_motion.tracking.readout import Readout
-from lava_motion.tracking.targets import Question
+from lava_motion.tracking.answers import BallFlight, BallPrediction
+from lava_motion.tracking.tables import DetectionTable
+from lava_motion.tracking.tracker import Tracker
 
-__all__ = ["plot_flights", "plot_model", "plot_prediction", "render"]
+__all__ = ["draw_film", "plot_flights", "plot_model", "plot_prediction", "render"]
 
 _MOMENTS = 40
 
@@ -49,26 +54,30 @@ def plot_prediction(
         true_y: the true height of arrival, to draw beside the prediction.
         options: the target, such as `line_x`, and the other options of `lava_motion.predict`.
     """
-    footage = open_footage(source, model.params, reading, until_s, from_s)
-    readout = Readout(footage.placement, Question.of(options), footage.start_us)
-    for frame, spikes in responses(model, footage, Runner()):
-        readout.add(frame, spikes)
-    flight, answer = readout.chosen(), readout.prediction()
-    figure = _figure(footage, 3.6 if flight else 0)
+    asked = options | {"from_s": from_s}
+    following = follow(model, source, None, reading, asked, until_s=until_s)
+    tracker, table = following.fed(), isinstance(following.source, DetectionTable)
+    answer = tracker.prediction()
+    replay = tracker.replay(answer, np.inf)
+    image, size = _frame(
+        following.source if table else source, reading, answer.end_s or tracker.time_s, tracker.size
+    )
+    figure = _figure(image, 3.6 if replay else 0)
     entitle(figure, source, textwrap.fill(str(answer), round(11 * figure.get_figwidth())))
     figure.texts[0].set_fontsize(10)
-    if flight is None:
-        _draw_frame(figure.subplots(), source, footage, reading, readout.tracker.time_s)
+    if replay is None:
+        _draw_frame(figure.subplots(), image, size)
         return figure
     view, history = figure.subplots(1, 2, width_ratios=[figure.get_figwidth() - 3.6, 3.2])
-    _draw_frame(view, source, footage, reading, flight.end_s)
-    marks = marks_of(readout, flight, answer)
-    view.plot(*marks.target.T, color="white", linestyle="--", linewidth=1)
-    view.plot(*marks.trail.T, "o", color=SEEN, markersize=3.5, label="found by the network")
-    view.plot(*marks.path.T, color=AHEAD, label="predicted path")
-    view.fill(*marks.band.T, color=AHEAD, alpha=0.3, linewidth=0)
-    view.plot(*marks.interval.T, color=ARRIVAL, linewidth=4, label="90% interval")
-    _draw_history(history, readout, flight, "x" if answer.line_y is not None else "y")
+    _draw_frame(view, image, size)
+    view.plot(*target_of(answer, size).T, color="white", linestyle="--", linewidth=1)
+    view.plot(*replay.trail.T, "o", color=SEEN, markersize=3.5, label="detections")
+    if answer.outcome != "stopped":
+        view.plot(*replay.path.T, color=AHEAD, label="predicted path")
+        view.fill(*replay.band.T, color=AHEAD, alpha=0.3, linewidth=0)
+    view.plot(*interval_of(answer).T, color=ARRIVAL, linewidth=4, label="90% interval")
+    across, down = np.abs(np.diff(target_of(answer, size), axis=0)).sum(0)
+    _draw_history(history, tracker, answer, "x" if across > down else "y")
     if true_y is not None:
         history.axhline(true_y, color="black", linestyle=":", label="true arrival")
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
@@ -90,17 +99,12 @@ def plot_flights(
         flights: what `track` yielded for `source`.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
     """
-    footage = open_footage(source, model.params, reading)
-    figure = _figure(footage, 0)
+    middle_s = (flights[0].start_s + flights[0].end_s) / 2 if flights else 0
+    image, size = _frame(source, reading, middle_s, reading and reading.sensor_size)
+    figure = _figure(image, 0)
     entitle(figure, source, f"{len(flights) or 'no'} flight{'s' * (len(flights) > 1)}")
     view, outline = figure.subplots(), [withStroke(linewidth=3, foreground="black")]
-    _draw_frame(
-        view,
-        source,
-        footage,
-        reading,
-        (flights[0].start_s + flights[0].end_s) / 2 if flights else 0,
-    )
+    _draw_frame(view, image, size)
     for number, flight in enumerate(flights, 1):
         x, y = flight.position(np.linspace(flight.start_s, flight.end_s, 60))
         (line,) = view.plot(x, y, linewidth=1.8, path_effects=outline)
@@ -129,7 +133,7 @@ def plot_model(model: BallNetwork) -> Figure:
     Args:
         model: the ball network.
     """
-    weights = model.layers[0].weights.astype(float)
+    weights = model.video_layers[0].weights.astype(float)
     kernels = np.pad(
         weights[:, 1::2] - weights[:, ::2], ((0, 0), (0, 0), (0, 1), (0, 1)), constant_values=np.nan
     )
@@ -147,36 +151,40 @@ def plot_model(model: BallNetwork) -> Figure:
     return figure
 
 
-def _figure(footage: Footage, beside_in: float) -> Figure:
-    width, height = np.array(footage.placement.scaled) * 8 / max(footage.placement.scaled)
+def _frame(
+    source: Any, reading: ReadOptions | None, time_s: float, size: Any
+) -> tuple[np.ndarray, tuple[int, int]]:
+    """The picture at a time, and the source's size. A table of detections has a blank one."""
+    if isinstance(source, DetectionTable):
+        size = source.size_with(None, size)
+        return np.full((size[1] // 8 + 1, size[0] // 8 + 1, 3), 60, np.uint8), size
+    (placement, frames), image = film_of(source, reading), None
+    with closing(frames):  # type: ignore[type-var]
+        for shown_s, image in frames:  # noqa: B007
+            if shown_s >= time_s - 1e-6:
+                break
+    if image is None:
+        raise InputError("there are no frames to draw")
+    return image, placement.size
+
+
+def _figure(image: np.ndarray, beside_in: float) -> Figure:
+    height, width = np.array(image.shape[:2]) * 8 / max(image.shape)
     return new_figure(max(width + beside_in + 0.6, 8), max(height + 1.3, 4))
 
 
-def _draw_frame(
-    axes: Axes, source: Any, footage: Footage, reading: ReadOptions | None, time_s: float
-) -> None:
-    frame, (width, height) = None, footage.placement.size
-    for (frame,), _ in footage:
-        if frame["t"] >= footage.start_us + round(time_s * 1e6):
-            break
-    if frame is None:
-        raise InputError("there are no frames to draw")
-    with closing(Viewer(source, footage, reading)) as viewer:
-        axes.imshow(viewer.image(frame), extent=(-0.5, width - 0.5, height - 0.5, -0.5))
-    axes.set_box_aspect(footage.placement.scaled[1] / footage.placement.scaled[0])
+def _draw_frame(axes: Axes, image: np.ndarray, size: tuple[int, int]) -> None:
+    axes.imshow(image, extent=(-0.5, size[0] - 0.5, size[1] - 0.5, -0.5))
+    axes.set_box_aspect(image.shape[0] / image.shape[1])
     axes.set(xlabel="x (px)", ylabel="y (px)", aspect="auto", autoscale_on=False)
 
 
-def _draw_history(axes: Axes, readout: Readout, flight: Flight, axis: str) -> None:
+def _draw_history(axes: Axes, tracker: Tracker, final: BallPrediction, axis: str) -> None:
     rows = []
-    counts = np.linspace(FEWEST_SIGHTINGS, len(flight.points), _MOMENTS).astype(int)
-    for points in (flight.points[:count] for count in np.unique(counts)):
-        views = flight.views[flight.views[:, 0] <= points[-1, T]]
-        answer = readout.tracked(
-            Flight(points, fit_path(points, max(readout.placement.scaled)), views)
-        )
+    for time_s in np.linspace(final.start_s or 0, (final.end_s or 0) + 1e-4, _MOMENTS):
+        answer = replay.answer if (replay := tracker.replay(final, time_s)) else BallPrediction()
         if interval := getattr(answer, f"interval_{axis}"):
-            rows.append([points[-1, T], getattr(answer, f"arrival_{axis}"), *interval])
+            rows.append([answer.end_s, getattr(answer, f"arrival_{axis}"), *interval])
     times_s, middle, low, high = np.reshape(rows, (-1, 4)).T
     axes.fill_between(times_s, low, high, color=ARRIVAL, alpha=0.2, linewidth=0)
     axes.plot(times_s, middle, ".-", color=ARRIVAL)

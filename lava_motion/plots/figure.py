@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from lava_motion.core.errors import InputError
-from lava_motion.io._atomic import check_writable, replacing
+from lava_motion.io._atomic import DRAWN_BY, check_writable, replacing
 
 DPI = 110
 
@@ -37,4 +38,7 @@ def check_picture_path(path: str | os.PathLike[str]) -> Path:
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure, whole or not at all, in the format of the name's ending."""
     with replacing(check_picture_path(path)) as temporary:
-        figure.savefig(temporary, dpi=DPI)
+        mark: Any = {"metadata": {"Creator": DRAWN_BY}}
+        if temporary.suffix.lower() in (".jpg", ".jpeg"):
+            mark = {"pil_kwargs": {"comment": DRAWN_BY}}
+        figure.savefig(temporary, dpi=DPI, **mark)

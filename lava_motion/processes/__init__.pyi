@@ -1,3 +1,4 @@
+from .ball import Ball as Ball
 from .ball import BallReadout as BallReadout
 from .ball import FrameSource as FrameSource
 from .dense import FromDense as FromDense

@@ -1,22 +1,26 @@
-"""The ball system's source of frames and its read-out, as Lava processes."""
+"""The ball system's source, its detector and its read-out, as Lava processes."""
 
-from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from lava_motion.core.events import EVENT_DTYPE, join
+from lava_motion.core.errors import InputError
+from lava_motion.core.events import FOREVER_US, Stream
 from lava_motion.io import ReadOptions
 from lava_motion.io._pacing import Drops
-from lava_motion.networks.ball.watching import as_ball, live_footage
+from lava_motion.networks.ball.following import tracker_for
+from lava_motion.networks.ball.footage import Footage, live_footage, pooling
+from lava_motion.networks.ball.network import as_ball
+from lava_motion.networks.ball.readout import Readout
 from lava_motion.processes.model import PACKET_IN, PacketModel
 from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketInPort
-from lava_motion.processes.process import PacketProcess
+from lava_motion.processes.process import LayerProcess, PacketProcess
 from lava_motion.processes.source import Source
-from lava_motion.tracking.answers import BallPrediction
-from lava_motion.tracking.readout import Readout
+from lava_motion.tracking.answers import BallPrediction, BallUpdate
 from lava_motion.tracking.targets import Question
+from lava_motion.tracking.tracker import Tracker
 
 from lava.magma.core.decorator import implements, requires
 from lava.magma.core.model.py.ports import PyInPort, PyOutPort
@@ -25,11 +29,13 @@ from lava.magma.core.process.ports.ports import OutPort
 from lava.magma.core.resources import CPU
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
-__all__ = ["BallReadout", "FrameSource"]
+_EVENT_STEP_US = 4000
 
 
 class FrameSource(Source):
-    """Sends steadied colour frames on `s_out`, one in each step, on a ball network's grid.
+    """Sends stabilised colour frames on `s_out`, one in each step, as a ball network takes them.
+
+    An event camera's events are sent as they are.
 
     Args:
         source: whatever `lava_motion.watch` takes, in its own size.
@@ -39,7 +45,7 @@ class FrameSource(Source):
         name: the process's name in Lava.
 
     Attributes:
-        size: the frames' (width, height), for `network.detector`.
+        size: the frames' (width, height), or the events' shape, for `Ball` or `network.detector`.
         placement: how the source's own pixels lie on them.
     """
 
@@ -53,41 +59,74 @@ class FrameSource(Source):
         name: str | None = None,
     ) -> None:
         params = as_ball(network).params
-        footage = live_footage(source, params, reading or ReadOptions(), Drops(), pace)
-        super().__init__(footage, step_us=1, name=name)
-        self.placement, self.size = footage.placement, footage.placement.scaled
-        self._start_us = footage.start_us
+        self._footage = footage = live_footage(
+            source, params, reading or ReadOptions(), Drops(), pace
+        )
+        super().__init__(footage, step_us=1 if footage.holds_frames else _EVENT_STEP_US, name=name)
+        self.placement, self.size = footage.placement, footage.size
 
 
-class _Pairing:
-    """Hands a read-out each frame together with its spikes, which may come in later steps."""
+class Ball(LayerProcess):
+    """The ball detector: a camera's events or a FrameSource's frames in, votes for balls out.
 
-    def __init__(self, readout: Readout) -> None:
-        self.readout, self._spikes = readout, np.empty(0, EVENT_DTYPE)
-        self._frames: deque[dict[str, Any]] = deque()
+    `s_in` takes the events as they are, so any process can stand before it. Each layer computes
 
-    def add(self, frames: Packet, spikes: Packet) -> None:
-        self._frames += ({"t": one["t"], "camera": one["camera"].copy()} for one in frames.events)
-        self._spikes = join([self._spikes, spikes.events])
-        while self._frames and self._frames[0]["t"] < spikes.until_us:
-            frame = self._frames.popleft()
-            own, self._spikes = np.split(
-                self._spikes, [np.searchsorted(self._spikes["t"], frame["t"], "right")]
-            )
-            self.readout.add(frame, own)
+        v = (1 - leak) · v + Σ weight · input[tick - delay],   payload = ⌊v / threshold⌋
+
+    and the last one's spikes on `s_out` say where balls are, for a BallReadout. Each layer's
+    weights, delays, leaks and thresholds are Vars.
+
+    Args:
+        shape: (width, height, 2) for an event camera, or a FrameSource's `size`.
+        network: a ball network, its file or its name.
+        capacity: the most events in one packet; by default 4096. The rest follow in later steps.
+        name: the process's name in Lava.
+
+    >>> Ball(shape=(128, 128, 2)).s_out.capacity
+    4096
+    """
+
+    def __init__(
+        self,
+        shape: Iterable[int],
+        network: Any = "ball",
+        *,
+        capacity: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(as_ball(network).detector(tuple(shape)), capacity=capacity, name=name)
+
+
+class _Following:
+    """The read-out and the tracker, fed with packets."""
+
+    def __init__(self, readout: Readout, tracker: Tracker) -> None:
+        self.readout, self.tracker, self._latest = readout, tracker, None
+
+    def add(self, frames: np.ndarray, spikes: Packet) -> None:
+        for observation in self.readout.add(
+            frames, spikes.events, min(spikes.until_us, FOREVER_US)
+        ):
+            self.tracker.update(*observation)
+            self._latest = None
+
+    def latest(self) -> BallUpdate:
+        self._latest = self._latest or self.tracker.latest()
+        return self._latest
 
     def prediction(self) -> BallPrediction:
-        return self.readout.prediction()
+        return self.tracker.prediction()
 
 
 class BallReadout(PacketProcess):
     """Says when and where the ball in flight will arrive, in the source's own pixels and seconds.
 
-    Ports: `frames_in` takes the source's frames, and `s_in` the last layer's spikes. `a_out` sends
-    the floats named in `FIELDS` every step, NaN where there is no answer. `flight` counts from 1.
+    Ports: `s_in` takes the last layer's spikes and, for video, `frames_in` the source's frames.
+    `a_out` sends the floats named in `FIELDS` every step, NaN where there is no answer. `flight`
+    counts from 1. Metres need a `calibration`.
 
     Args:
-        source: the graph's FrameSource.
+        source: the graph's FrameSource, or any Source of a camera's events.
         network: a ball network, its file or its name.
         name: the process's name in Lava.
         options: the target and the rest, as for `lava_motion.predict`.
@@ -98,23 +137,39 @@ class BallReadout(PacketProcess):
         *("arrival_time_s", "earliest_s", "latest_s"),
         *("arrival_x", "low_x", "high_x"),
         *("arrival_y", "low_y", "high_y"),
+        *("x", "y", "x_m", "y_m", "z_m", "speed_m_per_s"),
+        *("landing_time_s", "landing_x_m", "landing_y_m"),
+        *("low_landing_x_m", "high_landing_x_m", "low_landing_y_m", "high_landing_y_m"),
     )
 
     def __init__(
-        self, source: FrameSource, network: Any = "ball", *, name: str | None = None, **options: Any
+        self, source: Source, network: Any = "ball", *, name: str | None = None, **options: Any
     ) -> None:
-        if not isinstance(source, FrameSource):
-            raise TypeError(f"BallReadout takes a FrameSource, not a {type(source).__name__}")
-        detector = as_ball(network).detector(source.size)
-        readout = Readout(source.placement, Question.of(options), source._start_us)
-        super().__init__(_Pairing(readout), name=name)
-        self.frames_in = PacketInPort(detector.in_shape, dtype=detector.in_dtype)
-        self.s_in = PacketInPort(detector.out_shape)
+        network, params = as_ball(network), options.pop("tracker", None)
+        footage = (
+            source._footage if isinstance(source, FrameSource) else _of_events(source, network)
+        )
+        tracker = tracker_for(footage, params, False, vars(Question.of(options)))
+        readout = Readout(footage.placement, footage.start_us, footage.holds_frames)
+        super().__init__(_Following(readout, tracker), name=name)
+        self.frames_in = PacketInPort(footage.shape, dtype=footage.dtype)
+        self.frames_in.optional = not footage.holds_frames
+        self.s_in = PacketInPort(network.detector(footage.size).out_shape)
         self.a_out = OutPort(shape=(len(self.FIELDS),))
 
     def prediction(self) -> BallPrediction:
-        """What `predict` would say of the frames so far. It works after `stop()` too."""
-        return self._call(_Pairing.prediction)
+        """What `predict` would say of the input so far. It works after `stop()` too."""
+        return self._call(_Following.prediction)
+
+
+def _of_events(source: Any, network: Any) -> Footage:
+    stream: Stream | None = getattr(source, "_first", None)
+    if stream is None or stream.holds_frames or stream.shape.channels != 2:
+        raise TypeError("BallReadout takes a FrameSource, or a Source of a camera's events")
+    if not network.event_layers:
+        raise InputError("this model takes events only as pictures; give it a FrameSource")
+    placement = pooling(stream.shape, network.params)
+    return Footage(chunks=list, shape=stream.shape, start_us=stream.start_us, placement=placement)
 
 
 @implements(proc=BallReadout, protocol=LoihiProtocol)
@@ -127,16 +182,18 @@ class BallReadoutModel(PacketModel):
     a_out: PyOutPort = LavaPyType(PyOutPort.VEC_DENSE, float)
 
     def run_spk(self) -> None:
-        frames, spikes = self.receive("frames_in"), self.receive()
+        frames = self.receive("frames_in").events if self.frames_in.csp_ports else ()
+        spikes = self.receive()
         with self.lock:
             self.node.add(frames, spikes)
             if not self.a_out.csp_ports:
                 return
-            now = self.node.readout.update()
+            now = self.node.latest()
         values = [now.time_s, now.flight, now.hit_probability]
         for name in ("time_s", "x", "y"):
-            values += (
-                getattr(now, f"arrival_{name}"),
-                *(getattr(now, f"interval_{name}") or (None, None)),
-            )
+            interval = getattr(now, f"interval_{name}") or (None, None)
+            values += getattr(now, f"arrival_{name}"), *interval
+        values += *(now.position_px or [None] * 2), *(now.position_m or [None] * 3)
+        values += now.speed_m_per_s, now.landing_time_s, *(now.landing_m or [None] * 2)
+        values += np.ravel(now.interval_landing_m or [np.nan] * 4).tolist()
         self.a_out.send(np.array(values, float))

@@ -70,6 +70,9 @@ class PacketInPort(_PacketPort, InPort):
         dtype: the NumPy type of the events, or of the frames.
     """
 
+    optional = False
+    """Whether a graph may run with nothing connected to it."""
+
 
 class PacketOutPort(_PacketPort, OutPort):
     """A Lava out-port that sends one packet of events in each step.

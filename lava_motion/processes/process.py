@@ -62,7 +62,7 @@ class GraphProcess(AbstractProcess):
 
     def _join(self, runtime: SupervisedRuntime) -> None:
         for port in self.in_ports.members:
-            if isinstance(port, PacketInPort) and not port.get_src_ports():
+            if isinstance(port, PacketInPort) and not port.get_src_ports() and not port.optional:
                 raise InputError(f"{describe(port)} is not connected")
 
     def _check_part(self, model: Any) -> None:

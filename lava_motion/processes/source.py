@@ -1,6 +1,5 @@
 """The Source process, which cuts streams into the time windows of Lava's steps."""
 
-import itertools
 import os
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -16,13 +15,13 @@ from lava_motion.core.events import (
     Recording,
     Shape,
     Stream,
-    as_events,
     as_shape,
     frame_dtype,
     join,
 )
 from lava_motion.core.params import checked_count
 from lava_motion.io import ReadOptions, open_recording
+from lava_motion.io._live import as_chunks
 from lava_motion.processes.dense import ToDense
 from lava_motion.processes.merge import Merge
 from lava_motion.processes.model import PACKET_OUT, PacketModel
@@ -81,7 +80,7 @@ class Source(PacketProcess):
             raise InputError("the recordings of one Source must have the same kind and shape")
         packets = packets_of([s.flushed() if flush else s for s in streams], first.dtype)
         super().__init__(Feed(packets, first.dtype, skip_idle=skip_idle), name=name)
-        self._step_us = step_us
+        self._step_us, self._first = step_us, first
         self.s_out = PacketOutPort(
             first.shape, capacity=None if first.holds_frames else capacity, dtype=first.dtype
         )
@@ -97,7 +96,7 @@ def _as_stream(data: Any, shape: Shape | None, reading: ReadOptions | None) -> S
         return Recording(data, shape).stream()
     if not isinstance(data, Iterable):
         raise InputError(f"a Source cannot read a {type(data).__name__}")
-    return Stream(chunks=lambda: _as_chunks(data), shape=shape, dtype=EVENT_DTYPE)
+    return Stream(chunks=lambda: as_chunks(data), shape=shape, dtype=EVENT_DTYPE)
 
 
 def _as_video(images: Any, shape: Shape | None, fps: float) -> Stream:
@@ -114,17 +113,6 @@ def _as_video(images: Any, shape: Shape | None, fps: float) -> Stream:
             yield Chunk(np.array([(start_us, end_us, grey)], dtype), end_us)
 
     return Stream(chunks=chunks, shape=shape._replace(channels=1), dtype=dtype)
-
-
-def _as_chunks(items: Iterable[Any]) -> Iterator[Chunk]:
-    reached_us = 0
-    for item in items:
-        events = as_events(item.events if isinstance(item, Chunk) else item)
-        if np.any(np.diff(events["t"], prepend=reached_us) < 0):
-            raise InputError("a Source's chunks must be in order of time, from 0 µs or later")
-        times = itertools.chain(events["t"][-1:], item[1:] if isinstance(item, Chunk) else ())
-        reached_us = int(max([reached_us, *times]))
-        yield Chunk(events, reached_us)
 
 
 @implements(proc=Source, protocol=LoihiProtocol)

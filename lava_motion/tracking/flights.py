@@ -4,25 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, SERIAL, XY, T
 from lava_motion.tracking.least_squares import best_span
-from lava_motion.tracking.physics import (
-    BELIEF,
-    ERROR,
-    RADIUS,
-    XY,
-    Fit,
-    Parabola,
-    T,
-    median,
-)
+from lava_motion.tracking.linking import FEWEST_POINTS
+from lava_motion.tracking.physics import Fit, Parabola, median
 
-FEWEST_SIGHTINGS = 4
+_LEAST_CONFIDENCE = 0.4
+_LEFT_OUT_COST = 6.0  # squared sigmas, for a detection at either end that is not part of the flight
 _TRIED = 40  # starts and ends of a span
 _POWERS, _OF_AXIS = np.arange(8) // 2, np.tile(np.eye(2), 4)
 
 
 class Flight(NamedTuple):
-    """Sightings of one free flight (rows as in `physics`), and the path through them.
+    """Detections of one free flight (a table of points), and the path through them.
 
     Both are in the scene's coordinates, which are the grid's in the first frame. `views` has the
     time of every frame during the flight, and how far the camera had then moved in x and y.
@@ -48,37 +42,57 @@ class Flight(NamedTuple):
         return 2 * median(self.points[:, RADIUS], 0.35)
 
     @property
+    def frame_s(self) -> float:
+        """The usual time between its detections."""
+        return median(np.diff(self.points[:, T]))
+
+    def speed(self, time_s: float) -> float:
+        """Pixels a second, at a time."""
+        return float(np.hypot(*self.fit.velocity(np.array([time_s]))[0]))
+
+    @property
     def merit(self) -> float:
-        """How much there is to be said for it: sure sightings, spread over a long way."""
-        belief = self.points[:, BELIEF]
+        """How much there is to be said for it: sure detections, spread over a long way."""
+        confidence = self.points[:, CONFIDENCE]
         way = np.hypot(*np.diff(self.points[:, XY], axis=0).T).sum() / self.diameter
-        return float(np.mean(belief) ** 3 * np.sqrt(len(belief) * way))
+        return float(np.mean(confidence) ** 3 * np.sqrt(len(confidence) * way))
+
+
+def serials(*tables: np.ndarray) -> set[float]:
+    """The numbers of the detections in some tables of points."""
+    return {serial for points in tables for serial in points[:, SERIAL].tolist()}
+
+
+def pace(points: np.ndarray) -> float:
+    """The mean speed from the first point to the last, in diameters a second."""
+    way = np.hypot(*(points[-1, XY] - points[0, XY])) / (2 * median(points[:, RADIUS]))
+    return float(way / (points[-1, T] - points[0, T]))
 
 
 def could_fly(points: np.ndarray) -> bool:
     """A quick test that spares most candidates a fit."""
-    if len(points) < FEWEST_SIGHTINGS or points[:, BELIEF].mean() < 0.4:
+    if len(points) < FEWEST_POINTS or points[:, CONFIDENCE].mean() < _LEAST_CONFIDENCE:
         return False
     return bool(np.ptp(points[:, XY], axis=0).max() > 2 * median(points[:, RADIUS]))
 
 
 def is_falling(points: np.ndarray) -> bool:
-    """A quick test that the last sightings curve downwards, or that all of them do."""
-    for own in (points, points[-max(len(points) // 3, 5) :]):
-        (_, _, (sideways, down)) = Parabola.through(own[:, T], own[:, XY], own[:, ERROR]).terms
-        sag = down * (own[-1, T] - own[0, T]) ** 2 / 8
-        if down > 0.3 * abs(sideways) and sag > 0.05 * own[-1, RADIUS]:
+    """A quick test that the last detections curve downwards, or that all of them do."""
+    for part in (points, points[-max(len(points) // 3, 5) :]):
+        (_, _, (sideways, down)) = Parabola.through(part[:, T], part[:, XY], part[:, ERROR]).terms
+        sag = down * (part[-1, T] - part[0, T]) ** 2 / 8
+        if down > 0.3 * abs(sideways) and sag > 0.05 * part[-1, RADIUS]:
             return True
     return False
 
 
 def free_span(points: np.ndarray, under_way: bool) -> slice:
-    """The sightings without those at either end where the ball was held or struck."""
+    """The detections without those at either end where the ball was held or struck."""
     return slice(*_smooth_span(points, under_way)) if len(points) > 5 else slice(0, len(points))
 
 
 def _smooth_span(points: np.ndarray, keep_end: bool) -> tuple[int, int]:
-    """The span that a gently changing acceleration explains best, at a price for each sighting
+    """The span that a gently changing acceleration explains best, at a price for each detection
     that is left out."""
     t, count = points[:, T], len(points)
     curve = Parabola.through(t, points[:, XY], points[:, ERROR])
@@ -103,7 +117,7 @@ def _smooth_span(points: np.ndarray, keep_end: bool) -> tuple[int, int]:
     starts = sorted({(count - 5) * n // (_TRIED - 1) for n in range(_TRIED)})
     ends = [count] if keep_end else [start + 5 for start in starts]
     spans = np.array([(first, last) for last in ends for first in starts if last - first >= 5])
-    first, last = spans[best_span(sums, prior, spans, 6.0, np.empty((9, 9)))].tolist()
+    first, last = spans[best_span(sums, prior, spans, _LEFT_OUT_COST, np.empty((9, 9)))].tolist()
     return first, last
 
 

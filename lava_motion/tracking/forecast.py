@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from lava_motion.tracking.detections import T
 from lava_motion.tracking.flights import Flight
-from lava_motion.tracking.physics import AY, RECEDING, VX, VY, T, median, position, rebased
+from lava_motion.tracking.physics import AY, RECEDING, VX, VY, position, rebased
 
 _COURSES = 256
-_MOMENTS = np.r_[np.arange(-8, 0) / 8, np.linspace(0, 1, 20)]  # 0 is the last sighting
+_MOMENTS = np.r_[np.arange(-8, 0) / 8, np.linspace(0, 1, 20)]  # 0 is the last detection
 _LATER = np.geomspace(0.05, 30, 40)  # as multiples of the time for which a flight was seen
-# What the path leaves out, such as spin and the lens: an acceleration after the last sighting, as a
-# share of gravity in an oblique view; and an error of the centre, in diameters and pixels.
+# What the path leaves out, such as spin and the lens: an acceleration after the last detection, as
+# a share of gravity in an oblique view; and an error of the centre, in diameters and pixels.
 _SWERVE, _OFF_DIAMETERS, _OFF_PX = 0.03, 0.07, 0.2
 _TAILS = 3.5  # two courses in five err this much more, and the others this much less
 _SETTLING_S = 0.15  # of a shaking camera
@@ -79,8 +80,7 @@ class Forecast:
         off = np.hypot(_OFF_DIAMETERS * flight.diameter, _OFF_PX)
         self._paths[:, :VX] += off * unmodelled[:, 2:] + self._camera.shake * normals[:, 13:15]
         self._bounce_s, self._rebounds = np.full((_COURSES, 1), np.inf), self._paths
-        frame_s = median(np.diff(flight.points[:, T]))
-        self.first_s = flight.start_s - frame_s
+        self.first_s = flight.start_s - flight.frame_s
         self.last_s = self._gone_s(size)
         if floor_y is not None:
             self._bounce(floor_y - flight.diameter / 2, rebound or Rebound(), normals[:, 13:15])

@@ -60,7 +60,7 @@ def robust_step(
     """A Gauss-Newton step for each prior and level of noise, with errors from Student's t.
 
     Args:
-        rows: (priors, values, n + 1), each value's slopes and then its miss.
+        rows: (priors, values, n + 1), each value's slopes and then its residual.
         weights: (noises, values), the values' inverse variances.
         precisions, pulls: (priors, n), of each prior, and the way to its mean.
         normal: (priors, noises, n + 1, n + 1), the values' normal equations. It is overwritten.
@@ -84,10 +84,10 @@ def robust_step(
                 step[i] = rest / matrix[i, i]
                 cost += precisions[prior, i] * (step[i] - pulls[prior, i]) ** 2
             for value in range(weights.shape[1]):
-                miss = rows[prior, value, size]
+                residual = rows[prior, value, size]
                 for i in range(size):
-                    miss -= rows[prior, value, i] * step[i]
-                square = weights[noise, value] * miss * miss
+                    residual -= rows[prior, value, i] * step[i]
+                square = weights[noise, value] * residual * residual
                 trust[prior, noise, value] = 8 / (7 + square)
                 tails *= 1 + square / 7
                 if tails > 1e100:  # one logarithm serves many values

@@ -1,4 +1,4 @@
-"""A ball's path in the picture, with air drag and perspective, and how well sightings fix it.
+"""A ball's path in the picture, with air drag and perspective, and how well detections fix it.
 
 With τ the time since a reference, and k the share of its speed that drag takes in each pixel:
 
@@ -6,7 +6,7 @@ With τ the time since a reference, and k the share of its speed that drag takes
     f'' = -k · speed · f',   h'' = 1 - k · speed · h'       (f = τ and h = τ² / 2 without drag)
 
 The divisor is the ball's distance from the camera, relative to that at the reference. Without k, κ
-and λ this is the plain parabola. A few sightings cannot fix them, so several priors compete, from
+and λ this is the plain parabola. A few detections cannot fix them, so several priors compete, from
 "none of it" to "much", beside several levels of noise. Each is weighted by its evidence.
 """
 
@@ -16,13 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.core.numerics.compiling import compiled
+from lava_motion.tracking.detections import ERROR, RADIUS, XY, T
 from lava_motion.tracking.least_squares import robust_step
+from lava_motion.tracking.params import GRID_PX
 
 X, Y, VX, VY, AX, AY, RECEDING, TILT, DRAG = range(9)
 """The order of a path's parameters: p, v, a, κ, λ and k."""
-T, RADIUS, ERROR, BELIEF = 0, 3, 4, 5
-XY = slice(1, 3)
-"""The columns of a table of sightings."""
 
 # For each prior: how oblique the view is (1: 23°, as a standard deviation), the mean of the drag
 # in ball diameters⁻¹ (a basketball has 0.005, a tennis ball 0.001), and its weight.
@@ -33,6 +32,8 @@ _SCALES, _SCALE_WEIGHTS = np.array([0.1, 0.2, 0.4, 0.8, 1.6]), np.array([1, 4, 8
 _JITTERS, _JITTER_WEIGHTS = np.array([0.002, 0.05, 0.25]), np.array([0.6, 0.25, 0.15])
 _NOISES = np.array([(scale, jitter) for scale in _SCALES for jitter in _JITTERS])
 _NOISE_ODDS = np.log(np.outer(_SCALE_WEIGHTS, _JITTER_WEIGHTS)).ravel()
+# Gravity in diameters/s², which matters only if a flight is too brief to show its own.
+_GRAVITY, _GRAVITY_DOUBT = 100.0, 300.0
 _MOST_POINTS = 24
 _NUDGES_S = np.array([[1e-4], [-1e-4]])
 _SIZE_DRIFT = 0.1  # the share by which blur and background change a ball's apparent size
@@ -65,10 +66,10 @@ def _integrated(paths: np.ndarray, tau: np.ndarray, out: np.ndarray) -> np.ndarr
                 f += step * (df + step * (f1 + 2 * f2) / 6)
                 h += step * (dh + step * (h1 + 2 * h2) / 6)
                 df, dh = df + step * (f1 + 4 * f2 + f3) / 6, dh + step * (h1 + 4 * h2 + h3) / 6
-            depth, own = max(1 + path[RECEDING] * f + path[TILT] * h, 0.1), out[row, column]
-            own[0] = path[X] + (path[VX] * f + path[AX] * h) / depth
-            own[1] = path[Y] + (path[VY] * f + path[AY] * h) / depth
-            own[2], own[3], own[4], own[5], own[6] = depth, f, h, df, dh
+            depth, entry = max(1 + path[RECEDING] * f + path[TILT] * h, 0.1), out[row, column]
+            entry[0] = path[X] + (path[VX] * f + path[AX] * h) / depth
+            entry[1] = path[Y] + (path[VY] * f + path[AY] * h) / depth
+            entry[2], entry[3], entry[4], entry[5], entry[6] = depth, f, h, df, dh
     return out
 
 
@@ -126,19 +127,20 @@ class Parabola(NamedTuple):
     def through(cls, t: np.ndarray, xy: np.ndarray, errors: np.ndarray) -> "Parabola":
         """Fit three or more points."""
         middle = float(t[0] + t[-1]) / 2
-        design = _powers(t - middle) / errors[:, None]
+        design = powers(t - middle) / errors[:, None]
         return cls(middle, np.linalg.solve(design.T @ design, design.T @ (xy / errors[:, None])))
 
     def at(self, t: np.ndarray) -> np.ndarray:
         """Positions (n, 2)."""
-        return _powers(t - self.time_s) @ self.terms
+        return powers(t - self.time_s) @ self.terms
 
     def velocity(self, t: np.ndarray) -> np.ndarray:
         """Velocities (n, 2)."""
         return self.terms[1] + (t - self.time_s)[:, None] * self.terms[2]
 
 
-def _powers(tau: np.ndarray) -> np.ndarray:
+def powers(tau: np.ndarray) -> np.ndarray:
+    """What multiplies p, v and a at some times, (n, 3)."""
     return np.array([tau**0, tau, tau * tau / 2]).T
 
 
@@ -166,6 +168,12 @@ class Fit(NamedTuple):
         """The mean path."""
         return self.weights @ self.paths
 
+    @property
+    def gravity_error(self) -> float:
+        """The standard deviation of the downward acceleration."""
+        spreads = self.covariances[:, AY, AY] + (self.paths[:, AY] - self.path[AY]) ** 2
+        return math.sqrt(self.weights @ spreads)
+
     def at(self, t_s: np.ndarray) -> np.ndarray:
         """The mean path's positions (n, 2)."""
         return position(self.path, np.asarray(t_s) - self.time_s)
@@ -189,15 +197,17 @@ class Fit(NamedTuple):
         return paths, self.roughness[prior]
 
 
-def _priors(curve: Parabola, diameter: float, focal: float) -> tuple[np.ndarray, np.ndarray]:
+def _priors(curve: Parabola, diameter: float) -> tuple[np.ndarray, np.ndarray]:
     """The parameters' means and precisions under each prior, (priors, 9)."""
     (vx, vy), gravity = np.abs(curve.terms[1]), np.hypot(*curve.terms[2]) + diameter
+    gravity = min(gravity, (_GRAVITY + 2 * _GRAVITY_DOUBT) * diameter)
     oblique, drag = _PRIORS[:, 0], _PRIORS[:, 1] / diameter
     means, sizes = np.zeros((len(_PRIORS), 9)), np.full((len(_PRIORS), 9), 1e6)
+    means[:, AY], sizes[:, AY] = _GRAVITY * diameter, _GRAVITY_DOUBT * diameter
     means[:, DRAG], sizes[:, DRAG] = drag, 0.7 * drag
     sizes[:, AX] = oblique * gravity * np.hypot(_ROLL, 0.25 * _PITCH)
-    sizes[:, RECEDING] = oblique * (_OBLIQUE * vx + _PITCH * vy + diameter) / focal
-    sizes[:, TILT] = oblique * _PITCH * gravity / focal
+    sizes[:, RECEDING] = oblique * (_OBLIQUE * vx + _PITCH * vy + diameter) / GRID_PX
+    sizes[:, TILT] = oblique * _PITCH * gravity / GRID_PX
     return means, sizes**-2
 
 
@@ -234,15 +244,15 @@ def _path_axes(velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _variances(
     errors: np.ndarray, speeds: np.ndarray, scale: object, jitter_s: object
 ) -> np.ndarray:
-    """Along and across the path. A wrong timestamp moves a sighting along it."""
+    """Along and across the path. A wrong timestamp moves a detection along it."""
     across = np.multiply.outer(scale, errors) ** 2  # type: ignore[call-overload]
     return np.stack([across + np.multiply.outer(jitter_s, speeds) ** 2, across], -1)  # type: ignore[call-overload]
 
 
-def fit_path(points: np.ndarray, focal_px: float) -> Fit:
-    """Fit four or more sightings, by Gauss-Newton steps in which outliers count for less."""
+def fit_path(points: np.ndarray) -> Fit:
+    """Fit four or more detections, by Gauss-Newton steps in which outliers count for less."""
     curve = Parabola.through(points[:, T], points[:, XY], points[:, ERROR])
-    means, precisions = _priors(curve, 2 * median(points[:, RADIUS]), focal_px)
+    means, precisions = _priors(curve, 2 * median(points[:, RADIUS]))
     receding, doubt = _shrinking(points)
     total = precisions[:, RECEDING] + doubt**-2
     means[:, RECEDING], precisions[:, RECEDING] = receding / doubt**2 / total, total
@@ -253,13 +263,13 @@ def fit_path(points: np.ndarray, focal_px: float) -> Fit:
     plain = 1 / _variances(points[:, ERROR], speeds, *noises.T).reshape(len(noises), -1)
     paths, trust = means.copy(), np.ones((len(means), *plain.shape))
     paths[:, :RECEDING] = curve.terms.ravel()
-    means[:, [X, Y, VX, VY, AY]] = paths[:, [X, Y, VX, VY, AY]]
+    means[:, :AX] = paths[:, :AX]
     steps, odds = np.empty((*trust.shape[:2], 9)), np.empty(trust.shape[:2])
     known = (np.log(plain).sum(1) + np.log(precisions).sum(1)[:, None]) / 2
     known += _NOISE_ODDS + np.log(_PRIORS[:, 2:])
     for _ in range(3):
-        misses = (points[:, XY] - position(paths, tau))[..., None]
-        rows = (axes @ np.concatenate([_slopes(paths, tau), misses], -1)).reshape(
+        residuals = (points[:, XY] - position(paths, tau))[..., None]
+        rows = (axes @ np.concatenate([_slopes(paths, tau), residuals], -1)).reshape(
             len(paths), -1, 10
         )
         products = (rows[..., None] * rows[..., None, :]).reshape(len(paths), -1, 100)
@@ -278,12 +288,12 @@ def fit_path(points: np.ndarray, focal_px: float) -> Fit:
     return Fit(curve.time_s, paths, covariances, weights, _PRIORS[:, 0], tuple(noise), surprise)
 
 
-def squared_misses(fit: Fit, points: np.ndarray, least_scale: float) -> np.ndarray:
-    """The squared distances of sightings from a path, in sigmas that include its uncertainty."""
+def squared_residuals(fit: Fit, points: np.ndarray, least_scale: float) -> np.ndarray:
+    """The squared distances of detections from a path, in sigmas that include its uncertainty."""
     best, tau = fit.weights.argmax(), points[:, T] - fit.time_s
     axes, speeds = _path_axes(fit.velocity(points[:, T]))
-    misses = (axes @ (points[:, XY] - position(fit.paths[best], tau))[..., None])[..., 0]
+    residuals = (axes @ (points[:, XY] - position(fit.paths[best], tau))[..., None])[..., 0]
     slopes = axes @ _slopes(fit.paths[best], tau)
     doubt = np.einsum("nai,ij,naj->na", slopes, fit.covariances[best], slopes)
     noise = _variances(points[:, ERROR], speeds, max(fit.noise[0], least_scale), fit.noise[1])
-    return (misses**2 / (noise + doubt)).sum(1)
+    return (residuals**2 / (noise + doubt)).sum(1)

@@ -4,54 +4,63 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lava_motion.tracking.flights import Flight
-from lava_motion.tracking.physics import AY, BELIEF, ERROR, RADIUS, XY, T, median
+from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY, T
+from lava_motion.tracking.flights import Flight, pace
+from lava_motion.tracking.params import TrackerParams
+from lava_motion.tracking.physics import AY
+
+_LEAST_SIGMAS, _LEAST_WAY = 2.0, 1.5  # below either it is no flight, whatever else speaks for it
+_LEAST_GRAVITY = 20.0  # diameters/s²: a beach ball's
 
 
 class Signs(NamedTuple):
     """What speaks for or against a flight. Lengths are in the ball's diameters.
 
     Attributes:
-        belief: the network's mean probability of a ball.
+        confidence: the detections' mean.
         seen: the share of the frames in which it was seen, of those in which it was in view.
         gravity, sureness: the downward acceleration (per s²), and that over its own doubt.
         way, bow: the path's length, and how far it departs from a straight line.
-        scatter: the sightings' root mean square distance from the path.
+        residual: the detections' root mean square distance from the path.
         surprise: how much more drag and perspective it needs than flights have; see `Fit`.
         size: the standard deviation of the radius's logarithm.
+        fast: whether it is too brief to show a fall, and too fast for anything but a flight.
     """
 
     count: int  # type: ignore[assignment]
-    belief: float
+    confidence: float
     seen: float
     gravity: float
     sureness: float
     way: float
     bow: float
-    scatter: float
+    residual: float
     surprise: float
     size: float
+    fast: bool
 
 
-def signs_of(flight: Flight, size: tuple[int, int]) -> Signs:
+def signs_of(flight: Flight, size: tuple[int, int], params: TrackerParams) -> Signs:
     """Measure a flight in a picture of (width, height)."""
     (points, fit, views), diameter, path = flight, flight.diameter, flight.fit.path
-    doubt = np.sqrt(fit.weights @ (fit.covariances[:, AY, AY] + (fit.paths[:, AY] - path[AY]) ** 2))
+    doubt = fit.gravity_error
     on_path, velocities = fit.at(points[:, T]), fit.velocity(points[:, T])
     across = _cross(points[:, XY] - on_path, velocities) / (np.hypot(*velocities.T) + 1e-9)
     chord, shown = on_path[-1] - on_path[0], fit.at(views[:, 0]) - views[:, 1:]
     in_view = np.count_nonzero(((shown > 0) & (shown < size)).all(1))
     return Signs(
         count=len(points),
-        belief=points[:, BELIEF].mean(),
+        confidence=points[:, CONFIDENCE].mean(),
         seen=len(points) / max(in_view, len(points)),
         gravity=path[AY] / diameter,
         sureness=path[AY] / doubt,
         way=np.hypot(*np.diff(on_path, axis=0).T).sum() / diameter,
         bow=np.abs(_cross(on_path - on_path[0], chord)).max() / np.hypot(*chord) / diameter,
-        scatter=np.sqrt(np.average(across**2, weights=1 / points[:, ERROR])) / diameter,
+        residual=np.sqrt(np.average(across**2, weights=1 / points[:, ERROR])) / diameter,
         surprise=fit.surprise,
         size=np.log(points[:, RADIUS]).std(),
+        fast=pace(points) > params.fast_speed
+        and path[AY] + _LEAST_SIGMAS * doubt > _LEAST_GRAVITY * diameter,
     )
 
 
@@ -59,51 +68,53 @@ def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def flaws(signs: Signs, diameter: float) -> float:
-    """Score the evidence against a flight: 0 if clear, 1 for one grave flaw or several slight."""
-    if signs.sureness < 2 or signs.way < 1.5:
+def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
+    """Score the evidence against a flight: 0 if clear, 1 for one grave flaw or several slight.
+
+    Each term is how far a sign is beyond its limit, over the excess that alone would be grave.
+    """
+    if (signs.sureness < _LEAST_SIGMAS and not signs.fast) or signs.way < _LEAST_WAY:
         return np.inf
     # Few things but a ball follow a long arc, however little it looks like one.
     arc = min(signs.way / 12, signs.bow, signs.count / 8, 1)
+    unsure = 1 - signs.sureness / params.gravity_sigmas
     beyond = [
-        (0.85 - signs.belief) / (0.22 + 0.35 * arc**2),
-        (signs.scatter - 0.035 - 0.15 / diameter) / 0.08,
+        (params.flight_confidence - signs.confidence) / (0.22 + 0.35 * arc**2),
+        (signs.residual - params.flight_residual - 0.15 / diameter) / 0.08,
         (signs.size - 0.14) / 0.25,
         (0.75 - signs.seen) / 0.6,
         (signs.surprise - 4) / 8,
-        (6 - signs.sureness) / 6,
-        (4 - signs.way) / 3.5,
+        min(unsure, 2.5 / signs.count) if signs.fast else unsure,
+        (params.flight_length - signs.way) / 3.5,
         # Slow and straight is what rolls or drives towards the camera.
-        0.7 * (signs.bow < 0.3 and signs.gravity < 9),
+        0.7 * (signs.bow < 0.3 and signs.gravity < 9 and not signs.fast),
     ]
     return float(np.maximum(beyond, 0).sum())
 
 
-def is_free(flight: Flight, size: tuple[int, int], around: np.ndarray, limit: float) -> bool:
-    """Whether it is a ball in free flight. `around` are all sightings from shortly before it on."""
-    return flaws(signs_of(flight, size), flight.diameter) < limit and not is_tethered(
-        flight, around
-    )
-
-
-def is_whole(flight: Flight, size: tuple[int, int]) -> bool:
+def is_whole(flight: Flight, size: tuple[int, int], params: TrackerParams) -> bool:
     """Whether a flight that is over went far enough, and fell surely enough, to be believed.
 
     A round spot on something larger, such as an eye or a lamp, can pass for the start of a flight.
     """
-    signs = signs_of(flight, size)
+    signs = signs_of(flight, size, params)
     share = signs.way * flight.diameter / max(size)
-    short = [(12 - signs.sureness) / 9, (8 - signs.way) / 8, (0.15 - share) / 0.13]
-    return flaws(signs, flight.diameter) + float(np.maximum(short, 0).sum()) < 1
+    unsure = (2 * params.gravity_sigmas - signs.sureness) / 9
+    short = [
+        min(unsure, (0.5 - share) / 0.3) if signs.fast else unsure,
+        1 - signs.way / (2 * params.flight_length),
+        (0.15 - share) / 0.13,
+    ]
+    return flaws(signs, flight.diameter, params) + float(np.maximum(short, 0).sum()) < 1
 
 
 def is_tethered(flight: Flight, around: np.ndarray) -> bool:
     """Whether the ball keeps turning on a circle, as on a string, before or after the flight."""
     points, diameter = flight.points, flight.diameter
     middle = points[:, XY].mean(0)
-    own = points[:, XY] - middle
+    offsets = points[:, XY] - middle
     terms = np.linalg.lstsq(
-        np.column_stack([2 * own, np.ones(len(own))]), (own**2).sum(1), rcond=None
+        np.column_stack([2 * offsets, np.ones(len(offsets))]), (offsets**2).sum(1), rcond=None
     )[0]
     centre, radius = middle + terms[:2], np.sqrt(terms[2] + terms[:2] @ terms[:2])
     arms = (points[:, XY] - centre) @ (1, 1j)
@@ -112,7 +123,7 @@ def is_tethered(flight: Flight, around: np.ndarray) -> bool:
     middle_s, angles = points[:, T].mean(), np.cumsum(np.angle(arms / np.append(1, arms[:-1])))
     tau, angle = points[:, T] - middle_s, angles.mean()
     rate = tau @ angles / (tau @ tau)
-    frames_a_radian = 1 / (abs(rate) * median(np.diff(points[:, T])) + 1e-9)
+    frames_a_radian = 1 / (abs(rate) * flight.frame_s + 1e-9)
     apart_s = np.maximum(flight.start_s - around[:, T], around[:, T] - flight.end_s)
     alike = np.abs(np.log(2 * around[:, RADIUS] / diameter)) < 0.5
     others = around[alike & (apart_s > 0) & (apart_s * abs(rate) < 1.6)]
@@ -137,9 +148,9 @@ def is_shadow(flight: Flight, other: Flight) -> bool:
         return False
     times_s = np.linspace(first_s, last_s, 8)
     beside = np.hypot(*(flight.fit.at(times_s) - other.fit.at(times_s)).T) < 2 * other.diameter
-    fainter = flight.points[:, BELIEF].mean() < other.points[:, BELIEF].mean() - 0.04
+    fainter = flight.points[:, CONFIDENCE].mean() < other.points[:, CONFIDENCE].mean() - 0.04
     if not fainter and flight.merit > other.merit / (1 if beside.all() else 3):
         return False
-    own, others = (one.fit.velocity(times_s) for one in (flight, other))
-    scales = ((own * others).sum(0) / ((others**2).sum(0) + 1e-9)).clip(0.3, 3)
-    return bool(np.linalg.norm(own - scales * others) < 0.25 * np.linalg.norm(own))
+    first, second = (one.fit.velocity(times_s) for one in (flight, other))
+    scales = ((first * second).sum(0) / ((second**2).sum(0) + 1e-9)).clip(0.3, 3)
+    return bool(np.linalg.norm(first - scales * second) < 0.25 * np.linalg.norm(first))

@@ -1,4 +1,4 @@
-"""What comes before the encoder: steadying, and events as pictures."""
+"""What comes before the encoder: stabilisation, and events as pictures."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter, shift
 from lava_motion import Recording, make_events
 from lava_motion.networks.ball.footage import fitted
 from lava_motion.networks.ball.integrator import pictures_of
-from lava_motion.networks.ball.steadying import Steadier
+from lava_motion.networks.ball.stabilisation import Stabiliser
 from tests.helpers import random_events
 
 WALL = gaussian_filter(np.random.default_rng(0).normal(128, 250, (200, 300)), 2.5)
@@ -19,21 +19,26 @@ def rgb(grey):
     return grey.clip(0, 255).astype(np.uint8)[..., None].repeat(3, -1)
 
 
+def stabilised(*images):
+    stabiliser, out = Stabiliser(), np.empty((*images[0].shape, 3), np.uint8)
+    for image in images:
+        stabiliser.stabilise(rgb(image), out)
+    return stabiliser.camera, out[..., 0]
+
+
 @given(moved=st.tuples(st.floats(-20, 20), st.floats(-14, 14)))
-def test_the_cameras_motion_is_measured(moved):
-    steadier = Steadier()
-    steadier.steady(rgb(WALL[30:-30, 30:-30]))
-    steadier.steady(rgb(shift(WALL, (-moved[1], -moved[0]))[30:-30, 30:-30]))
-    assert steadier.camera == pytest.approx(moved, abs=0.12)
+def test_the_cameras_motion_is_measured_and_its_fraction_taken_out(moved):
+    camera, out = stabilised(*(shift(WALL, (-y, -x))[30:-30, 30:-30] for x, y in [(0, 0), moved]))
+    assert camera == pytest.approx(moved, abs=0.12)
+    whole = np.roll(WALL, -np.round(camera[::-1]).astype(int), (0, 1))[30:-30, 30:-30]
+    assert np.abs(out - whole)[2:-2, 2:-2].mean() < 1.2
 
 
 def test_a_person_before_a_bare_wall_is_not_the_camera():
-    steadier = Steadier()
-    for left in (40, 44, 48):
-        image = np.full((140, 240), 128.0)
+    images = np.full((3, 140, 240), 128.0)
+    for image, left in zip(images, (40, 44, 48), strict=True):
         image[35:, left : left + 50] = WALL[:105, :50]
-        steadier.steady(rgb(image))
-    assert not steadier.camera.any()
+    assert not stabilised(*images)[0].any()
 
 
 @given(chunk=st.integers(1, 300))

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+from fractions import Fraction
 
 import av
 import numpy as np
@@ -11,11 +12,13 @@ from PIL import Image
 import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import BallScene, simulate_ball_throws
-from lava_motion.datasets.ball.patches import simulate_patches
 from lava_motion.io import read_clips
 from lava_motion.io._film import write_film
+from lava_motion.layers import Runner
 from lava_motion.networks import BallNetwork
-from lava_motion.networks.ball.labelling import patches_of_clips
+from lava_motion.networks.ball.examples import event_examples, video_examples
+from lava_motion.networks.ball.labelling import labelled_examples
+from lava_motion.plots.ball import plot_prediction, render
 from tests.integers import FORMATS
 from tests.throws import SMALL, one_throw, small_throw
 
@@ -33,12 +36,19 @@ def film(tmp_path_factory):
     return path
 
 
-def test_it_beats_the_naive_mean_where_untrained_weights_find_nothing():
+def test_it_beats_the_naive_mean():
     throws = list(simulate_ball_throws(4, BallScene(size=SMALL, shake_px=1), seed=3))
     score = lava_motion.evaluate(MODEL, throws, backend="direct")
     assert score.error_px[-1] < 2 < score.naive_error_px
     assert score.time_error_s[-1] < 0.01 and score.coverage[3] >= 0.75
-    assert predict(throws[0].video, BallNetwork()).direction is None
+
+
+def test_shuffled_weights_fire_but_find_no_flight():
+    shuffled, rng, throw = MODEL.sized(SMALL), np.random.default_rng(0), small_throw()
+    for layer in shuffled.layers[:-1]:
+        layer.set("weights", rng.permutation(layer.weights.ravel()).reshape(layer.weights.shape))
+    spikes = Runner().run([shuffled.encoder, *shuffled.layers[:-1]], throw.video)
+    assert len(spikes) > 1000 and predict(throw.video, shuffled).arrival_y is None
 
 
 def test_the_command_answers_in_the_files_pixels_and_times(cli, film):
@@ -57,10 +67,9 @@ def test_the_papers_throws_as_video_and_as_events_cross_the_usual_line():
     events = lava_motion.load("trajectory").encoder.run(throw.video.events)
     for source in (throw.video, events):
         answer = predict(source)
-        assert isinstance(answer, lava_motion.TrajectoryPrediction)
         assert (answer.direction, answer.line_x) == (throw.direction, throw.arrival_x)
         assert answer.arrival_y == pytest.approx(throw.arrival_y, abs=2.5)
-    assert type(predict(events, readout="ballistic")) is lava_motion.TrajectoryPrediction
+    assert type(predict(events, "trajectory", readout="ballistic")) is lava_motion.TrajectoryPrediction
 
 
 def test_pictures_and_a_film_at_full_size(cli, film, tmp_path):
@@ -95,6 +104,52 @@ def test_a_film_is_not_written_over_its_input(cli, film):
     assert film.read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    ("flag", "name"),
+    [("--render", "a.mp4"), ("--render", "a.gif"), ("--plot", "a.png"), ("--points", "a.csv")],
+)
+def test_an_output_replaces_only_an_output_of_ours(cli, tmp_path, flag, name):
+    write_film(tmp_path / "short.mp4", small_throw().video.events["image"][:3], 30)
+    (theirs := tmp_path / name).write_bytes(b"a user's own file")
+    words = "track", flag, theirs, tmp_path / "short.mp4", *DIRECT
+    assert "--force" in cli(*words, status=1).stderr
+    assert theirs.read_bytes() == b"a user's own file"
+    cli(*words, "--force")
+    cli(*words)
+
+
+def test_a_film_keeps_its_times_and_its_sound(tmp_path):
+    times_ms = np.cumsum([0, *[20] * 10, *[70] * 9])
+    with av.open(tmp_path / "in.mkv", "w") as file:
+        video, audio = (
+            file.add_stream("ffv1", 50, width=384, height=216),
+            file.add_stream("flac", 8000),
+        )
+        video.codec_context.time_base = Fraction(1, 1000)
+        for image, time_ms in zip(small_throw().video.events["image"], times_ms, strict=False):
+            frame = av.VideoFrame.from_ndarray(image)
+            frame.pts, frame.time_base = int(time_ms), Fraction(1, 1000)
+            file.mux(video.encode(frame))
+        tone = (8000 * np.sin(np.arange(6400) / 3)).astype(np.int16).repeat(2)[None]
+        sound = av.AudioFrame.from_ndarray(tone, "s16", "stereo")
+        sound.sample_rate, sound.pts = 8000, 0
+        file.mux([*audio.encode(sound), *audio.encode(), *video.encode()])
+    render(MODEL, tmp_path / "in.mkv", tmp_path / "out.mp4")
+    with av.open(tmp_path / "out.mp4") as drawn:
+        shown_s = np.array([frame.time for frame in drawn.decode(video=0)])
+    assert shown_s - shown_s[0] == pytest.approx(times_ms / 1000, abs=0.002)
+    with av.open(tmp_path / "out.mp4") as drawn:
+        heard = np.concatenate([frame.to_ndarray()[0] for frame in drawn.decode(audio=0)])
+    assert len(heard) == pytest.approx(0.8 * 48_000, rel=0.1) and heard.std() > 0.1
+
+
+def test_a_level_hoop_is_drawn_by_its_x():
+    throw = small_throw()
+    x, y = throw.arrival_x, throw.arrival_y
+    figure = plot_prediction(MODEL, throw.video, until_s=0.9, target=(x - 9, y, x + 9, y))
+    assert figure.axes[1].get_ylabel() == "predicted x (px)"
+
+
 def test_the_integer_twin_of_the_shipped_model_loses_nothing():
     report = lava_motion.quantize(MODEL, [small_throw()])
     assert report.scores == report.float_scores and report.scores["answered"] == 1
@@ -107,27 +162,32 @@ def test_a_saved_model_of_version_1_still_answers():
     assert answer.arrival_y == pytest.approx(throw.arrival_y, abs=1.5)
 
 
-def test_training_examples_depend_on_the_seed_alone():
-    one, two = ([simulate_patches(np.random.default_rng(n)) for n in range(6)] for _ in range(2))
+@pytest.mark.parametrize("simulate", [video_examples, event_examples])
+def test_training_examples_depend_on_the_seed_alone(simulate):
+    one, two = ([simulate(np.random.default_rng(n)) for n in range(6)] for _ in range(2))
     np.testing.assert_equal(one, two)
-    assert any(patch.balls[:, 3].max() == 1 for clip in one for patch in clip)
+    assert any(example.balls[..., 3].max() == 1 for clip in one for example in clip)
 
 
 def test_a_clips_label_picks_the_track_that_is_taught():
     throw = small_throw()
-    patches, used, left_out = patches_of_clips(MODEL, [throw], None, False)
-    taught = [patch for patch in patches if patch.balls[0, 3] == 1 and patch.balls[0, :2].min() > 0]
+    examples, used, left_out = labelled_examples(MODEL, [throw], None, False)
+    balls = [(one.inputs[0], one.balls[0, 0]) for one in examples]
+    taught = [(inputs, ball) for inputs, ball in balls if ball[3] == 1 and 0 < ball[:2].min() < 70]
     assert (used, left_out) == (1, 0) and len(taught) > 15
-    x, y, _, _ = taught[8].balls[0].round().astype(int)
-    assert taught[8].payloads[:, y, x].any()
+    x, y, radius, _ = taught[8][1]
+    assert taught[8][0][:, round(y), round(x)].any()
+    assert radius == pytest.approx(throw.diameter_px / 2, rel=0.3)
     wrong = type(throw)(**vars(throw) | {"arrival_y": throw.arrival_y - 80})
     with pytest.raises(InputError, match="labelled arrival"):
-        patches_of_clips(MODEL, [wrong], None, False)
+        labelled_examples(MODEL, [wrong], None, False)
 
 
 @needs_torch
 def test_training_repeats_itself_and_fine_tuning_keeps_the_skill():
-    one, two = (lava_motion.train("ball", config={"steps": 8}, seed=1) for _ in range(2))
+    one, two = (
+        lava_motion.train("ball", config={"steps": 8, "event_steps": 2}, seed=1) for _ in range(2)
+    )
     np.testing.assert_equal(one._pack(), two._pack())
     assert not np.allclose(one.layers[0].weights, BallNetwork(seed=1).layers[0].weights, atol=1e-3)
     throw = small_throw()

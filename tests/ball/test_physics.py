@@ -50,6 +50,6 @@ def test_a_fit_finds_drag_and_perspective_that_a_parabola_misses(outlier):
     seen = position(true, times_s) + np.random.default_rng(0).normal(0, 0.05, (20, 2))
     seen[8, 1] += outlier
     radii = 5 / (1 + 0.3 * times_s)
-    fit = fit_path(np.c_[times_s, seen, radii, np.full((20, 2), (0.2, 1))], 384)
+    fit = fit_path(np.c_[times_s, seen, radii, np.full((20, 2), (0.2, 1))])
     (end,), parabola = position(true, np.ones(1)), np.polyval(np.polyfit(times_s, seen, 2), 1)
     assert np.hypot(*(fit.at(np.ones(1))[0] - end)) < np.hypot(*(parabola - end)) / 3

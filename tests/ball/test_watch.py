@@ -40,7 +40,11 @@ def test_own_frames_get_the_answers_of_predict():
     updates = list(lava_motion.watch(timed, line_x=throw.arrival_x))
     assert len(updates) == len(IMAGES) and {one.flight for one in updates} == {None, 1}
     cut = lava_motion.predict(throw.video, until_s=0.8, line_x=throw.arrival_x, backend="direct")
-    assert updates[24].to_dict() == cut.to_dict() | {"time_s": 0.8, "flight": 1, "dropped": 0}
+    now = updates[24]
+    assert now.to_dict().items() >= cut.to_dict().items() and (now.time_s, now.flight) == (0.8, 1)
+    assert now.position_px == pytest.approx(throw.track[24, 1:3], abs=1)
+    velocity = (throw.track[25, 1:3] - throw.track[23, 1:3]) * 15
+    assert now.velocity_px_per_s == pytest.approx(velocity, abs=10)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Things that move in a scene: people, objects, and balls with their shadows.
+"""What a scene holds: people, objects, nets, crowds, and thrown things with their shadows.
 
 Time is counted in frames, and lengths in pixels.
 """
@@ -79,7 +79,7 @@ class Bar:
 
     def __init__(self, rng: np.random.Generator, place: np.ndarray, pace: float) -> None:
         self._place, self._radius = place, float(spread(rng, 0.5, 18 if pace else 3))
-        self._half = max(self._radius, 2) * rng.uniform(1.8, 8) if pace else 300
+        self._half = max(self._radius, 4) * rng.uniform(2.5, 8) if pace else 300
         self._angle, self._turn = rng.uniform(0, 7), pace * rng.normal(0, 0.08)
         self._velocity = heading(rng) * pace * rng.exponential(3)
         self._look = 1 + rng.exponential(0.5), 1, rng.random() < 0.6
@@ -91,6 +91,100 @@ class Bar:
         half = self._half * np.array([np.cos(angle), np.sin(angle)])
         ends = [*(middle - camera - half), self._radius, *(middle - camera + half), self._radius]
         brushes.capsules(image, np.array([[*ends, *self._look]]), textures(), self._paints)
+
+
+class Lines:
+    """Thin lines that stand still: a few markings of a court or, with `mesh`, a net."""
+
+    def __init__(self, rng: np.random.Generator, side: int, mesh: bool) -> None:
+        if mesh:
+            offsets = np.arange(-0.7 * side, 0.7 * side, float(spread(rng, 2.5, 9)))
+            angles = rng.uniform(0, np.pi) + np.repeat([0, np.pi / 2], len(offsets))
+            offsets, radius, opacity = np.tile(offsets, 2), 0.3, rng.uniform(0.2, 0.7)
+        else:
+            offsets = rng.uniform(-side / 2, side / 2, rng.integers(1, 6))
+            angles, radius, opacity = rng.uniform(0, np.pi, len(offsets)), spread(rng, 0.4, 2), 1
+        self._shapes = np.zeros((len(offsets), 9))
+        self._shapes[:] = 0, 0, radius, 0, 0, radius, 1, opacity, 1
+        for first, reach in ((0, side), (3, -side)):
+            ends = (reach + 1j * offsets) * np.exp(1j * angles) + side / 2 * (1 + 1j)
+            self._shapes[:, first], self._shapes[:, first + 1] = ends.real, ends.imag
+        base = colour(rng, 0.3) if mesh or rng.random() < 0.3 else np.full(3, rng.uniform(0.7, 1))
+        self._paints = np.tile(paint(rng, base, 0), (len(offsets), 1))
+
+    def draw(self, image: np.ndarray, time: float, camera: np.ndarray) -> None:
+        """Draw it as a camera sees it that has moved by `camera`."""
+        brushes.capsules(
+            image, self._shapes - [*camera, 0, *camera, 0, 0, 0, 0], textures(), self._paints
+        )
+
+
+class Crowd:
+    """Many small heads and shoulders that sway or, with `speckle`, specks that glitter."""
+
+    def __init__(self, rng: np.random.Generator, side: int, pace: float, speckle: bool) -> None:
+        count, radius = rng.integers(25, 120), spread(rng, 0.5, 1.2 if speckle else 3.5)
+        self._places = rng.uniform(0, side, (count, 2))
+        self._shapes = np.zeros((count, 9))
+        self._shapes[:, [2, 5]] = radius * rng.uniform(0.7, 1.4, (count, 2))
+        self._shapes[:, 3:5] = rng.normal(0, 0.9 * radius, (count, 2))
+        self._shapes[:, 6:8] = 1.2, 1
+        self._sway = rng.exponential(0.5 * radius, (count, 2)) * (rng.random((count, 1)) < 0.6)
+        self._rate = pace * rng.uniform(0.05, 0.4, (count, 1)) * (8 if speckle else 1)
+        self._phase, self._speckle = rng.uniform(0, 7, (count, 1)), speckle
+        self._paints = np.tile(paint(rng, colour(rng, 0.3), 0), (count, 1))
+        self._paints[:, :3] += rng.normal(0, 0.2, (count, 1)) + rng.normal(0, 0.05, (count, 3))
+
+    def draw(self, image: np.ndarray, time: float, camera: np.ndarray) -> None:
+        """Draw it as a camera sees it that has moved by `camera`."""
+        swing, shapes = np.sin(self._rate * time + self._phase), self._shapes.copy()
+        places = self._places + self._sway * swing - camera
+        shapes[:, :2] += places
+        shapes[:, 3:5] += places
+        if self._speckle:
+            shapes[:, 7:8] = np.maximum(swing, 0) ** 2
+        brushes.capsules(image, shapes, textures(), self._paints)
+
+
+class Projectile:
+    """A thrown thing that is no ball: a shuttlecock, a dart, or a stick that tumbles.
+
+    `radius` is half its length.
+    """
+
+    # Each part: where its two ends lie along the axis, and their widths, in units of the radius.
+    _KINDS = (
+        [(0.6, 0.4, -0.35, 0.7)],
+        [(1, 0.05, -0.6, 0.13), (-0.45, 0.14, -0.8, 0.3)],
+        [(0.85, 0.16, -0.85, 0.16)],
+    )
+
+    def __init__(self, rng: np.random.Generator, base: np.ndarray, course: np.ndarray) -> None:
+        kind = rng.integers(len(self._KINDS))
+        self._parts = np.array(self._KINDS[kind])
+        self._parts[:, 1::2] *= rng.uniform(0.7, 1.3)
+        tumbles = kind == 2 or rng.random() < 0.2
+        self._angle = np.arctan2(*course[::-1]) + rng.normal(0, 2 if tumbles else 0.15)
+        self._turn = rng.normal(0, 0.02) * np.hypot(*course) * tumbles
+        self._paints = np.array([paint(rng, base + rng.normal(0, 0.08), 0.2) for _ in self._parts])
+
+    def draw_shadow(self, image: np.ndarray, place: np.ndarray, radius: float) -> None:
+        """It casts none."""
+
+    def draw(
+        self, image: np.ndarray, time: float, place: np.ndarray, radius: float, blur: np.ndarray
+    ) -> None:
+        """Draw it at `place`, smeared over the vector `blur`."""
+        angle, count = self._angle + self._turn * time, min(int(np.hypot(*blur)) + 1, 24)
+        axis, shapes = radius * np.array([np.cos(angle), np.sin(angle)]), []
+        for share in (np.arange(count) + 0.5) / count - 0.5:
+            for front, front_width, back, back_width in self._parts:
+                ends = [place + share * blur + along * axis for along in (front, back)]
+                opacity = min(1.3 / count, 1)
+                shapes.append(
+                    [*ends[0], radius * front_width, *ends[1], radius * back_width, 1, opacity, 0]
+                )
+        brushes.capsules(image, np.array(shapes), textures(), np.tile(self._paints, (count, 1)))
 
 
 class Ball:
@@ -111,7 +205,7 @@ class Ball:
         self._shadow = np.array([*(away - reach), size, *(away + reach), size])
         self._shadow_look = 1.5 + radius * rng.uniform(0.1, 1.5), rng.uniform(0.06, 0.45), 0
         self.has_shadow = rng.random() < 0.45
-        self._exposures = 2 if rng.random() < 0.06 else 32  # interlaced video shows it twice
+        self._exposures = 2 if rng.random() < 0.06 else 48  # interlaced video shows it twice
 
     def draw_shadow(self, image: np.ndarray, place: np.ndarray, radius: float) -> None:
         """Darken the wall beside the ball."""

@@ -9,7 +9,6 @@ from scipy.ndimage import gaussian_filter
 
 from lava_motion.datasets.ball import brushes
 from lava_motion.datasets.ball.materials import spread
-from lava_motion.networks.ball.integrator import as_picture
 
 
 @functools.cache
@@ -56,45 +55,56 @@ class VideoCamera:
 
 
 class EventCamera:
-    """An event camera whose events are summed into pictures, as `integrator` does it.
+    """An event camera, whose random settings give few events or many.
 
-    It is a sensor of log brightness, with uneven thresholds, lost events and noise; or one that
-    gives an event where a frame's difference of Gaussians has changed, as `convert` does.
+    It is a sensor of log brightness, with uneven thresholds, slow pixels, lost events and noise; or
+    one that gives an event where a frame's difference of Gaussians has changed, as `convert` does.
+
+    Args:
+        rng: the source of its settings and its noise.
+        shape: (height, width).
+        pooled: how many of a finer sensor's pixels each of its pixels stands for.
+        plain: a sensor of log brightness with a usual threshold, and up to 1 stray event a second
+            in a pixel.
     """
 
-    def __init__(self, rng: np.random.Generator, shape: tuple[int, int]) -> None:
-        self._rng, self._by_edges = rng, rng.random() < 0.3
-        self._pooled = 1.0 if rng.random() < 0.5 else rng.uniform(1, 3.5)
-        uneven = 1 + rng.uniform(0, 0.15) * rng.standard_normal(shape, np.float32)
-        self._threshold = spread(rng, 0.1, 0.45) * np.clip(uneven, 0.5, 2)
-        self._most, self._on = rng.choice([1, 2, 4, 99, 99, 99]), np.exp(rng.normal(0, 0.15))
-        self._noise, self._width = spread(rng, 0.0003, 0.08), 0.8 / self._pooled
-        self._level: np.ndarray | None = None
-        self._trace, self._counts = np.zeros((2, *shape), np.float32)
-
-    def see(self, image: np.ndarray) -> None:
-        """Make the events of one moment."""
-        grey = np.maximum(image @ np.array([0.3, 0.59, 0.11], np.float32), 0)
-        if self._by_edges:
-            now = gaussian_filter(grey, self._width) - gaussian_filter(grey, 2 * self._width + 0.3)
-            change = now - (now if self._level is None else self._level)
-            counts, self._level = np.sign(change) * (np.abs(change) > self._threshold / 9), now
-        else:
-            now = np.log(grey + 0.06)
-            self._level = now if self._level is None else self._level
-            steps = np.trunc((now - self._level) / self._threshold)
-            self._level = self._level + steps * self._threshold
-            counts = np.clip(steps, -self._most, self._most)
-            counts = np.where(counts > 0, counts * self._on, counts)
-            counts = np.round(counts) if self._pooled == 1 else counts
-        self._counts += counts * self._pooled
+    def __init__(
+        self, rng: np.random.Generator, shape: tuple[int, int], pooled: int = 1, plain: bool = False
+    ) -> None:
+        self._rng, self._pooled, self.by_edges = rng, pooled, rng.random() < 0.2 and not plain
+        uneven = 1 + rng.uniform(0, 0.2) * rng.standard_normal(shape, np.float32)
+        self._threshold = np.float32(spread(rng, 0.1, 0.25 if plain else 0.5) / pooled) * np.clip(
+            uneven, 0.5, 2
+        )
+        self._most = rng.choice([1, 1, 2, 4, 99]) * pooled
+        self._kept = np.minimum(np.exp(rng.normal(0, 0.4) * np.array([1, -1])), 1)
+        self._noise = spread(rng, 0.00002, 0.0005 if plain else 0.004) * pooled
+        self._response = np.float32(1 if rng.random() < 0.5 else rng.uniform(0.3, 1))
+        self._hot = rng.integers(2 * uneven.size, size=rng.poisson(1))
+        self._width, self._level = 0.8 / np.sqrt(pooled), np.empty(0)
 
     def take(self, image: np.ndarray) -> np.ndarray:
-        """The picture of the events so far, as RGB bytes."""
-        self.see(image)
-        count = self._rng.poisson(self._noise * self._counts.size)
-        stray = self._rng.integers(self._counts.size, size=count)
-        self._counts.flat[stray] += self._rng.choice([-1, 1], count) / self._pooled
-        picture = as_picture(self._trace, self._counts)
-        self._counts[...] = 0
-        return picture
+        """The numbers of OFF and ON events since the last image, (2, height, width)."""
+        grey = np.maximum(image @ np.array([0.3, 0.59, 0.11], np.float32), 0)
+        if self.by_edges:
+            now = gaussian_filter(grey, self._width) - gaussian_filter(grey, 2 * self._width + 0.3)
+            now *= 9
+        else:
+            now = np.log(grey + np.float32(0.06))
+        if not self._level.size:
+            slack = self._rng.uniform(-0.7, 0.7, now.shape).astype(np.float32)
+            self._signal, self._level = now, now + slack * self._threshold * (not self.by_edges)
+        self._signal = self._signal + self._response * (now - self._signal)
+        steps = np.trunc((self._signal - self._level) / self._threshold)
+        self._level = self._signal if self.by_edges else self._level + steps * self._threshold
+        counts = np.minimum([-steps, steps], self._pooled if self.by_edges else self._most)
+        counts = counts.clip(0, 255).astype(np.uint8)
+        where = np.nonzero(counts)
+        counts[where] = self._rng.binomial(counts[where], self._kept[where[0]])
+        return counts
+
+    def noise(self) -> np.ndarray:
+        """A millisecond's stray events and hot pixels, as indices into the flat counts."""
+        size = 2 * self._threshold.size
+        stray = self._rng.integers(size, size=self._rng.poisson(self._noise * size))
+        return np.r_[stray, self._hot[self._rng.random(len(self._hot)) < 0.5]]

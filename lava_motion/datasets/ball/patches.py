@@ -1,47 +1,50 @@
-"""Training examples: small clips of balls among things that are no balls, already encoded."""
+"""Training examples: small clips of thrown things among things that are not thrown."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from lava_motion.datasets.ball import brushes
-from lava_motion.datasets.ball.actors import Ball, Bar, Person
+from lava_motion.datasets.ball.actors import Ball, Bar, Crowd, Lines, Person, Projectile
 from lava_motion.datasets.ball.cameras import EventCamera, VideoCamera
 from lava_motion.datasets.ball.materials import colour, heading, paint, spread, textures
-from lava_motion.layers.colour_encoder.kernel import PLANES, encode_planes, opponent_planes
 
-SIDE = 72
+SIDE, EVENT_SIDE = 72, 52
 MOST_BALLS = 3
-_DIAMETERS = 2.6, 62.0
+EVENT_TICKS = 16
 
 
-class Patch(NamedTuple):
-    """The encoder's signed payloads for one frame, (2 · PLANES, SIDE, SIDE), and the truth.
+class Clip(NamedTuple):
+    """What a camera saw of a scene, and the truth.
 
-    `balls` has MOST_BALLS rows of x, y, radius and a mark: 1 for a ball to find, 0 for one too
-    faint or too far outside to ask for, -1 for an empty row.
+    Attributes:
+        inputs: RGB frames (frames, side, side, 3), or counts of events (ticks, 2, side, side).
+        balls: for each of them MOST_BALLS rows of x, y, radius and a mark: 1 for a thing to find,
+            0 for one that is hidden or outside, -1 for an empty row.
     """
 
-    payloads: np.ndarray
+    inputs: np.ndarray
     balls: np.ndarray
 
 
 class _Throw:
-    """A ball on a gently curved path, inside the patch at about time 0."""
+    """A thing on a gently curved path, inside the picture at about time 0."""
 
-    def __init__(self, rng: np.random.Generator, wall: np.ndarray, pace: float) -> None:
-        usual = rng.random() < 0.5
-        self.radius = float(spread(rng, *((4, 20) if usual else _DIAMETERS))) / 2
-        faint = rng.random() < 0.2
-        base = np.clip(wall + rng.normal(0, 0.1) + rng.normal(0, 0.05, 3), 0, 1)
-        self.ball = Ball(rng, self.radius, base if faint else colour(rng, 0.9))
-        speed = min(pace * spread(rng, 1.5, 20) * (self.radius / 5) ** 0.3, 45)
-        speed = rng.uniform(20, 65) if pace > 1 and rng.random() < 0.12 else speed
-        self._velocity = heading(rng) * speed
-        self._pull = heading(rng) * speed * rng.uniform(0, 0.2) * min(pace, 1)
-        margin = min(2 + self.radius / 2, 16)
-        self._place = rng.uniform(margin, SIDE - 1 - margin, 2)
-        self.real = rng.random() < 0.88  # or else only its shadow is in view
+    def __init__(
+        self, rng: np.random.Generator, side: int, wall: np.ndarray, radius: float, speed: float
+    ) -> None:
+        self.radius, self._velocity = radius, heading(rng) * speed
+        self._pull = heading(rng) * speed * rng.uniform(0, 0.2 if side == SIDE else 0.01)
+        base = colour(rng, 0.9)
+        if rng.random() < 0.15:  # faint
+            base = np.clip(wall + rng.normal(0, 0.1) + rng.normal(0, 0.05, 3), 0, 1)
+        elif radius < 3 and rng.random() < 0.6:  # small balls are made white or yellow, to be seen
+            base = rng.uniform(0.7, 1) * np.array([1, 1, rng.choice([1, 1, 0.4])])
+        is_round = not 1.5 < radius < 12 or rng.random() < (0.85 if side == SIDE else 0.6)
+        self.look = Ball(rng, radius, base) if is_round else Projectile(rng, base, self._velocity)
+        margin = min(2 + radius / 2, 16)
+        self._place = rng.uniform(margin, side - 1 - margin, 2)
+        self.real = rng.random() < 0.9  # or else only its shadow is in view
 
     def place(self, time: float) -> np.ndarray:
         return self._place + (self._velocity + self._pull * time / 2) * time
@@ -50,102 +53,132 @@ class _Throw:
         return self._velocity + self._pull * time
 
 
-class _Clip:
-    """A random scene, which can be drawn at any time up to 0."""
+class _Scene:
+    """A random scene, which can be drawn at any time. At a `pace` of 1, time is in 1/30 s."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.pace = float(spread(rng, 0.12, 0.6) if rng.random() < 0.3 else rng.uniform(0.6, 1.6))
+    def __init__(
+        self, rng: np.random.Generator, side: int, pace: float, things: list[tuple[float, float]]
+    ) -> None:
+        """`things` has the radius and the speed of each thrown thing."""
         wall = colour(rng, 0.35)
-        self._wall = paint(rng, wall, rng.uniform(0, 1.3) * rng.choice([0.1, 1, 1]))
-        # What steadying leaves of the camera's motion: shift, zoom, turn; and leaves in the wind.
-        unsteady = rng.random() < 0.3
-        self._drift = rng.normal(0, [0.2, 0.2, 0.002, 0.002]) * rng.exponential(0.7) * unsteady
+        self._wall = paint(rng, wall, rng.uniform(0, 1.3) * rng.choice([0.1, 0.4, 1, 1]))
+        # What stabilisation leaves of the camera's motion: shift, zoom, roll; and leaves in wind.
+        unsteady = rng.random() < 0.25
+        self._drift = rng.normal(0, [0.25, 0.25, 0.002, 0.004]) * rng.exponential(0.8) * unsteady
         self._shake = np.array([1, 1, 0.005, 0.005]) * rng.exponential(0.12) * unsteady
+        self._shake *= side == SIDE
         self._ripple = rng.exponential(0.3) * (rng.random() < 0.08)
-        self._shutter = rng.uniform(0, 1) ** 1.4
-        self._rng, self._image = rng, np.empty((SIDE, SIDE, 3), np.float32)
+        self._rng, self._image = rng, np.empty((side, side, 3), np.float32)
         self._still: np.ndarray | None = None
-        self._is_still = not unsteady and not self._ripple
+        self._is_still, self._pace = not unsteady and not self._ripple, min(pace, 1)
 
         def somewhere() -> np.ndarray:
-            return rng.uniform(0, SIDE, 2)
+            return rng.uniform(0, side, 2)
 
-        self._behind: list[Person | Bar] = [
-            Person(rng, somewhere(), float(spread(rng, 25, 420)), self.pace)
-            for _ in range(rng.choice([0, 0, 0, 0, 1, 1, 1, 2]))
+        self._markings = [
+            Lines(rng, side, mesh)
+            for mesh in (False, True)
+            if rng.random() < (0.07 if mesh else 0.2)
         ]
-        self._behind += [Bar(rng, somewhere(), self.pace) for _ in range(rng.poisson(0.2))]
-        self._front = [Bar(rng, somewhere(), 0) for _ in range(rng.poisson(0.15))]
-        count = rng.choice([0, 1, 1, 1, 2, 2, MOST_BALLS])
-        self.throws = [_Throw(rng, wall, self.pace) for _ in range(count)]
-        self.camera = np.zeros(2)
+        self._behind: list[Person | Bar | Crowd] = [
+            Crowd(rng, side, pace, speckle) for speckle in (False, True) if rng.random() < 0.06
+        ]
+        self._behind += [
+            Person(rng, somewhere(), float(spread(rng, 22, 380)), pace)
+            for _ in range(rng.choice([0, 0, 0, 1, 1, 1, 1, 2]))
+        ]
+        self._behind += [Bar(rng, somewhere(), pace) for _ in range(rng.poisson(0.2))]
+        self._front: list[Bar | Lines] = [
+            Bar(rng, somewhere(), 0) for _ in range(rng.poisson(0.15))
+        ]
+        self._front += [Lines(rng, side, True)] if rng.random() < 0.03 else []
+        self.throws = [_Throw(rng, side, wall, *thing) for thing in things]
+        self._camera = np.zeros(2)
 
-    def draw(self, time: float, shutter: bool, empty: bool = False) -> np.ndarray:
-        view = self._drift * time + self._shake * self._rng.standard_normal(4)
-        image, self.camera = self._image, view[:2]
+    def draw(self, time: float, shutter: float = 0, empty: bool = False) -> np.ndarray:
+        view = self._drift * time * self._pace + self._shake * self._rng.standard_normal(4)
+        image, camera = self._image, view[:2]
         if self._still is None:
-            texture = textures()[int(self._wall[7])]
-            brushes.backdrop(image, texture, self._wall, np.r_[view, self._ripple, 0.7 * time])
+            texture, ripple = (
+                textures()[int(self._wall[7])],
+                (self._ripple, 0.7 * time * self._pace),
+            )
+            brushes.backdrop(image, texture, self._wall, np.r_[view, ripple])
+            for lines in self._markings:
+                lines.draw(image, time, camera)
             self._still = image.copy() if self._is_still else None
         else:
             image[...] = self._still
-        throws = [] if empty else self.throws
+        throws, self._camera = [] if empty else self.throws, camera
         for throw in throws:
-            throw.ball.draw_shadow(image, throw.place(time) - self.camera, throw.radius)
+            throw.look.draw_shadow(image, throw.place(time) - camera, throw.radius)
         for actor in self._behind:
-            actor.draw(image, time, self.camera)
+            actor.draw(image, time, camera)
         for throw in throws:
             if throw.real:
-                blur = throw.motion(time) * self._shutter * shutter
-                throw.ball.draw(image, time, throw.place(time) - self.camera, throw.radius, blur)
-        for post in self._front:
-            post.draw(image, time, self.camera)
+                blur = throw.motion(time) * shutter
+                throw.look.draw(image, time, throw.place(time) - camera, throw.radius, blur)
+        for obstacle in self._front:
+            obstacle.draw(image, time, camera)
         return image
 
-    def truth(self, time: float, payloads: np.ndarray) -> np.ndarray:
+    def truth(self, time: float) -> np.ndarray:
+        """The rows of `Clip.balls` for the image that was drawn last."""
         balls = np.full((MOST_BALLS, 4), -1, np.float32)
         for row, throw in zip(balls, self.throws, strict=False):
-            (x, y), radius = throw.place(time) - self.camera, throw.radius
+            (x, y), radius = throw.place(time) - self._camera, throw.radius
             if throw.real:
-                inside = 0 <= x <= SIDE - 1 and 0 <= y <= SIDE - 1
                 behind = np.hypot(balls[:, 0] - x, balls[:, 1] - y) < radius
                 balls[behind & (balls[:, 3] > 0), 3] = 0
-                row[:] = x, y, radius, inside and is_visible(payloads, x, y, radius)
+                row[:] = x, y, radius, min(x, y) >= 0 and max(x, y) <= len(self._image) - 1
         return balls
 
 
-def is_visible(payloads: np.ndarray, x: float, y: float, radius: float) -> bool:
-    """Whether a ball has spikes of its own, transient ones among them, and stands out from what
-    lies around it."""
-
-    def square(reach: float) -> np.ndarray:
-        rows, columns = (slice(max(round(c - reach), 0), round(c + reach) + 1) for c in (y, x))
-        return np.abs(payloads[:, rows, columns])
-
-    near, far = square(radius), square(1.5 * radius + 5)
-    inside = near.sum() / near[0].size
-    around = (far.sum() - near.sum()) / max(far[0].size - near[0].size, 1)
-    moves = near[:PLANES].sum() >= 2 + radius
-    return bool(moves and inside >= 0.6 + 1.5 / radius + 1.25 * around)
-
-
-def simulate_patches(rng: np.random.Generator) -> list[Patch]:
-    """The last frames of one random clip."""
-    clip = _Clip(rng)
-    by_events = rng.random() < 0.2
-    camera = EventCamera(rng, (SIDE, SIDE)) if by_events else VideoCamera(rng)
-    count = int(rng.integers(3, 9) if clip.pace > 0.6 else rng.integers(5, 22))
+def simulate_video_clip(rng: np.random.Generator) -> Clip:
+    """A few frames of balls that are 1 to 62 pixels across, some of them mere streaks."""
+    pace = float(spread(rng, 0.12, 0.6) if rng.random() < 0.3 else rng.uniform(0.6, 1.6))
+    things = []
+    for _ in range(rng.choice([0, 1, 1, 1, 2, 2, MOST_BALLS])):
+        radius = (
+            float(spread(rng, *rng.choice([(1.2, 5), (2.5, 7), (4, 20), (4, 20), (8, 62)]))) / 2
+        )
+        speed = min(pace * spread(rng, 1.5, 22) * (max(radius, 3) / 5) ** 0.3, 45)
+        things.append((radius, rng.uniform(20, 65) if pace > 1 and rng.random() < 0.15 else speed))
+    scene, camera = _Scene(rng, SIDE, pace, things), VideoCamera(rng)
+    count = int(rng.integers(3, 9) if pace > 0.6 else rng.integers(5, 18))
     # A ball that is in the first frame leaves a ghost in the encoder's background.
-    clean_start = rng.random() < 0.6 and not by_events
-    moments = rng.choice([1, 1, 3]) if by_events and clip.pace > 0.6 else 1
-    state, patches = np.zeros((4, PLANES, SIDE * SIDE), np.int16), []
-    for age, time in enumerate(range(2 - count, 2)):
-        if isinstance(camera, EventCamera):
-            for moment in range(1, moments if age else 0):
-                camera.see(clip.draw(time - 1 + moment / moments, False))
-        frame = camera.take(clip.draw(time, moments == 1, clean_start and not age))
-        planes = opponent_planes(frame.reshape(-1, 3))
-        payloads = encode_planes(planes, state, age).reshape(-1, SIDE, SIDE)
-        if time in (-1, 0, 1) and age:
-            patches.append(Patch(payloads, clip.truth(time, payloads)))
-    return patches
+    clean_start, shutter = rng.random() < 0.7, rng.uniform(0, 1) ** 1.2
+    frames, balls = [], []
+    for time in range(2 - count, 2):
+        frames.append(camera.take(scene.draw(time, shutter, clean_start and not frames)))
+        balls.append(scene.truth(time))
+    return Clip(np.array(frames), np.array(balls))
+
+
+def simulate_event_clip(rng: np.random.Generator, ticks: int = EVENT_TICKS) -> Clip:
+    """Events of things that are 2 to 24 pixels across, and move 0.05 to 6 pixels in a tick.
+
+    One clip in five was converted from video, so that its events come in bursts.
+    """
+    things = []
+    for _ in range(rng.choice([0, 1, 1, 1, 1, 2])):
+        radius = float(spread(rng, *rng.choice([(2, 8), (3, 12), (6, 24)]))) / 2
+        things.append((radius, float(spread(rng, *rng.choice([(0.05, 0.5), (0.2, 6)])))))
+    scene = _Scene(rng, EVENT_SIDE, float(spread(rng, 0.02, 0.25)), things)
+    camera = EventCamera(rng, (EVENT_SIDE, EVENT_SIDE), rng.choice([1, 1, 1, 4, 4, 9, 16, 16]))
+    period = 1
+    if camera.by_edges or rng.random() < 0.1:
+        fastest = max((speed for _, speed in things), default=0.1)
+        period = max(min(rng.choice([4, 4, 8, 17, 33]), int(10 / fastest)), 1)
+    shown = rng.integers(ticks // 2, ticks)  # a tick that has a burst
+    counts, balls = np.zeros((ticks, 2, EVENT_SIDE, EVENT_SIDE), np.uint8), []
+    for tick in range(shown % period - period, ticks):
+        time = tick - 0.7 * ticks
+        if (tick - shown) % period == 0:
+            # The blur stands for the motion within a tick, and for a video's shutter.
+            found = camera.take(scene.draw(time, 0.5))
+            counts[max(tick, 0)] = found
+        if tick >= 0:
+            np.add.at(counts[tick].reshape(-1), camera.noise(), 1)
+            balls.append(scene.truth(time - period / 2))
+    return Clip(counts, np.array(balls))

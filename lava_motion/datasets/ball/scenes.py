@@ -1,4 +1,4 @@
-"""Colour films of a ball thrown through a room, with drag, perspective, people and shake."""
+"""Films or events of a ball thrown through a room, with drag, perspective, people and shake."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,17 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from lava_motion.core.events import Recording, colour_frame_dtype
+from lava_motion.core.events import Recording, colour_frame_dtype, join, make_events
 from lava_motion.core.params import Params
 from lava_motion.datasets.ball import brushes
 from lava_motion.datasets.ball.actors import Ball, Person
-from lava_motion.datasets.ball.cameras import VideoCamera
+from lava_motion.datasets.ball.cameras import EventCamera, VideoCamera
 from lava_motion.datasets.ball.materials import colour, paint, textures
 
-__all__ = ["BallScene", "BallThrow", "simulate_ball_throws"]
-
 _STEP_S, _LONGEST_S = 0.002, 4.0
-_BEFORE_S, _AFTER_S = 0.2, 0.1
+_MARGINS_S = 0.2, 0.1  # filmed before the release, and after the arrival
 _DISTANCE_M, _FLOOR_M = 7.0, 1.6  # from the camera to the middle of the throw, and down
 _ROOMS = slice(24, None)  # the textures that are heaps of boxes
 
@@ -27,6 +25,8 @@ class BallScene(Params):
 
     Attributes:
         size, fps: the film's (width, height) and frames a second.
+        events: film with an event camera, which is simulated from frames at `fps`.
+        launch_m_per_s: the speed of a flat shot. None is a lob of about 7 m/s.
         diameter_m: the ball's size.
         drag_per_m: air slows the ball by this times its speed squared. A basketball has 0.02, a
             table-tennis ball 0.12.
@@ -40,6 +40,8 @@ class BallScene(Params):
 
     size: tuple[int, int] = (640, 360)
     fps: float = 30.0
+    events: bool = False
+    launch_m_per_s: float | None = None
     diameter_m: float = 0.2
     drag_per_m: float = 0.02
     oblique_deg: float = 10.0
@@ -55,7 +57,11 @@ class BallScene(Params):
             64 <= width <= 1920 and width / 2 <= height <= 1080,
             "64 to 1920 wide, and from half that to 1080 high",
         )
-        self._within(5, 240, "fps")
+        self._within(5, 2000 if self.events else 240, "fps")
+        flat = self.launch_m_per_s is None or (
+            10 <= self.launch_m_per_s <= 200 and not self.restitution
+        )
+        self._require("launch_m_per_s", flat, "from 10 to 200, without a bounce")
         self._within(0.02, 0.6, "diameter_m")
         self._within(0, 0.2, "drag_per_m")
         self._within(0, 45, "oblique_deg")
@@ -73,7 +79,8 @@ class BallThrow:
     """One simulated colour video of a throw and its ground truth, in its own pixels and seconds.
 
     Attributes:
-        video: a Recording of frames. `video.events["image"]` is (frames, height, width, 3).
+        video: a Recording of frames, whose `events["image"]` is (frames, height, width, 3), or of
+            events.
         direction: which way the ball flies.
         arrival_x, arrival_y: where it arrives.
         start_s, duration_s: the release, and the time from then until the ball crosses `arrival_x`.
@@ -117,6 +124,9 @@ def _flown(rng: np.random.Generator, scene: BallScene) -> tuple[np.ndarray, list
     if scene.restitution:
         place = complex(-2.9, rng.uniform(-1.2, -0.6))
         velocity = complex(rng.uniform(2.8, 3.4) / scene.bounces**0.6, -rng.uniform(0, 2))
+    elif scene.launch_m_per_s:
+        place = complex(-2.6, rng.uniform(-0.8, 0.8))
+        velocity = scene.launch_m_per_s * np.exp(1j * rng.uniform(-0.2, 0.1))
     else:
         place = complex(-2.6, rng.uniform(0.3, 1.0))
         velocity = complex(rng.uniform(4, 6), -rng.uniform(4.2, 6)) * (1 + 2 * scene.drag_per_m)
@@ -161,12 +171,15 @@ def _course(rng: np.random.Generator, scene: BallScene) -> tuple[np.ndarray, lis
 
 def _film(rng: np.random.Generator, scene: BallScene) -> BallThrow:
     (width, height), (course, bounces_s, arrival_s) = scene.size, _course(rng, scene)
+    before_s, after_s = (
+        min(one, arrival_s / 4) if scene.launch_m_per_s else one for one in _MARGINS_S
+    )
 
     def at(time_s: float) -> np.ndarray:
         """Before the release, an unseen hand speeds the ball up."""
         if time_s < 0:
-            held_s = max(time_s, -_BEFORE_S / 2)
-            return course[0] + (course[1] - course[0]) / _STEP_S * held_s * (1 + held_s / _BEFORE_S)
+            held_s = max(time_s, -before_s / 2)
+            return course[0] + (course[1] - course[0]) / _STEP_S * held_s * (1 + held_s / before_s)
         step, share = divmod(time_s / _STEP_S, 1)
         return course[int(step)] + share * (course[int(step) + 1] - course[int(step)])
 
@@ -186,32 +199,51 @@ def _film(rng: np.random.Generator, scene: BallScene) -> BallThrow:
         )
         for _ in range(scene.people)
     ]
-    frames = np.zeros(
-        int((_BEFORE_S + arrival_s + _AFTER_S) * scene.fps) + 1, colour_frame_dtype(width, height)
-    )
-    edges_us = np.round(np.arange(len(frames) + 1) * 1e6 / scene.fps)
-    frames["t"], frames["end"] = edges_us[:-1], edges_us[1:]
-    image, track = np.empty((height, width, 3), np.float32), []
-    for number, time_s in enumerate(frames["t"] / 1e6 - _BEFORE_S):
+    count = int((before_s + arrival_s + after_s) * scene.fps) + 1
+    edges_us = np.round(np.arange(count + 1) * 1e6 / scene.fps).astype(int)
+    frames = np.zeros(0 if scene.events else count, colour_frame_dtype(width, height))
+    sensor = EventCamera(rng, (height, width), plain=True) if scene.events else None
+    image, still, track, events = np.empty((height, width, 3), np.float32), None, [], []
+    for number, time_s in enumerate(edges_us[:-1] / 1e6 - before_s):
         view, (*place, radius) = rng.normal(0, scene.shake_px, 2), at(time_s)
         blur = (at(time_s + shutter / scene.fps / 2) - at(time_s - shutter / scene.fps / 2))[:2]
-        brushes.backdrop(image, texture, room, np.r_[view, 0, 0, 0, 0])
+        if still is None or scene.shake_px:
+            brushes.backdrop(still := np.empty_like(image), texture, room, np.r_[view, 0, 0, 0, 0])
+        image[...] = still
         ball.draw_shadow(image, place - view, radius)
         for person in people:
             person.draw(image, number, view)
-        ball.draw(image, number, place - view, radius, blur)
-        frames["image"][number] = camera.take(image)
-        track.append([time_s + _BEFORE_S, *place, radius])
+        ball.draw(image, number if sensor is None else 30 * time_s, place - view, radius, blur)
+        if sensor is None:
+            frames[number] = *edges_us[number : number + 2], (0, 0), camera.take(image)
+        elif number:
+            events.append(_timed(rng, sensor, image, *edges_us[number - 1 : number + 1]))
+        track.append([time_s + before_s, *place, radius])
+    video = Recording(frames, (width, height, 3))
+    if sensor:
+        video = Recording(join(events), scene.size, 0, int(edges_us[-2]))
     x, y, radius = at(arrival_s).tolist()
     return BallThrow(
-        video=Recording(frames, (width, height, 3)),
+        video=video,
         direction="right" if x > course[0, 0] else "left",
         arrival_x=x,
         arrival_y=y,
-        start_s=_BEFORE_S,
+        start_s=before_s,
         duration_s=float(arrival_s),
         diameter_px=float(course[0, 2] + radius),
         track=np.array(track),
-        bounces_s=tuple(_BEFORE_S + time_s for time_s in bounces_s),
+        bounces_s=tuple(before_s + time_s for time_s in bounces_s),
         floor_y=float(at(bounces_s[-1])[1:].sum()) if bounces_s else None,
     )
+
+
+def _timed(
+    rng: np.random.Generator, sensor: EventCamera, image: np.ndarray, first_us: int, last_us: int
+) -> np.ndarray:
+    """The events since the last image, and the noise, at random times between the two."""
+    counts = sensor.take(image)
+    fired = np.flatnonzero(counts)
+    noise = [sensor.noise() for _ in range(max(round((last_us - first_us) / 1000), 1))]
+    fired = rng.permutation(np.concatenate([fired.repeat(counts.flat[fired]), *noise]))
+    p, y, x = np.unravel_index(fired, counts.shape)
+    return make_events(np.sort(rng.integers(first_us, last_us, len(fired))), x, y, p)

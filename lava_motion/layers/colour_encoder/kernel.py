@@ -19,6 +19,7 @@ PLANES = 3
 CHANNELS = 4 * PLANES
 """(transient, sustained) × (brightness, red-green, blue-yellow) × (OFF, ON)."""
 PAYLOADS = 15
+TILE_PX = 12
 PREVIOUS, BACKGROUND, NOISE, CALM = range(4)
 """The rows of the state. CALM counts the frames since a pixel last changed."""
 
@@ -28,7 +29,6 @@ _CALM_FRAMES = 10
 _UNIT = 1024  # of gains
 _SAMPLE = 13  # every so-manyth pixel enters the picture's statistics
 _RECIPROCALS = (2**22 // (np.arange(766) + 128)).astype(np.int32)
-_ROOTS = np.minimum(np.ceil(np.sqrt(np.arange(256))), PAYLOADS).astype(np.int8)
 
 
 # Arrays are made and filled outside the kernels, where that costs no compilation.
@@ -125,10 +125,10 @@ def _adapt(
 
 @unlocked
 def _to_payloads(excess: np.ndarray, gain: int, out: np.ndarray) -> None:
-    for i in range(len(excess)):
-        if excess[i]:
-            size = _ROOTS[min(abs(excess[i]) * gain >> 8, 255)]
-            out[i] = size if excess[i] > 0 else -size
+    for i in range(len(excess)):  # without a branch or a table, for vector instructions
+        scaled = min(np.int32(abs(np.int32(excess[i])) * np.int32(gain)) >> 8, PAYLOADS**2)
+        size = np.int8(np.ceil(np.sqrt(np.float32(np.int32(scaled)))))
+        out[i] = size if excess[i] > 0 else -size
 
 
 def encode_planes(now: np.ndarray, state: np.ndarray, age: int) -> np.ndarray:
@@ -152,21 +152,36 @@ def encode_planes(now: np.ndarray, state: np.ndarray, age: int) -> np.ndarray:
     return payloads
 
 
-def as_spikes(payloads: np.ndarray, width: int, time_us: int) -> np.ndarray:
-    """Signed payloads as events, whose `p` is channel + CHANNELS · (payload - 1)."""
-    return _to_spikes(payloads, width, time_us, np.empty(np.count_nonzero(payloads), EVENT_DTYPE))
+def as_spikes(
+    payloads: np.ndarray, width: int, time_us: int, tiles: np.ndarray | None = None
+) -> np.ndarray:
+    """Signed payloads as events, whose `p` is channel + CHANNELS · (payload - 1).
+
+    `tiles` says for each square of TILE_PX whether its spikes are wanted. The default is all.
+    """
+    planes = payloads.reshape(len(payloads), -1, width)
+    if tiles is None:
+        tiles = np.ones([-(-side // TILE_PX) for side in planes.shape[1:]], bool)
+    most = min(np.count_nonzero(tiles) * len(planes) * TILE_PX**2, np.count_nonzero(payloads))
+    return _to_spikes(planes, tiles, time_us, np.empty(most, EVENT_DTYPE))
 
 
 @unlocked
-def _to_spikes(payloads: np.ndarray, width: int, time_us: int, spikes: np.ndarray) -> np.ndarray:
+def _to_spikes(
+    planes: np.ndarray, tiles: np.ndarray, time_us: int, spikes: np.ndarray
+) -> np.ndarray:
     count = 0
-    for y in range(payloads.shape[1] // width):
-        for row in range(len(payloads)):
-            line = payloads[row, y * width : (y + 1) * width]
-            for x in range(width):
-                if line[x]:
-                    spike = spikes[count]
-                    spike["t"], spike["x"], spike["y"] = time_us, x, y
-                    spike["p"] = 2 * row + (line[x] > 0) + CHANNELS * (abs(line[x]) - 1)
-                    count += 1
-    return spikes
+    for y in range(planes.shape[1]):
+        for row in range(len(planes)):
+            line, wanted = planes[row, y], tiles[y // TILE_PX]
+            for tile in range(len(wanted)):
+                if not wanted[tile]:
+                    continue
+                for x in range(tile * TILE_PX, min((tile + 1) * TILE_PX, len(line))):
+                    payload = line[np.uint32(x)]
+                    if payload:
+                        spike = spikes[np.uint32(count)]
+                        spike["t"], spike["x"], spike["y"] = time_us, x, y
+                        spike["p"] = 2 * row + (payload > 0) + CHANNELS * (abs(payload) - 1)
+                        count += 1
+    return spikes[:count]

@@ -1,15 +1,98 @@
 """What the last layer's spikes mean. Training and the read-out both go by this.
 
-Each cell has a neuron for the belief that a ball's centre is near, and a pair (positive,
+Each cell has a neuron for the confidence that a ball's centre is near, and a pair (positive,
 negative) for each of four values: the centre's offset from the cell in x and y, the logarithm of
-the radius, and that of the centre's expected error.
+the radius, and that of the centre's expected error. A cell that is confident casts a vote, and
+votes that name the same place make a detection. Both are rows of a table of points.
 """
 
+import math
+
+import numpy as np
+
+from lava_motion.core.events import make_events
+from lava_motion.core.numerics.compiling import unlocked
+from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY
+
+CELL_PX = 8
 PAYLOADS = 255
 FILTERS = 9
 STEPS = 16.0, 24.0, 24.0, 40.0, 16.0
-"""The payload for one unit of belief (in log odds) and of each value."""
-BELIEF_AT_REST = -3.0
+"""The payload for one unit of confidence (in log odds) and of each value."""
+ODDS_AT_REST = -3.0
 """The log odds below which the first neuron is silent."""
 RADIUS_PX, ERROR_PX = 5.0, 0.5
 """What a logarithm of 0 stands for."""
+LEAST_CONFIDENCE = 0.15
+_LARGEST_LOG = 3.0
+_SAME_PX, _SAME_RADII = 2.5, 0.7  # votes that are closer than the sum name the same ball
+_MOST_DETECTIONS = 8
+
+
+@unlocked
+def votes_of(spikes: np.ndarray, start_us: int) -> np.ndarray:
+    """A vote for each spike of a confidence neuron, with its time in µs after `start_us`."""
+    votes, count = np.zeros((len(spikes), CONFIDENCE + 1)), 0
+    for index in range(len(spikes)):
+        spike = spikes[index]
+        if spike["p"] % FILTERS:
+            continue
+        vote, count = votes[count], count + 1
+        # A cell's spikes come together, in the order of its neurons.
+        for other in spikes[index + 1 : index + FILTERS]:
+            if other["x"] == spike["x"] and other["y"] == spike["y"] and other["t"] == spike["t"]:
+                payload, neuron = other["p"] // FILTERS + 1, other["p"] % FILTERS
+                value = (neuron + 1) // 2
+                vote[value] += (payload if neuron % 2 else -payload) / STEPS[value]
+        vote[0] = spike["t"] - start_us
+        vote[1] += CELL_PX * spike["x"]
+        vote[2] += CELL_PX * spike["y"]
+        for column, unit in ((RADIUS, RADIUS_PX), (ERROR, ERROR_PX)):
+            vote[column] = unit * math.exp(min(max(vote[column], -_LARGEST_LOG), _LARGEST_LOG))
+        odds = (spike["p"] // FILTERS + 1) / STEPS[0] + ODDS_AT_REST
+        vote[CONFIDENCE] = 1 / (1 + math.exp(-odds))
+    return votes[:count]
+
+
+@unlocked
+def detections_of(votes: np.ndarray, least_confidence: float) -> np.ndarray:
+    """The balls that some votes name, surest first. Each is the weighted mean of its votes."""
+    found, used = np.zeros((_MOST_DETECTIONS, votes.shape[1])), np.zeros(len(votes), np.bool_)
+    for count in range(_MOST_DETECTIONS):
+        best, most = -1, least_confidence
+        for index in range(len(votes)):
+            if not used[index] and votes[index, CONFIDENCE] >= most:
+                best, most = index, votes[index, CONFIDENCE]
+        if best < 0:
+            return found[:count]
+        reach, total = _SAME_PX + _SAME_RADII * votes[best, RADIUS], 0.0
+        for index in range(len(votes)):
+            vote = votes[index]
+            apart = math.hypot(vote[1] - votes[best, 1], vote[2] - votes[best, 2])
+            if not used[index] and apart < reach and vote[CONFIDENCE] >= least_confidence:
+                weight = vote[CONFIDENCE] / vote[ERROR] ** 2
+                used[index], total = True, total + weight
+                for column in range(CONFIDENCE):
+                    found[count, column] += (vote[column] - found[count, column]) * weight / total
+        found[count, CONFIDENCE] = most
+    return found
+
+
+def spikes_of(detections: np.ndarray, time_us: int, cells: tuple[int, ...]) -> np.ndarray:
+    """Spikes that say the same as some detections, on a map of (width, height) cells."""
+    places = np.round(detections[:, XY] / CELL_PX).clip(0, np.subtract(cells[:2], 1))
+    confidence = detections[:, CONFIDENCE].clip(max=1 - 1e-6)
+    values = np.column_stack(
+        [
+            np.log(confidence / (1 - confidence)) - ODDS_AT_REST,
+            detections[:, XY] - CELL_PX * places,
+            np.log(detections[:, RADIUS:CONFIDENCE] / (RADIUS_PX, ERROR_PX)),
+        ]
+    )
+    # Of two in one cell, the first is kept.
+    _, kept = np.unique(places @ (1, cells[0]), return_index=True)
+    levels = np.round(values[kept] * STEPS).clip(-PAYLOADS, PAYLOADS).astype(int)
+    rows, value = np.nonzero(levels)
+    neurons = np.maximum(2 * value - (levels[rows, value] > 0), 0)
+    x, y = places[kept][rows].astype(int).T
+    return make_events(time_us, x, y, neurons + FILTERS * (np.abs(levels[rows, value]) - 1))

@@ -1,4 +1,4 @@
-"""Any recording as steadied colour frames on the network's grid."""
+"""Any recording or live source as the ball network takes it: stabilised frames, or events."""
 
 import dataclasses
 import os
@@ -8,33 +8,51 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Chunk, Shape, Stream, colour_frame_dtype
 from lava_motion.core.geometry import Placement
 from lava_motion.io import ReadOptions, open_recording
-from lava_motion.io._pacing import ahead
+from lava_motion.io._live import CameraMode, LiveVideo, Picture, open_live, scaled
+from lava_motion.io._pacing import Drops, ahead, paced
 from lava_motion.io._video import VideoStream, colour_frames
 from lava_motion.networks.ball.integrator import pictures_of
-from lava_motion.networks.ball.params import STUDY_SIZE, BallNetworkParams
-from lava_motion.networks.ball.steadying import Steadier
+from lava_motion.networks.ball.params import BallNetworkParams
+from lava_motion.networks.ball.stabilisation import Stabiliser
+from lava_motion.tracking.targets import STUDY_SIZE
 
-Picture = tuple[int, int, np.ndarray]
-"""When a frame starts and ends, and its RGB bytes."""
+_Through = Callable[[Iterator[Any]], Iterator[Any]]
+_PACED_US = 1000  # a recording of events is played in pieces of this length
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Footage(Stream):
-    """Frames for the colour encoder.
+    """The input of a ball network's `detector(size)`.
 
     Attributes:
-        placement: how the source's own pixels lie on the grid.
+        placement: how the source's own pixels lie on the network's first layer.
         source: the recording as it was opened.
     """
 
     placement: Placement
     source: Stream | None = None
+
+    @property
+    def size(self) -> tuple[int, ...]:
+        """The frames' (width, height), or an event camera's (width, height, 2)."""
+        return self.shape[:2] if self.holds_frames else self.shape
+
+    def between(self, from_s: float | None, until_s: float | None) -> "Footage":
+        """The part between two times, which count from its start."""
+        first_us = self.start_us + round((from_s or 0) * 1e6)
+        return dataclasses.replace(self, chunks=_from(self.cut(until_s), first_us).chunks)
+
+
+def pooling(size: tuple[int, ...], params: BallNetworkParams) -> Placement:
+    """How an event camera's pixels are pooled: in squares, so that all cells count alike."""
+    side = -(-max(size[:2]) // params.event_grid_px)
+    width, height = (max(length // side, 1) for length in size[:2])
+    return Placement((side * width, side * height), (width, height), (0, 0))
 
 
 def open_footage(
@@ -43,11 +61,12 @@ def open_footage(
     reading: ReadOptions | None = None,
     until_s: float | None = None,
     from_s: float | None = None,
-    through: Callable[[Iterator[Picture]], Iterator[Picture]] = ahead,
+    through: _Through = ahead,
 ) -> Footage:
     """Open what `open_recording` opens, and keep only the time from `from_s` to `until_s`.
 
-    The pictures pass `through` a function that decides when they are read.
+    The pieces, each a tuple that begins with its time, pass `through` a function that decides when
+    they are read.
     """
     if from_s is not None and not 0 <= from_s < (np.inf if until_s is None else until_s):
         raise InputError(f"the time to start at must be from 0 s to before the end, not {from_s}")
@@ -57,20 +76,21 @@ def open_footage(
     last_us = np.inf if until_s is None else opened.start_us + round(min(until_s, 1e12) * 1e6)
     pictures: Callable[[], Iterator[Picture]]
     if isinstance(source, str | os.PathLike) and isinstance(opened, VideoStream):
-        _, placement, pictures = colour_frames(
-            Path(source), reading or ReadOptions(), params.grid_px
-        )
+        side = params.frame_side(max(size))
+        _, placement, pictures = colour_frames(Path(source), reading or ReadOptions(), side)
     elif opened.holds_frames:
-        placement = fitted(size, params.grid_px)
+        placement = fitted(size, params.frame_side(max(size)))
 
         def pictures() -> Iterator[Picture]:
             for frames, _ in kept:
                 for frame in frames:
                     yield int(frame["t"]), int(frame["end"]), scaled(frame["image"], placement)
 
+    elif opened.shape.channels != 2:
+        raise InputError(f"a camera's events have 2 channels, not {opened.shape.channels}")
+    elif params.event_layers:
+        return _of_events(opened, _from(kept, first_us), params, through)
     else:
-        if opened.shape.channels != 2:
-            raise InputError(f"a camera's events have 2 channels, not {opened.shape.channels}")
         placement, last_us = fitted(size, min(params.grid_px, max(size))), np.inf
 
         def pictures() -> Iterator[Picture]:
@@ -84,42 +104,89 @@ def open_footage(
                 if picture[0] >= first_us:
                     yield picture
 
-    footage = as_footage(lambda: through(chosen()), placement, steady=opened.holds_frames)
+    footage = as_footage(chosen, placement, through, stabilise=opened.holds_frames)
     return dataclasses.replace(footage, start_us=opened.start_us, source=opened)
 
 
-def as_footage(
-    pictures: Callable[[], Iterable[Picture]], placement: Placement, *, steady: bool
+def live_footage(
+    source: Any,
+    params: BallNetworkParams,
+    reading: ReadOptions,
+    drops: Drops,
+    pace: bool,
+    mode: CameraMode | None = None,
 ) -> Footage:
-    """Pictures that are on the grid already, one to a chunk. `steady` follows the camera."""
+    """Any source of `watch`. With `pace`, a recording is played at its own."""
+    live = open_live(source, params.frame_side, drops, reading, mode)
+    if isinstance(live, LiveVideo):
+        return as_footage(lambda: live.pictures, live.placement, iter, stabilise=True)
+    if live is not None:
+        return open_footage(live, params, through=iter)
+    through: _Through = (lambda pieces: ahead(paced(pieces), drops)) if pace else ahead
+    return open_footage(source, params, reading, through=through)
+
+
+def as_footage(
+    pictures: Callable[[], Iterable[Picture]],
+    placement: Placement,
+    through: _Through,
+    *,
+    stabilise: bool,
+) -> Footage:
+    """Pictures that are on the grid already, one to a chunk. `stabilise` follows the camera."""
     dtype = colour_frame_dtype(*placement.scaled)
 
-    def chunks() -> Iterator[Chunk]:
-        steadier = Steadier()
+    def frames() -> Iterator[tuple[int, Chunk]]:
+        stabiliser = Stabiliser()
         for start_us, end_us, image in pictures():
             frame = np.empty(1, dtype)
-            frame["image"] = steadier.steady(image) if steady else image
-            frame["t"], frame["end"], frame["camera"] = start_us, end_us, steadier.camera
-            yield Chunk(frame, end_us)
+            if stabilise:
+                stabiliser.stabilise(image, frame["image"][0])
+            else:
+                frame["image"] = image
+            frame["t"], frame["end"], frame["camera"] = start_us, end_us, stabiliser.camera
+            yield start_us, Chunk(frame, end_us)
 
     shape = Shape(*placement.scaled, 3)
-    return Footage(chunks=chunks, shape=shape, dtype=dtype, placement=placement)
+    return Footage(chunks=_read(frames, through), shape=shape, dtype=dtype, placement=placement)
+
+
+def _of_events(
+    opened: Stream, kept: Stream, params: BallNetworkParams, through: _Through
+) -> Footage:
+    def pieces() -> Iterator[tuple[int, Chunk]]:
+        for events, until_us in kept:
+            # A paced piece is due when its last event has happened.
+            ticks = events["t"] // _PACED_US if through not in (ahead, iter) else events["t"][:0]
+            first = 0
+            for last in (np.flatnonzero(np.diff(ticks)) + 1).tolist():
+                end_us = (int(ticks[first]) + 1) * _PACED_US
+                yield end_us, Chunk(events[first:last], end_us)
+                first = last
+            yield int(events["t"][-1]) if len(events) else until_us, Chunk(events[first:], until_us)
+
+    return Footage(
+        chunks=_read(pieces, through),
+        shape=opened.shape,
+        start_us=opened.start_us,
+        placement=pooling(opened.shape, params),
+        source=opened,
+    )
+
+
+def _read(
+    pieces: Callable[[], Iterator[tuple[int, Chunk]]], through: _Through
+) -> Callable[[], Iterator[Chunk]]:
+    def chunks() -> Iterator[Chunk]:
+        with closing(through(pieces())) as timed:  # type: ignore[type-var]
+            yield from (chunk for _, chunk in timed)
+
+    return chunks
 
 
 def fitted(size: tuple[int, int], long_side: int) -> Placement:
     """A picture scaled to `long_side` pixels along its longer side, without bars."""
-    width, height = (max(round(side * long_side / max(size)), 1) for side in size)
-    return Placement(size, (width, height), (0, 0))
-
-
-def scaled(image: np.ndarray, placement: Placement) -> np.ndarray:
-    """A grey or RGB image, as bytes or as floats from 0 to 1, as RGB bytes on the grid."""
-    if image.dtype != np.uint8:
-        image = (np.clip(np.nan_to_num(image), 0, 1) * 255 + 0.5).astype(np.uint8)
-    shrinks = placement.scaled[0] < placement.size[0]
-    method = Image.Resampling.BILINEAR if shrinks else Image.Resampling.BICUBIC
-    picture = Image.fromarray(image).resize(placement.scaled, method, reducing_gap=1.5)
-    return np.asarray(picture.convert("RGB"))
+    return Placement.fit(size, (long_side, long_side))._replace(offset=(0, 0))
 
 
 def _from(stream: Stream, first_us: int) -> Stream:

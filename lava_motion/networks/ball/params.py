@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from lava_motion.core.params import Params
 from lava_motion.layers.graded_conv.layer import GradedConvParams
 from lava_motion.layers.integer import FixedPointParams
+from lava_motion.layers.spiking.params import SpikingConvParams
+from lava_motion.networks.ball import code
 
-__all__ = ["BallNetworkParams"]
-
-STUDY_SIZE = 128, 120
-STUDY_LINES = {"left": 22.0, "right": 106.0}
-"""The ball study's picture and its catch lines, which give the lines where a user names none."""
-
-_HIDDEN = tuple(
+_VIDEO_LAYERS = tuple(
     GradedConvParams(filters=filters, stride=stride, dilation=dilation, payloads=63)
     for filters, stride, dilation in [
         (16, 2, 1),
@@ -24,6 +20,14 @@ _HIDDEN = tuple(
         (64, 1, 2),
     ]
 )
+_EVENT_LAYERS = (
+    SpikingConvParams(filters=16, kernel_px=5, stride=2, max_delay=3, payloads=15),
+    SpikingConvParams(filters=32, stride=2, payloads=15),
+    SpikingConvParams(filters=32, stride=2, max_delay=3, payloads=15),
+    SpikingConvParams(filters=32, max_delay=3, payloads=15),
+    SpikingConvParams(filters=code.FILTERS, max_delay=3, payloads=code.PAYLOADS, leak="total"),
+)
+_CLOSER_FROM = 1.25  # a video that is so much larger than the grid has more to show
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,31 +36,57 @@ class BallNetworkParams(Params):
 
     Attributes:
         grid_px: the longer side of the grid that video is scaled to. The network finds balls that
-            are 3 to 60 pixels across on it. An event camera with fewer pixels keeps its own.
-        tick_us: how often the network looks at an event camera's events.
-        layers: the hidden layers. Their strides must multiply to 8.
-        steps: training steps of 32 simulated examples each.
-        fine_tuning_steps: the same for a user's clips, which start from the shipped model.
+            are 2 to 60 pixels across on it.
+        closer_looks: how many places in each frame it looks at again on a grid twice as fine, for
+            smaller balls. 0 is quicker.
+        layers: the hidden layers for video. Their strides must multiply to 8.
+        event_grid_px: an event camera's pixels are pooled until its longer side is at most this.
+            The network finds things that are 2 to 24 pooled pixels across.
+        event_layers: all the layers for an event camera. Without any, events are summed into
+            fading pictures for the video's layers.
+        tick_us: the time between those pictures.
+        steps, event_steps: batches of simulated examples, for the layers of each kind.
+        fine_tuning_steps: the same for a user's recordings, which start from the shipped model.
         learning_rate: the largest step of the optimiser.
         train_hidden: False leaves the hidden layers at their random weights, as a control.
         fixed_point: if set, the layers compute in integers.
     """
 
     grid_px: int = 384
+    closer_looks: int = 6
+    layers: tuple[GradedConvParams, ...] = _VIDEO_LAYERS
+    event_grid_px: int = 192
+    event_layers: tuple[SpikingConvParams, ...] = _EVENT_LAYERS
     tick_us: int = 16_667
-    layers: tuple[GradedConvParams, ...] = _HIDDEN
-    steps: int = 48_000
+    steps: int = 72_000
+    event_steps: int = 7_000
     fine_tuning_steps: int = 600
     learning_rate: float = 0.011
     train_hidden: bool = True
     fixed_point: FixedPointParams | None = None
 
     def _check(self) -> None:
-        self._within(64, 2048, "grid_px")
+        self._within(64, 2048, "grid_px", "event_grid_px")
+        self._within(0, 100, "closer_looks")
         self._within(500, 200_000, "tick_us")
-        self._within(1, 10**7, "steps", "fine_tuning_steps")
+        self._within(1, 10**7, "steps", "event_steps", "fine_tuning_steps")
         self._within(1e-6, 1, "learning_rate")
-        stride = math.prod(layer.stride for layer in self.layers)
-        self._require(
-            "layers", stride == 8 and len(self.layers) <= 16, "up to 16, of stride 8 in all"
-        )
+        for name in ("layers", "event_layers"):
+            layers = getattr(self, name)
+            stride = math.prod(layer.stride for layer in layers) if layers else code.CELL_PX
+            fits = stride == code.CELL_PX and len(layers) <= 16
+            self._require(name, fits, f"up to 16, of stride {code.CELL_PX} in all")
+        self._require("layers", bool(self.layers), "one or more")
+        last = [(one.filters, one.payloads, one.leak) for one in self.event_layers[-1:]]
+        wanted = f"{code.FILTERS} filters, {code.PAYLOADS} payloads and a total leak"
+        fits = last in ([], [(code.FILTERS, code.PAYLOADS, "total")])
+        self._require("event_layers", fits, f"layers of which the last has {wanted}")
+
+    def frame_side(self, source_side: int) -> int:
+        """The longer side of the frames that the detector takes, for that of a video.
+
+        Args:
+            source_side: in the video's own pixels.
+        """
+        closer = self.closer_looks and source_side > _CLOSER_FROM * self.grid_px
+        return self.grid_px * (2 if closer else 1)

@@ -1,4 +1,4 @@
-"""Training the ball network on the simulator, and fine-tuning it on a user's clips."""
+"""Training the ball network on the simulator, and fine-tuning it on a user's recordings."""
 
 from __future__ import annotations
 
@@ -9,27 +9,30 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
-from lava_motion.core.progress import track
-from lava_motion.datasets.ball.patches import Patch, simulate_patches
 from lava_motion.io import ReadOptions
-from lava_motion.networks.ball.examples import batches
-from lava_motion.networks.ball.labelling import patches_of_clips
-from lava_motion.networks.base import _pack_layers, _unpack_layers
+from lava_motion.layers.spiking.layer import SpikingLayer
+from lava_motion.networks.ball.examples import Example, batches, event_examples, video_examples
+from lava_motion.networks.ball.labelling import labelled_examples
 from lava_motion.networks.models import load
 
 if TYPE_CHECKING:
     from lava_motion.networks.ball.network import BallNetwork
 
-_BATCH = 32
-_FINE_TUNING_RATE = 0.08  # of the rate for training from scratch
+_FINE_TUNING_RATE = 0.15  # of the rate for training from scratch
+# For the layers of video and of events: examples in a batch, and the cost of a spike.
+_BATCH, _SPIKE_COST = (32, 8), (0.04, 1.0)
+_SIGNED = np.arange(256, dtype=np.uint8).view(np.int8).astype(int)
+_OFF_AND_ON = np.c_[-_SIGNED, _SIGNED].clip(0).astype(np.uint8).view(np.uint16)[:, 0]
+
+Simulator = Callable[[np.random.Generator], list[Example]]
 
 
 def train(
     network: BallNetwork, data: Any, reading: ReadOptions | None, progress: bool, *, restart: bool
 ) -> None:
-    """Train on the simulator, or fine-tune on labelled clips.
+    """Train on the simulator, or fine-tune on labelled recordings.
 
-    A restart is from random weights for the simulator, and from the shipped ones for clips.
+    A restart is from random weights for the simulator, and from the shipped ones for recordings.
     """
     params = network.params
     if params.fixed_point is not None:
@@ -37,42 +40,53 @@ def train(
     require("torch", "train")
     if restart:
         start: Any = type(network)(params, seed=network.seed) if data is None else load("ball")
-        if params.layers != start.params.layers:
+        if (params.layers, params.event_layers) != (start.params.layers, start.params.event_layers):
             raise InputError(
-                "fine-tuning starts from the shipped model, so `layers` cannot be changed"
+                "fine-tuning starts from the shipped model, so its layers cannot be changed"
             )
-        _unpack_layers(network.layers, _pack_layers(start.layers))
-        network._training = dict(start._training)
+        network._copy_from(start)
     if data is None:
-        learn(network, params.steps, params.learning_rate, (), progress)
+        learn(network, network.video_layers, params.steps, params.learning_rate, progress)
+        if network.event_layers:
+            learn(network, network.event_layers, params.event_steps, params.learning_rate, progress)
         return
-    patches, clips, left_out = patches_of_clips(network, data, reading, progress)
+    examples, clips, left_out = labelled_examples(network, data, reading, progress)
     network._training.update(clips=clips, clips_left_out=left_out)
     rate = _FINE_TUNING_RATE * params.learning_rate
-    learn(network, params.fine_tuning_steps, rate, patches, progress)
+    for layers, of_events in ((network.video_layers, False), (network.event_layers, True)):
+        if labelled := [one for one in examples if (len(one.inputs) > 1) == of_events]:
+            learn(network, layers, params.fine_tuning_steps, rate, progress, labelled)
 
 
 def learn(
     network: BallNetwork,
+    layers: Sequence[SpikingLayer],
     steps: int,
     rate: float,
-    own: Sequence[Patch],
     progress: bool,
-    simulate: Callable[[np.random.Generator], list[Patch]] = simulate_patches,
+    labelled: Sequence[Example] = (),
+    simulate: Simulator | None = None,
 ) -> None:
-    """Change a float network's weights by `steps` steps of gradient descent."""
-    from lava_motion.networks.ball import gradients
+    """Change a float network's layers for video, or those for events, by gradient descent."""
+    from lava_motion import training
+    from lava_motion.networks.ball.losses import detection_loss, stack_of
 
-    examples = batches(np.random.default_rng(network.seed), _BATCH, own, simulate)
-    counted = (next(examples) for _ in track(range(steps), "Training", progress))
-    found = gradients.descend(
-        [layer.params for layer in network.layers],
-        [(layer.weights, layer.bias) for layer in network.layers],
-        counted,
-        steps,
-        rate,
-        last_only=not network.params.train_hidden,
+    of_events, stack = layers is not network.video_layers, stack_of(layers)
+    for module in () if network.params.train_hidden else list(stack)[:-1]:
+        module.requires_grad_(False)
+    simulate = simulate or (event_examples if of_events else video_examples)
+    drawn = batches(np.random.default_rng(network.seed), _BATCH[of_events], simulate, labelled)
+    pairs = ((inputs if of_events else _unsigned(inputs), balls) for inputs, balls in drawn)
+    cost = _SPIKE_COST[of_events]
+    training.train(
+        stack, pairs, detection_loss, steps, rate=rate, spike_cost=cost, progress=progress
     )
-    for layer, (weights, bias) in zip(network.layers, found, strict=True):
-        layer.load_learned({"weights": weights, "bias": bias})
+    for layer, learned in zip(layers, stack.to_layers(), strict=True):
+        layer.load_learned(learned.learned())
     network._training["steps"] += steps
+
+
+def _unsigned(payloads: np.ndarray) -> np.ndarray:
+    """Each signed plane as an OFF and an ON channel, which come last in memory."""
+    channels_last = np.ascontiguousarray(np.moveaxis(payloads, 2, -1)).view(np.uint8)
+    return np.moveaxis(np.take(_OFF_AND_ON, channels_last).view(np.uint8), -1, 2)

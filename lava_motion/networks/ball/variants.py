@@ -9,9 +9,9 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
 from lava_motion.core.params import checked_count
-from lava_motion.datasets.ball.patches import Patch, simulate_patches
 from lava_motion.deploy.check import check, largest_fitting
 from lava_motion.layers.graded_conv.layer import MOST_PAYLOADS
+from lava_motion.networks.ball.examples import Example, video_examples
 from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.ball.training import learn
@@ -57,14 +57,16 @@ def ball_for_chip(
     require("torch", "train")
     network = _pruned(given) if target == "speck" else _shrunk(given, target)
     simulate = functools.partial(_mostly_small, radius_px=_SMALL_RADIUS_PX[target])
-    learn(network, steps, _RATE * given.params.learning_rate, (), progress, simulate)
+    learn(
+        network, network.layers, steps, _RATE * given.params.learning_rate, progress, (), simulate
+    )
     return network.quantized()
 
 
-def _mostly_small(rng: np.random.Generator, radius_px: float) -> list[Patch]:
+def _mostly_small(rng: np.random.Generator, radius_px: float) -> list[Example]:
     """Every clip with a small ball, a quarter of those with larger ones, and half of the rest."""
-    patches = simulate_patches(rng)
-    radii = patches[-1].balls[patches[-1].balls[:, 3] > 0, 2]
+    patches = video_examples(rng)
+    radii = patches[-1].balls[patches[-1].balls[..., 3] > 0, 2]
     kept = (radii < radius_px).any() or rng.random() < (0.25 if len(radii) else 0.5)
     return patches if kept else []
 

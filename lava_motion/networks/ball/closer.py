@@ -1,0 +1,151 @@
+"""The video detector at two scales: the whole picture coarsely, and a few places closely.
+
+A small ball is a faint speck on the grid. So the frames come at twice the grid's size. The network
+sees all of each frame halved, and then the same weights see the full frame's spikes in a few
+windows: where the first look found something small, where the last frame had a small ball, and
+where a few pixels change alone. The layers work only where spikes land, so the rest costs nothing.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from lava_motion.core.events import join
+from lava_motion.core.numerics.compiling import unlocked
+from lava_motion.layers.chain import ChainLayer
+from lava_motion.layers.colour_encoder.kernel import TILE_PX, as_spikes
+from lava_motion.networks.ball import code
+from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY
+
+if TYPE_CHECKING:
+    from lava_motion.networks.ball.network import BallNetwork
+
+# Lengths are in pixels of the full frame.
+_SMALL_RADIUS_PX = 5.0
+_WINDOW_TILES = 2  # on each side of a window's middle
+_HINT = 0.06  # a confidence that is worth a closer look
+_AROUND_TILES = 5  # the side of the square in which a change should be alone
+_LEAST_CHANGE = 6.0  # payloads in a tile
+_DOUBTED = 0.5  # is left of the confidence in a speck that the closer look did not confirm
+
+
+class CloserLook(ChainLayer):
+    """Takes colour frames, and gives spikes that say where the balls of both looks are.
+
+    Args:
+        network: gives the weights.
+        size: the frames' (width, height).
+    """
+
+    def __init__(self, network: "BallNetwork", size: tuple[int, int]) -> None:
+        fine, coarse = network.sized(size), network.sized((size[0] // 2, max(size[1] // 2, 1)))
+        self._encoder, self._looks = fine.encoder, network.params.closer_looks
+        self._coarse = ChainLayer([coarse.encoder, *coarse.layers])
+        super().__init__([fine.encoder, *fine.layers])
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._coarse.reset()
+        self._before = np.empty((0, CONFIDENCE + 1))
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        self.time_us = max([until_us, *events["end"][-1:].tolist()])
+        found = [(self._detect(frame), int(frame["t"])) for frame in events]
+        return join(code.spikes_of(balls, time_us, self.out_shape) for balls, time_us in found)
+
+    def _detect(self, frame: np.void) -> np.ndarray:
+        coarse, payloads = self._coarse_look(frame), self._encoder._encode(frame)
+        small = coarse[:, RADIUS] < _SMALL_RADIUS_PX
+        width, height, _ = self.in_shape
+        middles = self._windows(coarse[small], payloads[0].reshape(height, width))
+        tiles = np.zeros((-(-height // TILE_PX), -(-width // TILE_PX)), bool)
+        for x, y in middles:
+            rows, columns = (
+                slice(max(n - _WINDOW_TILES, 0), n + _WINDOW_TILES + 1) for n in (y, x)
+            )
+            tiles[rows, columns] = True
+        spikes = as_spikes(payloads, width, int(frame["t"]), tiles)
+        for layer in self.layers[1:]:
+            spikes = layer.step(spikes, int(frame["end"]))
+        fine = code.detections_of(code.votes_of(spikes, 0), code.LEAST_CONFIDENCE)
+        # What a window's edge cuts off may look like a small ball.
+        offsets = fine[:, None, XY] / TILE_PX - 0.5 - np.reshape(middles, (-1, 2))
+        inner = (np.abs(offsets).max(-1) < _WINDOW_TILES - 0.5).any(1)
+        self._before = fine = fine[inner & (fine[:, RADIUS] < 1.3 * _SMALL_RADIUS_PX)]
+        return _merged(coarse, fine)
+
+    def _coarse_look(self, frame: np.void) -> np.ndarray:
+        """The balls in the halved frame, which follows the view by whole pixels of its own."""
+        halved, view = np.empty(1, self._coarse.in_dtype), np.round(frame["camera"]).astype(int)
+        odd = view % 2
+        halved["t"], halved["end"], halved["camera"] = frame["t"], frame["end"], (view + odd) // 2
+        image, out = frame["image"], halved["image"][0]
+        _halve(image.reshape(len(image), -1), *odd, out.reshape(len(out), -1))
+        found = code.detections_of(code.votes_of(self._coarse.step(halved), 0), _HINT)
+        found[:, 1:CONFIDENCE] *= 2
+        found[:, XY] += odd + 0.5
+        return found
+
+    def _windows(self, hints: np.ndarray, change: np.ndarray) -> list[tuple[int, int]]:
+        """The tiles in the middle of the windows, the most promising first."""
+        totals = _tile_sums(change)
+        around = uniform_filter(totals, _AROUND_TILES, mode="constant") * _AROUND_TILES**2
+        promise = (totals / (around + 2 * _LEAST_CHANGE)) * (totals >= _LEAST_CHANGE)
+        for _, x, y, _, _, confidence in np.concatenate([hints, self._before]).tolist():
+            row, column = np.clip((y // TILE_PX, x // TILE_PX), 0, np.subtract(totals.shape, 1))
+            promise[int(row), int(column)] += 0.1 + confidence
+        middles = list[tuple[int, int]]()
+        while len(middles) < self._looks and promise.any():
+            y, x = divmod(int(promise.argmax()), promise.shape[1])
+            promise[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = 0
+            middles.append((x, y))
+        return middles
+
+
+def _merged(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """One detection for each ball, surest first. A small one's is the closer look's."""
+    apart = np.linalg.norm(coarse[:, None, XY] - fine[:, XY], axis=-1)
+    same = apart < coarse[:, None, RADIUS] + 2 * (coarse[:, None, ERROR] + fine[:, ERROR]) + 2
+    small = coarse[:, RADIUS] < _SMALL_RADIUS_PX
+    coarse[coarse[:, RADIUS] < _SMALL_RADIUS_PX / 2, CONFIDENCE] *= _DOUBTED
+    fine = fine.copy()
+    fine[:, CONFIDENCE] = np.maximum(
+        fine[:, CONFIDENCE], (same * coarse[:, None, CONFIDENCE]).max(0, initial=0)
+    )
+    both = np.concatenate([coarse[~(small & same.any(1))], fine[~same[~small].any(0)]])
+    both = both[both[:, CONFIDENCE] >= code.LEAST_CONFIDENCE]
+    return both[np.argsort(-both[:, CONFIDENCE], kind="stable")]
+
+
+@unlocked
+def _halve(rows: np.ndarray, left: int, top: int, out: np.ndarray) -> None:
+    """The mean of each square of four, from (left, top) on. Both hold rows of RGB bytes."""
+    height, width = rows.shape
+    sums = np.empty(width + 6, np.uint16)
+    for y in range(len(out)):
+        upper, lower = rows[min(2 * y + top, height - 1)], rows[min(2 * y + top + 1, height - 1)]
+        for i in range(width):
+            sums[i] = np.uint16(upper[i]) + lower[i]
+        for i in range(6):
+            sums[width + i] = sums[width - 3 + i % 3]
+        line, target = sums[3 * left :], out[y]
+        for x in range(len(target) // 3):
+            for colour in range(3):
+                target[3 * x + colour] = (line[6 * x + colour] + line[6 * x + 3 + colour] + 2) >> 2
+
+
+@unlocked
+def _tile_sums(payloads: np.ndarray) -> np.ndarray:
+    height, width = payloads.shape
+    totals = np.zeros((-(-height // TILE_PX), -(-width // TILE_PX)))
+    columns = np.zeros(width, np.int16)
+    for y in range(height):
+        line = payloads[y]
+        for x in range(width):
+            columns[x] += abs(line[x])
+        if y % TILE_PX == TILE_PX - 1 or y == height - 1:
+            for x in range(width):
+                totals[y // TILE_PX, x // TILE_PX] += columns[x]
+                columns[x] = 0
+    return totals

@@ -1,0 +1,122 @@
+"""Running the detector on a recording, and the tracker on its detections."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lava_motion.core.progress import track
+from lava_motion.io import ReadOptions
+from lava_motion.io._pacing import Drops
+from lava_motion.layers.direct import Runner
+from lava_motion.networks.ball.footage import Footage, live_footage, open_footage
+from lava_motion.networks.ball.readout import Readout
+from lava_motion.tracking.answers import BallFlight
+from lava_motion.tracking.detections import Observation
+from lava_motion.tracking.tables import DetectionTable, read_detections
+from lava_motion.tracking.targets import Question
+from lava_motion.tracking.tracker import Tracker
+from lava_motion.tracking.tracks import Track
+
+if TYPE_CHECKING:
+    from lava_motion.networks.ball.network import BallNetwork
+
+
+class Followed(NamedTuple):
+    """All that was found in a recording.
+
+    Attributes:
+        flights: as `track` yields them.
+        tracks: the paths of the object in play, in flight or not, with their contacts.
+        tracker: the Tracker that found them.
+    """
+
+    flights: list[BallFlight]
+    tracks: list[Track]
+    tracker: Tracker
+
+
+class Following(NamedTuple):
+    """A tracker, and the observations that it has yet to be given."""
+
+    tracker: Tracker
+    observations: Iterator[Observation]
+    source: Any
+
+    def flights(self) -> Iterator[BallFlight]:
+        """Feed the tracker, and yield each flight soon after it ends."""
+        for observation in self.observations:
+            yield from self.tracker.update(*observation)
+        yield from self.tracker.finish()
+
+    def whole(self) -> Followed:
+        """Feed the tracker, which must have hindsight."""
+        return Followed(list(self.flights()), self.tracker.tracks(), self.tracker)
+
+    def fed(self) -> Tracker:
+        """The tracker after all observations, with the last flights still open."""
+        for observation in self.observations:
+            self.tracker.update(*observation)
+        return self.tracker
+
+
+def follow(
+    model: BallNetwork,
+    source: Any,
+    runner: Runner | None,
+    reading: ReadOptions | None,
+    asked: Mapping[str, Any],
+    *,
+    until_s: float | None = None,
+    hindsight: bool = False,
+) -> Following:
+    """Open a recording, a user's own frames or events, or a table of detections."""
+    asked = dict(asked)
+    from_s, params = asked.pop("from_s", None), asked.pop("tracker", None)
+    progress, detections = asked.pop("progress", False), asked.pop("detections", False)
+    question = Question.of(asked)
+    source = read_detections(source) if detections else source
+    if isinstance(source, DetectionTable):
+        size = source.size_with(question.calibration, reading and reading.sensor_size)
+        tracker = Tracker(size, params, hindsight=hindsight, **vars(question))
+        return Following(tracker, source.observations(from_s, until_s), source)
+    if isinstance(source, Iterator | list | tuple) or getattr(source, "ndim", 1) > 2:
+        footage = live_footage(source, model.params, reading or ReadOptions(), Drops(), False)
+        footage = footage.between(from_s, until_s)
+    else:
+        footage = open_footage(source, model.params, reading, until_s, from_s)
+    tracker = tracker_for(footage, params, hindsight, vars(question))
+    seen = track(observations(model, footage, runner or Runner()), "Frames", progress)
+    return Following(tracker, iter(seen), footage.source)
+
+
+def tracker_for(
+    footage: Footage, params: Any, hindsight: bool, asked: Mapping[str, Any]
+) -> Tracker:
+    """A tracker in the footage's source's pixels."""
+    across, down = footage.placement.scales
+    size = footage.placement.size if footage.holds_frames else footage.shape[:2]
+    aspect = 1.0 if abs(down / across - 1) < 0.02 else down / across
+    return Tracker(size, params, pixel_aspect=aspect, hindsight=hindsight, **asked)
+
+
+def observations(
+    model: BallNetwork, footage: Footage, runner: Runner
+) -> Generator[Observation, None, None]:
+    """What the network detects, frame by frame."""
+    sent: deque[Any] = deque()
+    readout = Readout(footage.placement, footage.start_us, footage.holds_frames)
+
+    def chunks() -> Iterator[Any]:
+        with closing(iter(footage)) as pieces:  # type: ignore[type-var]
+            for chunk in pieces:
+                sent.append(chunk.events)
+                yield chunk
+
+    detector, until_us = model.detector(footage.size), footage.start_us
+    for spikes, until_us in runner.stream([detector], dataclasses.replace(footage, chunks=chunks)):
+        yield from readout.add(sent.popleft(), spikes, until_us)
+    yield from readout.finish()
