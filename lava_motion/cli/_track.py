@@ -88,10 +88,11 @@ def track(
         raise click.UsageError("tables of detections have no pictures for --render")
     if not here and backend == "lava":
         raise click.UsageError("--jobs and --scheduler use the direct back end")
-    options = {"reading": reading, **asked} | ({"detections": True} if detections else {})
+    options: Any = {"reading": reading, **asked} | ({"detections": True} if detections else {})
     hindsight = bool(points or contacts or films)
 
     def one(file: str) -> None:
+        found: Any
         if hindsight and here:
             found = lava_motion.follow(file, network, backend=runner, progress=True, **options)
         elif here:

@@ -180,7 +180,7 @@ def _draw_frame(axes: Axes, image: np.ndarray, size: tuple[int, int]) -> None:
 
 
 def _draw_history(axes: Axes, tracker: Tracker, final: BallPrediction, axis: str) -> None:
-    rows = []
+    rows = list[Any]()
     for time_s in np.linspace(final.start_s or 0, (final.end_s or 0) + 1e-4, _MOMENTS):
         answer = replay.answer if (replay := tracker.replay(final, time_s)) else BallPrediction()
         if interval := getattr(answer, f"interval_{axis}"):

@@ -101,7 +101,8 @@ class _Following:
     """The read-out and the tracker, fed with packets."""
 
     def __init__(self, readout: Readout, tracker: Tracker) -> None:
-        self.readout, self.tracker, self._latest = readout, tracker, None
+        self.readout, self.tracker = readout, tracker
+        self._latest: BallUpdate | None = None
 
     def add(self, frames: np.ndarray, spikes: Packet) -> None:
         for observation in self.readout.add(

@@ -96,7 +96,7 @@ class Linker:
         return self._points[np.arange(serials.start + first, serials.stop) % _KEPT]
 
     def _having(self, status: int) -> list[Candidate]:
-        slots = self._slots
+        slots: Any = self._slots
         lengths, scores, serials = slots["length"], slots["score"], slots["serials"]
         chosen = np.flatnonzero((slots["status"] == status) & (lengths >= FEWEST_POINTS))
         return [

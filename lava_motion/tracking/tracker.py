@@ -114,8 +114,7 @@ class Tracker:
             raise InputError("tracks need a Tracker with hindsight")
         views, frames, flights = self._history
         points = np.concatenate([np.empty((0, COLUMNS)), *frames])
-        views = np.reshape(views, (-1, 3))
-        return tracks_of(points, views, flights, self.params, self._space())
+        return tracks_of(points, np.reshape(views, (-1, 3)), flights, self.params, self._space())
 
     def latest(self, dropped: int = 0) -> BallUpdate:
         """The answer for the flight that is under way now, without hindsight.

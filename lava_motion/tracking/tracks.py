@@ -100,14 +100,14 @@ def _track(
             found = rounded((*place, size if space.sized else None, path[after, CONFIDENCE] * seen))
             numbers = seen, number, later if later == earlier else None
             points.append(
-                TrackPoint(round(float(time_s), 6), *found, *numbers, *rounded(in_metres))
+                TrackPoint._make([round(float(time_s), 6), *found, *numbers, *rounded(in_metres)])
             )
     contacts, frame_s = [], float(np.median(np.diff(times_s)))
     for time_s, place, kind in turns:
         camera = [np.interp(time_s, times_s, one) for one in cameras.T]
         (in_metres,) = space.places(stretches, np.array([time_s]), place[None], frame_s)
         where = rounded((time_s, *grid.in_source(place - camera)))
-        contacts.append(Contact(*where, kind, *rounded(in_metres)))
+        contacts.append(Contact._make([*where, kind, *rounded(in_metres)]))
     return Track(points, contacts)
 
 
@@ -140,7 +140,7 @@ def _paths(points: np.ndarray, frames: np.ndarray, params: TrackerParams) -> lis
     scores, sources, links = np.full(pairs, -np.inf), *np.full((2, *pairs), -1, np.int32)
     limits = params.max_gap_s, params.max_step, params.turn_cost, params.track_start_cost
     best = np.zeros(len(points), np.int64)
-    _search(points, frames, *map(float, limits), scores, sources, links, best)
+    _search(points, frames, *limits, scores, sources, links, best)
     paths, row = [], len(points) - 1
     while row >= 0 and best[row] >= 0:
         row, pair = divmod(int(best[row]), _MOST_PAIRS)

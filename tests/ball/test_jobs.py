@@ -69,7 +69,9 @@ def test_the_papers_throws_as_video_and_as_events_cross_the_usual_line():
         answer = predict(source)
         assert (answer.direction, answer.line_x) == (throw.direction, throw.arrival_x)
         assert answer.arrival_y == pytest.approx(throw.arrival_y, abs=2.5)
-    assert type(predict(events, "trajectory", readout="ballistic")) is lava_motion.TrajectoryPrediction
+    assert (
+        type(predict(events, "trajectory", readout="ballistic")) is lava_motion.TrajectoryPrediction
+    )
 
 
 def test_pictures_and_a_film_at_full_size(cli, film, tmp_path):

@@ -103,7 +103,8 @@ class Lines:
             offsets, radius, opacity = np.tile(offsets, 2), 0.3, rng.uniform(0.2, 0.7)
         else:
             offsets = rng.uniform(-side / 2, side / 2, rng.integers(1, 6))
-            angles, radius, opacity = rng.uniform(0, np.pi, len(offsets)), spread(rng, 0.4, 2), 1
+            angles = rng.uniform(0, np.pi, len(offsets))
+            radius, opacity = float(spread(rng, 0.4, 2)), 1
         self._shapes = np.zeros((len(offsets), 9))
         self._shapes[:] = 0, 0, radius, 0, 0, radius, 1, opacity, 1
         for first, reach in ((0, side), (3, -side)):

@@ -148,7 +148,7 @@ def simulate_video_clip(rng: np.random.Generator) -> Clip:
     count = int(rng.integers(3, 9) if pace > 0.6 else rng.integers(5, 18))
     # A ball that is in the first frame leaves a ghost in the encoder's background.
     clean_start, shutter = rng.random() < 0.7, rng.uniform(0, 1) ** 1.2
-    frames, balls = [], []
+    frames, balls = list[np.ndarray](), []
     for time in range(2 - count, 2):
         frames.append(camera.take(scene.draw(time, shutter, clean_start and not frames)))
         balls.append(scene.truth(time))

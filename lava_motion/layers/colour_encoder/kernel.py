@@ -10,6 +10,8 @@ For each pixel and each of the planes brightness, red-green and blue-yellow:
 The background is a leaky trace of the frames, and the noise one of |transient|.
 """
 
+from typing import Any
+
 import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE
@@ -126,7 +128,7 @@ def _adapt(
 @unlocked
 def _to_payloads(excess: np.ndarray, gain: int, out: np.ndarray) -> None:
     for i in range(len(excess)):  # without a branch or a table, for vector instructions
-        scaled = min(np.int32(abs(np.int32(excess[i])) * np.int32(gain)) >> 8, PAYLOADS**2)
+        scaled: Any = min(np.int32(abs(np.int32(excess[i])) * np.int32(gain)) >> 8, PAYLOADS**2)
         size = np.int8(np.ceil(np.sqrt(np.float32(np.int32(scaled)))))
         out[i] = size if excess[i] > 0 else -size
 

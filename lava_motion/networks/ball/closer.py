@@ -6,7 +6,8 @@ windows: where the first look found something small, where the last frame had a 
 where a few pixels change alone. The layers work only where spikes land, so the rest costs nothing.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -15,11 +16,9 @@ from lava_motion.core.events import join
 from lava_motion.core.numerics.compiling import unlocked
 from lava_motion.layers.chain import ChainLayer
 from lava_motion.layers.colour_encoder.kernel import TILE_PX, as_spikes
+from lava_motion.layers.colour_encoder.layer import ColourEncoderLayer
 from lava_motion.networks.ball import code
 from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY
-
-if TYPE_CHECKING:
-    from lava_motion.networks.ball.network import BallNetwork
 
 # Lengths are in pixels of the full frame.
 _SMALL_RADIUS_PX = 5.0
@@ -34,15 +33,28 @@ class CloserLook(ChainLayer):
     """Takes colour frames, and gives spikes that say where the balls of both looks are.
 
     Args:
-        network: gives the weights.
-        size: the frames' (width, height).
+        layers: the encoder and the layers, for the full frames.
+        looks: the most windows in a frame.
     """
 
-    def __init__(self, network: "BallNetwork", size: tuple[int, int]) -> None:
-        fine, coarse = network.sized(size), network.sized((size[0] // 2, max(size[1] // 2, 1)))
-        self._encoder, self._looks = fine.encoder, network.params.closer_looks
-        self._coarse = ChainLayer([coarse.encoder, *coarse.layers])
-        super().__init__([fine.encoder, *fine.layers])
+    def __init__(self, layers: Sequence[Any], looks: int) -> None:
+        self._encoder, self._looks = layers[0], looks
+        coarse: list[Any] = [
+            ColourEncoderLayer(max(side // 2, 1) for side in layers[0].in_shape[:2])
+        ]
+        for layer in layers[1:]:
+            coarse.append(layer.resized(coarse[-1].out_shape))
+        self._coarse = ChainLayer(coarse)
+        super().__init__(layers)
+
+    def set(self, name: str, value: Any) -> None:
+        """Change a layer's variable for both looks."""
+        super().set(name, value)
+        self._coarse.set(name, value)
+
+    def quantized(self, *, dt_us: int = 1000) -> "CloserLook":
+        """Return the same with the layers' integer versions."""
+        return CloserLook([layer.quantized(dt_us=dt_us) for layer in self.layers], self._looks)
 
     def _reset(self) -> None:
         super()._reset()
@@ -81,7 +93,7 @@ class CloserLook(ChainLayer):
         odd = view % 2
         halved["t"], halved["end"], halved["camera"] = frame["t"], frame["end"], (view + odd) // 2
         image, out = frame["image"], halved["image"][0]
-        _halve(image.reshape(len(image), -1), *odd, out.reshape(len(out), -1))
+        _halve(image.reshape(len(image), -1), odd[0], odd[1], out.reshape(len(out), -1))
         found = code.detections_of(code.votes_of(self._coarse.step(halved), 0), _HINT)
         found[:, 1:CONFIDENCE] *= 2
         found[:, XY] += odd + 0.5

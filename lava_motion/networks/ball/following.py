@@ -80,7 +80,7 @@ def follow(
     question = Question.of(asked)
     source = read_detections(source) if detections else source
     if isinstance(source, DetectionTable):
-        size = source.size_with(question.calibration, reading and reading.sensor_size)
+        size = source.size_with(question.calibration, (reading or ReadOptions()).sensor_size)
         tracker = Tracker(size, params, hindsight=hindsight, **vars(question))
         return Following(tracker, source.observations(from_s, until_s), source)
     if isinstance(source, Iterator | list | tuple) or getattr(source, "ndim", 1) > 2:

@@ -234,12 +234,11 @@ class BallNetwork(Network):
         """
         # The same layer again lets the Lava back end use the same graph again.
         size, arrays = tuple(size), self._arrays()
-        known, chain = self._detectors.pop(size, ({}, None))
+        known, chain = self._detectors.pop(size, (arrays, None))
         if chain is None or not all(np.array_equal(arrays[name], known[name]) for name in arrays):
-            if len(size) == 2 and self.params.frame_side(max(size)) > self.params.grid_px:
-                chain = CloserLook(self, (size[0], size[1]))
-            else:
-                chain = ChainLayer(self.sized(size)._whole_chain())
+            layers = self.sized(size)._whole_chain()
+            closer = len(size) == 2 and self.params.frame_side(max(size)) > self.params.grid_px
+            chain = CloserLook(layers, self.params.closer_looks) if closer else ChainLayer(layers)
         kept = list(self._detectors.items())[1 - _KEPT_SIZES :]
         self._detectors = dict([*kept, (size, (arrays, chain))])
         return chain

@@ -17,6 +17,7 @@ _LEAST_TILES = 7
 _SMALLEST_PX = 16
 _CUT = 22.0  # the mean difference, in grey levels, of most tiles after a cut to another scene
 _CUT_PX = 10_000.0
+_MOST_STEPS = 12
 _TAP_UNIT = 256
 
 
@@ -131,7 +132,7 @@ def _correlated(now: np.ndarray, before: np.ndarray) -> np.ndarray:
 
 def _refined(now: np.ndarray, before: np.ndarray, shift: np.ndarray) -> np.ndarray:
     limit = np.array(now.shape[::-1]) / 4
-    for _ in range(5):
+    for _ in range(_MOST_STEPS):
         xx, xy, yy, along_x, along_y = _normal_equations(*_overlap(now, before, shift))
         step = np.array([yy * along_x - xy * along_y, xx * along_y - xy * along_x])
         step /= xx * yy - xy * xy
