@@ -14,11 +14,11 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from lava_motion.networks.inputs import in_memory
 
 from lava_motion import Recording, make_events
 from lava_motion.networks import HotsNetwork, HotsNetworkParams
-from lava_motion.networks.hots.params import PLAIN_READOUT
+from lava_motion.networks.hots import PLAIN_READOUT
+from lava_motion.networks.inputs import in_memory
 from lava_motion.networks.models import as_params
 
 Pairs = list[tuple[Recording, str]]

@@ -1,4 +1,4 @@
-"""A search on one Dask worker and on two, on simulated throws."""
+"""A search on one local worker and on two, on simulated throws."""
 
 import time
 
@@ -6,8 +6,8 @@ from common import processor
 
 from lava_motion.datasets import simulate_throws
 from lava_motion.networks import TrajectoryNetworkParams
-from lava_motion.parallel.pool import cluster, run_each
-from lava_motion.search._objective import Objective
+from lava_motion.parallel.spreading import cluster, run_each
+from lava_motion.search import Objective
 
 TRIALS, THROWS = 12, 120
 
@@ -24,7 +24,7 @@ def main() -> None:
         with cluster(workers=workers):
             results.append(run_each(objective, sweep, "", progress=False))
         times_s.append(time.perf_counter() - start)
-    print(f"{processor()}: {TRIALS} trials, the cluster's start included")
+    print(f"{processor()}: {TRIALS} trials, the workers' start included")
     print(f"one worker {times_s[0]:.1f} s, two {times_s[1]:.1f} s: {times_s[0] / times_s[1]:.2f}×")
     if results[0] != results[1]:
         raise SystemExit(f"the results differ: {results}")

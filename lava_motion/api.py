@@ -15,7 +15,7 @@ from lava_motion.layers.direct import Runner
 from lava_motion.networks.base import Network, check_options
 from lava_motion.networks.models import Config, FilePath, as_network, as_params, find_network
 from lava_motion.optical_flow.field import FlowField, FlowParams
-from lava_motion.parallel.spreading import ClusterRunner
+from lava_motion.parallel.spreading import Workers
 
 _LOG = logging.getLogger("lava_motion")
 
@@ -217,11 +217,11 @@ def evaluate(
     check_options(network, network.evaluate, options)
     if scheduler is not None and backend not in ("auto", "direct"):
         raise InputError("a scheduler's workers use the direct back end")
-    with _using(backend) if scheduler is None else ClusterRunner(scheduler) as runner:
+    with _using(backend) if scheduler is None else Workers(scheduler=scheduler) as runner:
         result = network.evaluate(
             data, runner=runner, reading=reading, progress=progress, **options
         )
-    if isinstance(runner, ClusterRunner) and not runner.used:
+    if isinstance(runner, Workers) and not runner.used:
         _LOG.warning("a %s model is evaluated here, not on the cluster", network.system)
     return result
 

@@ -54,7 +54,13 @@ def test_a_papers_network_imports_no_other():
     papers = {"ball", "trajectory", "hots", "motion", "direction"}
     for file, part, name in imports():
         if part == "networks" and name.startswith("lava_motion.networks."):
-            assert len({file.relative_to(ROOT).parts[1], name.split(".")[2]} & papers) < 2, file
+            assert (
+                len(
+                    {file.relative_to(ROOT).parts[1].removesuffix(".py"), name.split(".")[2]}
+                    & papers
+                )
+                < 2
+            ), file
 
 
 def test_only_processes_and_deploy_import_lava():

@@ -40,7 +40,7 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
     workers = click.option(
         "--workers",
         type=click.IntRange(min=0),
-        help="Local Dask workers. Default: one a core. 0 runs in this process.",
+        help="Local processes. Default: one a core. 0 runs in this process.",
     )
     return scheduler_option(workers(command))
 

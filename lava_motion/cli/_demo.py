@@ -1,6 +1,5 @@
 """`lava-motion demo`."""
 
-import importlib
 from pathlib import Path
 
 import click
@@ -16,6 +15,8 @@ from lava_motion.cli._common import backend_option, emit, json_option
 @json_option
 def demo(out: str, seed: int, model: str, backend: str, as_json: bool) -> None:
     """Predict simulated throws through Lava, and draw one."""
-    run = importlib.import_module(f"lava_motion.studies.demo_{model}").run
+    from lava_motion.studies.demo import run_ball, run_trajectory
+
+    run = run_ball if model == "ball" else run_trajectory
     result = run(Path(out), seed=seed, backend=backend, progress=True)
     emit(result.to_dict(), str(result), as_json)

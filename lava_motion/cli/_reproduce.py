@@ -1,7 +1,5 @@
 """`lava-motion reproduce`."""
 
-import importlib
-import importlib.util
 import inspect
 from pathlib import Path
 
@@ -9,7 +7,6 @@ import click
 
 from lava_motion.cli._common import cluster_options, emit, given, json_option
 
-# Each of these packages has `run(out, *, quick, progress[, data])`, which returns a Result.
 _STUDIES = "trajectory", "hots", "motion", "direction", "parameters"
 
 
@@ -31,14 +28,16 @@ def reproduce(
 ) -> None:
     """Run a paper's experiments, and report them beside the paper's results."""
     from lava_motion.io._atomic import check_writable
-    from lava_motion.parallel.pool import cluster
+    from lava_motion.parallel.spreading import cluster
+    from lava_motion.studies import direction, hots, motion, parameters, trajectory
 
-    run = importlib.import_module(f"lava_motion.studies.{study}").run
+    modules = trajectory, hots, motion, direction, parameters
+    run = dict(zip(_STUDIES, modules, strict=True))[study].run
     if data is not None and "data" not in inspect.signature(run).parameters:
         raise click.UsageError(f"the {study} study takes no DATA")
     folder = Path(out or f"results/{study}")
     check_writable(folder / "report.json")
-    if scheduler is workers is None and (quick or not importlib.util.find_spec("distributed")):
+    if scheduler is workers is None and quick:
         workers = 0
     with cluster(scheduler, workers):
         result = run(folder, quick=quick, progress=True, **given(data=data))

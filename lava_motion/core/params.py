@@ -6,21 +6,18 @@ import functools
 import math
 import numbers
 import typing
-from collections.abc import Callable, Mapping
-from types import NoneType, UnionType
-from typing import Any, ClassVar, Literal, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic_core import SchemaValidator, ValidationError
-from pydantic_core import core_schema as schemas
+from pydantic import ConfigDict, GetCoreSchemaHandler, PlainValidator, TypeAdapter, ValidationError
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.registry import register
 
-__all__ = ["Params"]
-
 _P = TypeVar("_P", bound="Params")
 _RULES = {
-    "int_from_float": "a whole number",
+    "int_type": "a whole number",
+    "float_type": "a finite number",
     "tuple_type": "a list",
     "missing": "a longer list",
     "too_long": "a shorter list",
@@ -50,13 +47,20 @@ class Params:
 
     def __post_init__(self) -> None:
         kind: Any = type(self)
-        for name, validate in _validators(kind).items():
-            value = getattr(self, name)
-            try:
-                object.__setattr__(self, name, validate(value))
-            except ValidationError as error:
-                raise _refusal(name, value, error) from None
+        for name, adapter in _adapters(kind).items():
+            object.__setattr__(self, name, _validated(name, getattr(self, name), adapter))
         self._check()
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> Any:
+        """As a field of other Params, it is an instance or a dictionary of changes."""
+        return handler.generate_schema(Annotated[Any, PlainValidator(cls._nested)])
+
+    @classmethod
+    def _nested(cls, value: Any) -> "Params":
+        if not isinstance(value, cls | Mapping):
+            raise ValueError(f"Input should be of type {cls.__name__}")
+        return cls().updated(value) if isinstance(value, Mapping) else value
 
     def _check(self) -> None:
         """Raise InputError if the values are out of range."""
@@ -114,54 +118,24 @@ def checked_seed(seed: int) -> int:
 
 
 @functools.cache
-def _validators(cls: type) -> dict[str, Callable[[Any], Any]]:
+def _adapters(cls: type) -> dict[str, TypeAdapter[Any]]:
     hints = typing.get_type_hints(cls, include_extras=True)
-    return {field.name: _validator(hints[field.name]) for field in dataclasses.fields(cls)}
+    return {field.name: _adapter(hints[field.name]) for field in dataclasses.fields(cls)}
 
 
 @functools.cache
-def _validator(kind: Any) -> Callable[[Any], Any]:
-    return SchemaValidator(_schema(kind)).validate_python
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    """Strict, since pydantic would otherwise take "5" and True for numbers."""
+    config = ConfigDict(strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    return TypeAdapter(tuple[annotation], config=config)  # a dataclass alone takes no config
 
 
-def _schema(kind: Any) -> Any:
-    """An annotation for pydantic's engine, which would otherwise take "5" and True for numbers.
-
-    pydantic itself is imported only for unusual ones, since that slows every command's start.
-    """
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin is tuple and arguments:
-        items = [_schema(one) for one in arguments if one is not ...]
-        return schemas.tuple_schema(items, variadic_item_index=0 if ... in arguments else None)
-    if origin in (UnionType, typing.Union):
-        choices = schemas.union_schema([_schema(one) for one in arguments if one is not NoneType])
-        return schemas.nullable_schema(choices) if NoneType in arguments else choices
-    if origin is Literal:
-        return schemas.literal_schema(list(arguments))
-    if kind in (int, float):
-        number = schemas.int_schema() if kind is int else schemas.float_schema()
-        return schemas.no_info_before_validator_function(_number, number)
-    if kind in (bool, str):
-        return {"type": kind.__name__, "strict": kind is bool}
-    if origin is None and isinstance(kind, type) and issubclass(kind, Params):
-        return schemas.no_info_plain_validator_function(functools.partial(_nested, kind))
-    from pydantic import TypeAdapter
-
-    adapter = TypeAdapter(kind, config={"arbitrary_types_allowed": True})
-    return schemas.no_info_plain_validator_function(adapter.validate_python)
-
-
-def _number(value: Any) -> Any:
-    real: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and abs(value) < 2**63):
-        raise ValueError("Input should be a finite number")
-    return int(value) if isinstance(value, numbers.Integral) else float(value)
-
-
-def _nested(kind: type[Params], value: Any) -> Params:
-    if not isinstance(value, kind | Mapping):
-        raise ValueError(f"Input should be of type {kind.__name__}")
-    return kind().updated(value) if isinstance(value, Mapping) else value
+def _plain(value: Any) -> Any:
+    """Lists as tuples, and NumPy's numbers and whole floats as Python's own, as files give them."""
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", False):
+        return tuple(map(_plain, value))
+    value = value.item() if hasattr(value, "item") else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _merged(name: str, old: Any, new: Any) -> Any:
@@ -175,10 +149,17 @@ def _merged(name: str, old: Any, new: Any) -> Any:
     return new
 
 
-def _refusal(name: str, value: Any, error: ValidationError) -> InputError:
-    first = error.errors()[0]
-    cause = first.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        return InputError(f"{name}: {cause}")
+def _validated(name: str, value: Any, adapter: TypeAdapter[Any]) -> Any:
+    plain = _plain(value)
+    items = plain if isinstance(plain, tuple) else (plain,)
+    if any(isinstance(item, int) and abs(item) >= 2**63 for item in items):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    for form in value, plain:
+        try:
+            return adapter.validate_python((form,))[0]
+        except ValidationError as error:
+            first = error.errors()[0]
+    if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+        raise InputError(f"{name}: {cause}")
     rule = _RULES.get(first["type"]) or str(cause or first["msg"]).removeprefix("Input should be ")
-    return InputError(f"{name} must be {rule}, not {value!r}")
+    raise InputError(f"{name} must be {rule}, not {value!r}")

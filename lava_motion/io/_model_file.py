@@ -13,6 +13,7 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.io._atomic import check_writable, note_input, replacing
+from lava_motion.io._migrations import migrated
 
 FORMAT_VERSION = 1
 _HEADER = "lava_motion_model"
@@ -85,7 +86,8 @@ def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[
             version = int(header["version"])
             if version <= FORMAT_VERSION:
                 arrays = {name: archive[name] for name in archive.files if name != _HEADER}
-                return str(header["system"]), dict(header["settings"]), arrays
+                system = str(header["system"])
+                return system, migrated(system, dict(header["settings"])), arrays
     except (
         ValueError,
         KeyError,

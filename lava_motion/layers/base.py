@@ -40,6 +40,7 @@ class Layer(ABC):
     """Whether it only moves or drops events, and so has no arithmetic to quantize."""
     _learned: ClassVar[tuple[str, ...]] = ()
     _probed: ClassVar[tuple[str, ...]] = ()
+    _channels_first: ClassVar[bool] = False  # weights as (filters, C, y, x), as in torch
     """The arrays of neuron state that can be read and set. A property with a setter will do."""
     _host_reason: ClassVar[str] = "no stock process does its work"
     _twins: ClassVar[dict[type, Any]] = {}

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from lava_motion.core.events import Stream
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.direction.network import DirectionNetwork, DirectionPrediction
+from lava_motion.networks.direction import DirectionNetwork, DirectionPrediction
 from lava_motion.plots.figure import entitle, new_figure, plain
 
 __all__ = ["plot_model", "plot_prediction"]

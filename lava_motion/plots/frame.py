@@ -51,7 +51,8 @@ def plot_frame(picture: np.ndarray, title: str) -> Figure:
     size = np.array(picture.shape[1::-1]) * -(-_LEAST_WIDTH_PX // picture.shape[1])
     whole = size + 2 * _MARGIN_PX
     figure = Figure(figsize=tuple(whole / DPI), dpi=DPI)
-    axes = figure.add_axes((*(_MARGIN_PX / whole), *(size / whole)))
+    # A hair inside whole pixels, or rounding adds a row to the image.
+    axes = figure.add_axes((*((_MARGIN_PX + 1e-3) / whole), *((size - 2e-3) / whole)))
     axes.imshow(picture, interpolation="nearest")
     axes.autoscale(False)
     axes.locator_params(nbins=16, steps=[1, 2, 5, 10])

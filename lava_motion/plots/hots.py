@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.hots.layer import HotsLayer
-from lava_motion.networks.hots.network import HotsNetwork, HotsPrediction
+from lava_motion.networks.hots import HotsNetwork, HotsPrediction
 from lava_motion.plots.figure import entitle, new_figure, plain
 
 __all__ = ["plot_model", "plot_prediction"]

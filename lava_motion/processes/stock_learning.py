@@ -16,8 +16,7 @@ from lava_motion.deploy.stage import FORGET
 from lava_motion.layers.dense import to_dense
 from lava_motion.layers.dense_lif.layer import DenseLIFParams
 from lava_motion.layers.integer import FixedPointParams
-from lava_motion.networks.direction.network import DirectionNetwork
-from lava_motion.networks.direction.params import DirectionNetworkParams
+from lava_motion.networks.direction import DirectionNetwork, DirectionNetworkParams
 from lava_motion.processes.process import GraphProcess
 
 from lava.magma.core.decorator import implements

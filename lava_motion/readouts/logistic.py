@@ -16,10 +16,9 @@ def fit_logistic(
 
     centre = layouts.mean(axis=0)
     layouts -= centre  # the same optimum, in far fewer iterations
-    fitted = LogisticRegression(max_iter=1000)
-    # scikit-learn 1.10 replaces C with its inverse, alpha.
-    strength = {"alpha": penalty} if "alpha" in fitted.get_params() else {"C": 1 / penalty}
-    fitted.set_params(**strength).fit(layouts, classes)
+    # Weighting the examples sets the penalty in every release; its own setting changes its name.
+    weight = np.full(len(classes), 1 / penalty)
+    fitted = LogisticRegression(max_iter=1000).fit(layouts, classes, sample_weight=weight)
     weights, biases = fitted.coef_, fitted.intercept_ - fitted.coef_ @ centre
     if len(weights) == 1:  # for two classes, scikit-learn keeps the difference only
         weights, biases = np.r_[-weights, weights] / 2, np.r_[-biases, biases] / 2

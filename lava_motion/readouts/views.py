@@ -8,9 +8,8 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape
 from lava_motion.core.params import Params
-from lava_motion.readouts.pooling import pool_points
-from lava_motion.readouts.surroundings import DIRECTIONS, NOTE_DTYPE, RADIUS, note_step
-from lava_motion.readouts.tally import Tally
+from lava_motion.readouts.structure import DIRECTIONS, NOTE_DTYPE, RADIUS, note_step
+from lava_motion.readouts.tally import Tally, pool_points
 
 __all__: list[str] = []
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from lava_motion.core.report import Table
 from lava_motion.io._atomic import replacing
 from lava_motion.io._table import write_csv
 from lava_motion.plots.figure import save_figure
+
+_QUICK = "This quick run shows the outputs only: it is too small to confirm or refute anything."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,13 +31,41 @@ class Report:
     def __str__(self) -> str:
         return "\n\n".join([*map(str, self.tables.values()), *self.notes])
 
-    def save(self, folder: Path, figures: Mapping[str, Figure]) -> None:
-        """Write `report.json`, `report.txt`, a CSV for each table and a PNG for each figure."""
-        texts = {"report.json": json.dumps(self.to_dict(), indent=1), "report.txt": str(self)}
-        for name, text in texts.items():
-            with replacing(folder / name) as temporary:
-                temporary.write_text(text + "\n", encoding="utf-8")
-        for name, table in self.tables.items():
-            write_csv(folder / f"{name}.csv", table.columns, table.rows)
-        for name, figure in figures.items():
-            save_figure(figure, folder / f"{name}.png")
+
+def write_report(
+    folder: Path,
+    tables: Mapping[str, Table],
+    figures: Mapping[str, Figure],
+    notes: Sequence[str],
+    *,
+    paper: Mapping[str, str],
+    quick: bool,
+) -> Report:
+    """Write `report.json`, `report.txt`, a CSV for each table and a PNG for each figure.
+
+    `paper` has the paper's own figure or table, by the name of ours.
+    """
+
+    def beside(name: str) -> str:
+        return f"In the paper: {paper[name]}" if name in paper else "Not in the paper"
+
+    titled = {
+        name: replace(one, title=f"{one.title}\n({beside(name)})") for name, one in tables.items()
+    }
+    pairs = "; ".join(f"{name}: {theirs}" for name, theirs in paper.items())
+    report = Report(tables=titled, notes=[*notes, f"In the paper, {pairs}.", *[_QUICK] * quick])
+    texts = {"report.json": json.dumps(report.to_dict(), indent=1), "report.txt": str(report)}
+    for name, text in texts.items():
+        with replacing(folder / name) as temporary:
+            temporary.write_text(text + "\n", encoding="utf-8")
+    for name, table in tables.items():
+        write_csv(folder / f"{name}.csv", table.columns, table.rows)
+    for name, figure in figures.items():
+        figure.supxlabel(f"{beside(name)}. {_QUICK * quick}", fontsize="small")
+        save_figure(figure, folder / f"{name}.png")
+    return report
+
+
+def verdict(holds: object, quick: bool) -> str:
+    """Whether a run confirms one of a paper's findings. A quick one is too small to say."""
+    return "not judged" if quick else "confirmed" if holds else "not confirmed"

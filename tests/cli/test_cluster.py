@@ -10,9 +10,9 @@ import pytest
 import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import simulate_patterns
-from lava_motion.parallel import parcel, pool
+from lava_motion.parallel import parcel, spreading
 from lava_motion.parallel.parcel import Parcel
-from lava_motion.parallel.spreading import ClusterRunner
+from lava_motion.parallel.spreading import Workers
 from tests.contract.cases import example
 from tests.throws import write_table
 
@@ -82,24 +82,24 @@ def test_a_folder_travels_only_if_it_must_and_may(address, disk, tmp_path, monke
     def look(path, _):
         return path, sorted(file.read_text()[:3] for file in path.iterdir()), os.getpid()
 
-    with ClusterRunner(address) as cluster:
-        ((path, content, pid),) = cluster.each(look, [(tmp_path, None)])
+    with Workers(scheduler=address) as cluster:
+        ((path, content, pid),) = cluster.map(look, [(tmp_path, None)])
         assert (path == tmp_path, path.exists()) == (disk == "shared disk",) * 2
         assert (content, pid != os.getpid()) == (["one", "twe"], True)
         (tmp_path / "3.png").write_text("!")
-        (result,) = cluster.each(look, [(tmp_path, None)])
+        (result,) = cluster.map(look, [(tmp_path, None)])
         assert ("disk that they share" in str(result)) == (disk == "no shared disk")
 
 
 def test_a_source_that_kills_its_worker_is_reported(address):
-    with ClusterRunner(address) as cluster:
-        (died,) = cluster.each(lambda *_: os.kill(os.getpid(), signal.SIGKILL), [(0, 0)])
+    with Workers(scheduler=address) as cluster:
+        (died,) = cluster.map(lambda *_: os.kill(os.getpid(), signal.SIGKILL), [(0, 0)])
         assert isinstance(died, InputError) and "died" in str(died)
-        assert list(cluster.each(pow, [(n, 2) for n in range(20)])) == [n * n for n in range(20)]
+        assert list(cluster.map(pow, [(n, 2) for n in range(20)])) == [n * n for n in range(20)]
 
 
 def test_a_scheduler_that_does_not_answer_ends_the_command(cli, throws, monkeypatch):
-    monkeypatch.setattr(pool, "_CONNECT_S", 0.3)
+    monkeypatch.setattr(spreading, "_CONNECT_S", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         words = "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -9,6 +9,7 @@ import sys
 import weakref
 import zipfile
 
+import psutil
 import pytest
 
 import lava_motion
@@ -54,12 +55,20 @@ def test_a_full_disk_gives_one_line_and_leaves_the_older_file(tmp_path):
     assert left == dict.fromkeys(commands, b"older")
 
 
-def test_an_interrupt_in_a_finalizer_is_not_lost():
+@pytest.fixture
+def interruptible():
+    """A test run that was started in the background inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_in_a_finalizer_is_not_lost(interruptible):
     with pytest.raises(KeyboardInterrupt), uninterrupted():
         weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
 
 
-def test_ctrl_c_within_h5py_ends_a_conversion(tmp_path, monkeypatch):
+def test_ctrl_c_within_h5py_ends_a_conversion(tmp_path, monkeypatch, interruptible):
     import h5py
 
     def resize(self, shape):
@@ -85,6 +94,24 @@ def test_a_killed_worker_costs_only_its_file(monkeypatch):
         *(0, True, 2, 3, True, 5, 6, True)
     ]
     assert all(isinstance(answers[index], InputError) for index in (1, 4, 7))
+
+
+BUSY_WORKERS = """
+import time
+from lava_motion.parallel.spreading import Workers
+for _ in Workers(2).map(time.sleep, [(0,), (100,), (100,)]):
+    print(flush=True)
+"""
+
+
+@pytest.mark.timeout(60)
+def test_no_worker_outlives_a_terminated_command():
+    with subprocess.Popen([sys.executable, "-c", BUSY_WORKERS], stdout=subprocess.PIPE) as command:
+        command.stdout.readline()
+        workers = psutil.Process(command.pid).children(recursive=True)
+        command.terminate()
+        assert command.stdout.read() == b""  # which ends only when every worker has closed it
+    assert len(workers) >= 2
 
 
 @pytest.mark.parametrize("command", ["lower", "quantize"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from lava_motion import make_events
 from lava_motion.datasets import simulate_glyphs
 from lava_motion.layers import HotsLayer, HotsParams
-from lava_motion.readouts.pooling import pool_step
+from lava_motion.readouts.tally import pool_step
 from tests.helpers import event_arrays, random_events
 
 SHAPE = (11, 9, 3)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from lava_motion import make_events
 from lava_motion.core.events import Shape
-from lava_motion.readouts import surroundings as s
+from lava_motion.readouts import structure as s
 from lava_motion.readouts.logistic import fit_calibration, fit_logistic, odds, sharpness
 from lava_motion.readouts.structure import Structure
 from lava_motion.readouts.views import ViewParams, ViewTally

@@ -1,8 +1,7 @@
 import json
 
 from lava_motion.datasets import PatternParams
-from lava_motion.studies.direction._paper import Experiment, run_experiment
-from lava_motion.studies.direction._trial import Trial, run_trial
+from lava_motion.studies.direction import Experiment, Trial, run_experiment, run_trial
 
 
 def test_a_quick_run_writes_every_table_and_figure(cli, tmp_path):
@@ -10,7 +9,7 @@ def test_a_quick_run_writes_every_table_and_figure(cli, tmp_path):
     assert json.loads((tmp_path / "report.json").read_text()) == report
     assert {file.stem for file in tmp_path.glob("*.csv")} == set(report) - {"notes"}
     assert len(list(tmp_path.glob("*.png"))) == 3
-    assert len(report["paper_2019"]) == 16
+    assert [row["verdict"] for row in report["paper_2019"]] == ["not judged"] * 16
     assert report["accuracy"][0]["trained"] > report["accuracy"][0]["untrained"]
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from lava_motion import Shape
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.studies.hots._statistics import Sigmoid, balance, fit_sigmoid
-from lava_motion.studies.hots._trial import change
+from lava_motion.studies.hots import Sigmoid, balance, fit_sigmoid
+from lava_motion.studies.hots_trial import change
 from tests.helpers import random_events
 
 
@@ -19,6 +19,14 @@ def test_the_study_runs_on_a_folder(cli, tmp_path):
     assert len(kinds) == 5
     assert ("untrained", "random") in kinds
     assert "3 training and 3 test" in report["notes"][0]
+    entropy = {
+        row["learning"]: row["entropy"]
+        for row in report["balance"]
+        if (row["network"], row["initial_weights"], row["layer"]) == ("paper", "random", 3)
+    }
+    assert entropy["homeostasis"] > entropy["no homeostasis"] + 0.1
+    swept = [row["logistic"] for row in report["spatial"] if row["learning"] == "homeostasis"]
+    assert swept[0] > 100 / 3 and swept[0] >= swept[-1]
     written = {file.name for file in out.iterdir()}
     assert {"sweeps.png", "activations.png", "sigmoids.csv", "events.csv", "balance.csv"} <= written
 

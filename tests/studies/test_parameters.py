@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lava_motion.studies.parameters._protocol import (
+from lava_motion.studies.parameters import (
     Setting,
     run_setting,
     score_codes,
@@ -23,10 +23,14 @@ def test_the_extremes_score_as_in_the_paper():
     assert low > 3
 
 
-def test_a_quick_run_has_six_sweeps_and_a_verdict_for_each_finding(cli, tmp_path):
+def test_a_quick_run_shows_the_sweeps_and_judges_nothing(cli, tmp_path):
     (report,) = cli("reproduce", "parameters", "--quick", "--out", tmp_path, "--json").records
     sweeps = set(report) - {"notes", "findings"}
     assert len(sweeps) == 6
     assert {file.stem for file in tmp_path.glob("*.png")} == {*sweeps, "learning"}
     assert [row["pixels"] for row in report["pixels"]] == list(range(1, 25))
-    assert {row["verdict"] for row in report["findings"]} == {"confirmed", "not confirmed"}
+    assert {row["verdict"] for row in report["findings"]} == {"not judged"}
+    assert "In the paper: Figure 10" in (tmp_path / "report.txt").read_text()
+    scores = {row["threshold_mv"]: row["score"] for row in report["threshold"]}
+    assert scores[0] == 1 < scores[0.5] and scores[50] < scores[0.5]
+    assert report["pixels"][0]["score"] < report["pixels"][11]["score"]

@@ -13,9 +13,8 @@ import lava_motion
 from lava_motion import InputError
 from lava_motion.datasets import simulate_glyphs
 from lava_motion.networks.models import NETWORKS, find_network
-from lava_motion.parallel.pool import as_finished, cluster, run_each
-from lava_motion.search._objective import Objective
-from lava_motion.search._space import scaled, space_of
+from lava_motion.parallel.spreading import Workers, cluster, run_each
+from lava_motion.search import Objective, scaled, space_of
 from tests.throws import write_table
 
 distributed = pytest.importorskip("distributed")
@@ -123,7 +122,7 @@ def test_a_real_scheduler_survives_losing_a_worker(tmp_path, undisturbed):
         def end_one_midway():
             while not over.is_set():
                 for worker in list(scheduler.scheduler.workers.values()):
-                    busy = any("call" in str(task.key) for task in list(worker.processing))
+                    busy = any("run_remotely" in str(task.key) for task in list(worker.processing))
                     if worker.name == "doomed" and busy:
                         return workers[0].kill()
                 time.sleep(0.01)
@@ -141,10 +140,10 @@ def test_a_real_scheduler_survives_losing_a_worker(tmp_path, undisturbed):
     assert losses(result) == losses(undisturbed)
 
 
-def test_a_local_cluster_keeps_order_and_reports_errors():
+def test_local_workers_keep_order_and_report_errors():
     with cluster(workers=2):
         assert run_each(abs, [-3, 2, -1], "", False) == [3, 2, 1]
-        outcomes = dict(as_finished(int, ["7", "seven"]))
+    outcomes = list(Workers(2).map(int, [("7",), ("seven",)]))
     assert outcomes[0] == 7
     assert isinstance(outcomes[1], ValueError)
 
@@ -155,7 +154,7 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, tmp_path):
         search(tmp_path / "best.toml")
 
 
-def test_the_search_breeds_from_the_start_and_past_failures(tmp_path, monkeypatch):
+def test_the_search_closes_in_on_the_best_and_goes_past_failures(tmp_path, monkeypatch):
     """The best lies near the start, and a trial of every generation fails."""
     numbers = itertools.count()
 
@@ -171,7 +170,6 @@ def test_the_search_breeds_from_the_start_and_past_failures(tmp_path, monkeypatc
     trials = losses(result)
     assert result.failed == 8
     assert result.best < result.start / 4
-    assert any(1.0 in factors.values() for factors, _ in trials[8:16])
     assert np.median([loss for _, loss in trials[-16:] if loss is not None]) < 1
 
 

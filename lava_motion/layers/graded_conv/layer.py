@@ -63,6 +63,7 @@ class GradedConvLayer(SpikingLayer):
     [(0, 2, 1, 2)]
     """
 
+    _channels_first = True
     _learned: ClassVar[tuple[str, ...]] = ("weights", "bias")
     _probed = ()
     _default = GradedConvParams()

@@ -66,6 +66,7 @@ class SpikingLayer(Layer):
         geometry: the kernel's size, stride, dilation and padding.
     """
 
+    _channels_first = True
     _learned: ClassVar[tuple[str, ...]] = (
         *("weights", "delays"),
         *("thresholds", "leaks", "current_leaks", "bias"),

@@ -5,7 +5,7 @@ from pathlib import Path
 from lava_motion.networks.models import load
 from lava_motion.plots.motion import plot_model
 from lava_motion.studies.motion import _clouds, _nmnist, _saccades, _weights
-from lava_motion.studies.report import Report
+from lava_motion.studies.report import Report, write_report
 
 __all__: list[str] = []
 
@@ -33,7 +33,7 @@ def run(out: Path, *, quick: bool, progress: bool, data: str | None = None) -> R
         "recovery": _saccades.draw(tables["recovery"]),
         "clouds": _clouds.draw(tables["clouds"]),
     }
-    warning = ["A quick run: too small for its figures to mean anything."] if quick else []
-    report = Report(tables=tables, notes=[*_NOTES, *warning])
-    report.save(out, figures)
-    return report
+    paper = {"pruning": "Figure 6", "clouds": "Figure 7"}
+    paper |= dict.fromkeys(["kernels", "symmetry"], "Figure 4")
+    paper |= dict.fromkeys(["saccades", "recovery"], "Figure 5")
+    return write_report(out, tables, figures, _NOTES, paper=paper, quick=quick)

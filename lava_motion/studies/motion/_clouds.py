@@ -11,7 +11,7 @@ from lava_motion.datasets.clouds import CloudParams, motion_cloud
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.motion.network import MotionNetwork
 from lava_motion.networks.motion.scores import decide, spike_votes
-from lava_motion.parallel.pool import run_each
+from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 
 _SWEEPS = {

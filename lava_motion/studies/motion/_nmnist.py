@@ -10,7 +10,7 @@ from lava_motion.core.events import Recording
 from lava_motion.core.report import Table
 from lava_motion.io import labelled_recordings, open_recording
 from lava_motion.networks.motion.network import MotionNetwork
-from lava_motion.parallel.pool import run_each
+from lava_motion.parallel.spreading import run_each
 from lava_motion.studies.motion._weights import untrained
 
 _DIRECTIONS_DEG = 80, 285, 180  # by contrast maximisation

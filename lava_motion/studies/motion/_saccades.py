@@ -10,7 +10,7 @@ from lava_motion.datasets.movies import MovieParams, simulate_movies
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.networks.motion.network import MotionNetwork
 from lava_motion.networks.motion.scores import both_readouts, score_steps
-from lava_motion.parallel.pool import run_each
+from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 
 _READOUTS = "spikes", "evidence", "learned"

@@ -13,7 +13,7 @@ from lava_motion.datasets.movies import Movie, MovieParams, simulate_movies
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.networks.motion.network import MotionNetwork, MotionNetworkParams
 from lava_motion.networks.motion.scores import both_readouts, decide
-from lava_motion.parallel.pool import run_each
+from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 
 _FACTORS = 10, 31, 64, 128, 256, 375, 1000, 3000

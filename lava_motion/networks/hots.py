@@ -1,7 +1,9 @@
 """A hierarchy of HOTS layers, and the classifiers that read its last layer."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,10 +15,9 @@ from lava_motion.core.progress import track
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.hots.integer_layer import IntegerHotsLayer
-from lava_motion.layers.hots.layer import HotsLayer
+from lava_motion.layers.hots.layer import HotsLayer, HotsParams
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import _pack_layers, _unpack_layers
-from lava_motion.networks.hots.params import PLAIN_READOUT, HotsNetworkParams
 from lava_motion.networks.sequential.network import (
     Responses,
     Sequential,
@@ -25,7 +26,64 @@ from lava_motion.networks.sequential.network import (
     parts_of,
 )
 from lava_motion.networks.trials import Examples, calibrate
-from lava_motion.readouts.hots import CLASSIFIERS, Evidence, HotsReadout
+from lava_motion.readouts.hots import CLASSIFIERS, Evidence, HotsReadout, HotsReadoutParams
+from lava_motion.readouts.views import ViewParams
+
+PLAIN_READOUT = {
+    "views": ViewParams(object=0, outline=0, motion=0),
+    "calibrate": False,
+    "abstain": False,
+}
+"""For the poster's experiments."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class HotsNetworkParams(HotsReadoutParams):
+    """The settings of a HotsNetwork: those of its read-out, and these.
+
+    Attributes:
+        layers: the hierarchy, from the sensor up.
+        learning_recordings: the layers learn from this many recordings, drawn at random. 0 leaves
+            them untrained. The classifiers always learn from all.
+        fixed_point: makes every layer an integer one, in training too.
+    """
+
+    _presets = ("paper", "fast_learning")
+
+    layers: tuple[HotsParams, ...] = (
+        HotsParams(features=16, radius=2, tau_us=20_000),
+        HotsParams(features=64, radius=4, tau_us=40_000),
+    )
+    learning_recordings: int = 100
+    fixed_point: FixedPointParams | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        self._require("layers", 1 <= len(self.layers) <= 16, "1 to 16 layers")
+        self._within(0, math.inf, "learning_recordings")
+
+    @classmethod
+    def fast_learning(cls) -> "HotsNetworkParams":
+        """The default layers, which learn from one event in 16, in steps four times as large."""
+        change = {"learn_every": 16, "learning_rate": 0.04, "halving_wins": 1250}
+        return cls().updated({"layers": [change] * 2})
+
+    @classmethod
+    def paper(cls, first: HotsParams | None = None, depth: int = 3) -> "HotsNetworkParams":
+        """Return the paper's design: features, radius and time constant double at each layer.
+
+        The read-out counts by place only, and always answers.
+
+        Args:
+            first: the first layer. Without it, the layers have 4, 8 and 16 features, and radii of
+                2, 4 and 8.
+            depth: the number of layers.
+        """
+        first = first or HotsParams(features=4)
+        growing = "features", "radius", "tau_us"
+        sizes = ({name: getattr(first, name) << n for name in growing} for n in range(depth))
+        return cls(layers=tuple(map(first.updated, sizes))).updated(PLAIN_READOUT)
+
 
 _H = TypeVar("_H", bound="HotsNetwork")
 _TICKS_PER_TAU = 20, 4096  # for the shortest time constant, and at most for the longest
@@ -241,7 +299,7 @@ class HotsNetwork(Sequential):
 
     @classmethod
     def _unpack(cls: type[_H], settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> _H:
-        params = HotsNetworkParams().updated(PLAIN_READOUT).updated(settings["params"])
+        params = HotsNetworkParams().updated(settings["params"])
         network = cls(settings["shape"], params, seed=settings["seed"])
         _unpack_layers(network.layers, arrays)
         network.labels = tuple(map(str, settings["labels"]))

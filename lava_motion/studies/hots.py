@@ -1,23 +1,74 @@
-"""The study's tables and figures."""
+"""`reproduce hots`: what homeostasis does to a HOTS network (Grimaldi et al. 2021)."""
 
 import dataclasses
+import os
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+from scipy import optimize, special, stats
 
 from lava_motion.core.report import Table
+from lava_motion.networks.accuracy import wilson_interval
+from lava_motion.networks.hots import HotsNetworkParams
+from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 from lava_motion.readouts.hots import CLASSIFIERS
-from lava_motion.studies.hots._statistics import (
-    Sigmoid,
-    balance,
-    fit_sigmoid,
-    mean_and_margin,
+from lava_motion.studies.hots_trial import (
+    SWEEP_RECORDINGS,
+    Condition,
+    Outcome,
+    Trial,
+    load,
+    run_trial,
 )
-from lava_motion.studies.hots._trial import Condition, Outcome
+from lava_motion.studies.report import Report, write_report
+
+
+class Sigmoid(NamedTuple):
+    """accuracy = chance + (top - chance) / (1 + (jitter / half) ^ slope)"""
+
+    chance: float
+    top: float
+    half: float
+    slope: float
+
+    def at(self, jitter: ArrayLike) -> np.ndarray:
+        """The accuracy at levels of jitter above 0."""
+        fall = special.expit(-self.slope * np.log(np.divide(jitter, self.half)))
+        return self.chance + (self.top - self.chance) * fall
+
+
+def fit_sigmoid(jitter: ArrayLike, accuracy: np.ndarray, chance: float) -> Sigmoid:
+    """The least-squares curve through accuracies in percent, (levels,) or (seeds, levels)."""
+    logs = np.log(jitter)
+
+    def curve(free: np.ndarray) -> Sigmoid:
+        return Sigmoid(chance, free[0], np.exp(free[1]), free[2])
+
+    fitted = optimize.least_squares(
+        lambda free: (curve(free).at(jitter) - accuracy).ravel(),
+        [accuracy.max(), logs.mean(), 2],
+        bounds=([0, logs.min() - 5, 0.1], [100, logs.max() + 5, 20]),
+    )
+    return curve(fitted.x)
+
+
+def balance(counts: np.ndarray) -> float:
+    """The entropy of the features' shares over its largest value: 1 is even, 0 is one feature."""
+    return float(stats.entropy(counts, base=len(counts))) if counts.any() else np.nan
+
+
+def mean_and_margin(values: ArrayLike) -> tuple[float, float]:
+    """The mean over seeds, and the half-width of its 95% interval by Student's t."""
+    values = np.asarray(values)
+    return float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
+
 
 _AXES = {
     "spatial": "spatial jitter σ (px)",
@@ -160,3 +211,74 @@ class Results:
 def _summary(scores: np.ndarray) -> list[float]:
     """The cells under _SCORES, from (seeds, CLASSIFIERS)."""
     return [value for column in scores.T for value in mean_and_margin(column)]
+
+
+_JITTERS = "spatial", "temporal"
+_PLAN: dict[Condition, tuple[str, ...]] = {  # each condition, and the sweeps that it runs
+    Condition("paper", "untrained"): (),
+    Condition("paper", "no homeostasis"): _JITTERS,
+    Condition("paper", "homeostasis"): _JITTERS,
+    Condition("paper", "no homeostasis", "first_inputs"): (),
+    Condition("paper", "homeostasis", "first_inputs"): (),
+    Condition("default", "untrained"): (),
+    Condition("default", "no homeostasis"): ("events",),
+    Condition("default", "homeostasis"): ("events",),
+}
+_LEVELS: dict[str, tuple[float, ...]] = {
+    "spatial": (0.2, 0.5, 1.0, 1.5, 2.5, 4.0, 8.0),
+    "temporal": (1.0, 3.0, 10.0, 20.0, 50.0, 150.0, 1000.0),
+    "events": (10, 30, 100, 300, 1000, 2000, 4000),
+}
+
+
+def run(
+    out: Path,
+    *,
+    quick: bool = False,
+    progress: bool = False,
+    data: str | os.PathLike[str] | None = None,
+) -> Report:
+    """Run the study on a folder with `Train` and `Test`, or on simulated digits."""
+    train, test = load(data, quick, progress)
+    seeds, learning = (2, 5) if quick else (5, HotsNetworkParams().learning_recordings)
+    levels = {name: values[:: 2 if quick else 1] for name, values in _LEVELS.items()}
+    trials = [
+        Trial(
+            condition=condition,
+            seed=seed,
+            learning_recordings=learning,
+            sweeps={name: levels[name] for name in sweeps},
+            train=train,
+            test=test,
+        )
+        for condition, sweeps in _PLAN.items()
+        for seed in range(seeds)
+    ]
+    done = iter(run_each(run_trial, trials, "Networks", progress))
+    count = len(test.labels)
+    results = Results(
+        outcomes={condition: [next(done) for _ in range(seeds)] for condition in _PLAN},
+        levels=levels,
+        chance=100 * max(Counter(test.labels).values()) / count,
+    )
+    low, high = wilson_interval(0.8 * count, count)
+    notes = [
+        f"Data: {'simulated digits, not N-MNIST' if data is None else data}; "
+        f"{len(train.labels)} training and {count} test recordings, of which the sweeps use "
+        f"{min(count, SWEEP_RECORDINGS)}; {seeds} seeds. "
+        f"Always naming the commonest class gives {results.chance:.1f}%.",
+        "The margins cover seeds only. The test set adds its own doubt: at this size, 80% has a "
+        f"95% interval of {low:.0%} to {high:.0%}.",
+        "The paper network has 4, 8 and 16 features; the default one has 16 and 64.",
+        "On all of N-MNIST, by histogram distances, the poster reports 87% with homeostasis and "
+        "70% without. Its authors' notebook shows 87.9% and 87.0%.",
+    ]
+    paper = dict.fromkeys(["accuracy", "homeostasis_effect"], "the abstract")
+    paper |= dict.fromkeys(["activations", "balance"], "Figure 4")
+    paper |= {
+        "spatial": "Figure 5a",
+        "temporal": "Figure 5b",
+        "sweeps": "Figure 5",
+        "sigmoids": "Figure 5",
+    }
+    return write_report(out, results.tables(), results.figures(), notes, paper=paper, quick=quick)

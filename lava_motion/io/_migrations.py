@@ -1,0 +1,38 @@
+"""Everything that serves only the files of earlier releases."""
+
+from collections.abc import Mapping
+from typing import Any
+
+# Settings that a system's files once left out, with the values that the network then had.
+_UNSTATED: dict[str, dict[str, Any]] = {
+    "hots": {
+        "params": {
+            "views": {"object": 0, "outline": 0, "motion": 0},
+            "calibrate": False,
+            "abstain": False,
+        }
+    },
+    "motion": {"seed": 0},
+}
+
+
+def migrated(system: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A model file's settings as this release writes them."""
+    return _filled(settings, _UNSTATED.get(system, {}))
+
+
+def is_same_search(stored: Any, wanted: Any) -> bool:
+    """Whether a study's identity is the wanted one, but for settings that have been added since."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return all(name in wanted and is_same_search(stored[name], wanted[name]) for name in stored)
+    if isinstance(stored, list) and isinstance(wanted, list):
+        return len(stored) == len(wanted) and all(map(is_same_search, stored, wanted))
+    return bool(stored == wanted)
+
+
+def _filled(stored: Mapping[str, Any], unstated: Mapping[str, Any]) -> dict[str, Any]:
+    filled = {**unstated, **stored}
+    for name in stored.keys() & unstated.keys():
+        if isinstance(stored[name], dict) and isinstance(unstated[name], dict):
+            filled[name] = _filled(stored[name], unstated[name])
+    return filled

@@ -1,1 +1,0 @@
-"""Unsupervised direction learning (Oudjail and Martinet 2019, 2020)."""

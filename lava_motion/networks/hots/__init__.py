@@ -1,1 +1,0 @@
-"""The HOTS system: time-surface layers, and classifiers of their spikes."""
