@@ -7,10 +7,10 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 DL_ENV ?= .tools/lava-dl
 NIR_ENV ?= .tools/importers
-TRAIN_ENV ?= .tools/train
+TORCH_ENV ?= .tools/torch
 PEERS_ENV ?= .tools/peers
 
-.PHONY: setup demo docs tutorials test test-training test-lava-dl test-importers bench lint lock
+.PHONY: setup demo docs tutorials test test-torch test-training test-lava-dl test-importers bench lint lock
 
 setup: .venv/.ready
 
@@ -24,16 +24,29 @@ tutorials: setup
 	$(UV) pip install --quiet --python $(BIN)/python --constraints requirements.lock jupyterlab
 	$(BIN)/jupyter lab tutorials/01_events.ipynb --notebook-dir .
 
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: setup
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	PYTHONPATH=. $(BIN)/python .ci/compile.py
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-# Training the ball network needs torch, several GB.
-test-training: $(UV)
-	test -x $(TRAIN_ENV)/bin/python || $(UV) venv --quiet $(TRAIN_ENV)
-	$(UV) pip install --quiet --python $(TRAIN_ENV)/bin/python --editable ".[train]" \
-		pytest pytest-timeout hypothesis
-	$(TRAIN_ENV)/bin/python -m pytest tests/ball -k fine_tuning
+# Training by gradients, snnTorch's NIR importer and Sinabs's mapper for Speck. torch comes from pip,
+# which can be set up to take a CPU build. Sinabs pins an older NIR, so it gets a folder of its own.
+test-torch: $(UV)
+	test -x $(TORCH_ENV)/bin/python || PYENV_VERSION=3.11 python3.11 -m venv $(TORCH_ENV)
+	$(TORCH_ENV)/bin/python -m pip install --quiet torch==2.13.0
+	$(UV) pip install --quiet --python $(TORCH_ENV)/bin/python --constraints requirements.lock \
+		--editable ".[nir]" --group torch-tests
+	$(UV) pip install --quiet --python $(TORCH_ENV)/bin/python --target $(TORCH_ENV)/sinabs \
+		--no-deps sinabs==3.1.3 pbr nir==1.0.4 nirtorch==2.0.2
+	$(TORCH_ENV)/bin/python -c "import snntorch"  # or the tests would skip
+	$(TORCH_ENV)/bin/python -m pytest tests/training tests/importers/test_nir.py \
+		-k "training or (snntorch and direction)"
+	PYTHONPATH=$(TORCH_ENV)/sinabs $(TORCH_ENV)/bin/python -c "import sinabs"
+	PYTHONPATH=$(TORCH_ENV)/sinabs $(TORCH_ENV)/bin/python -m pytest tests/importers/test_speck.py
+
+test-training: test-torch
+	$(TORCH_ENV)/bin/python -m pytest tests/ball -k fine_tuning
 
 # lava-dl and Norse bring torch, several GB. DL_ENV may be an environment that already has it.
 test-lava-dl: $(UV)

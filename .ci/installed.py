@@ -1,4 +1,4 @@
-"""Use an installed lava-motion as a stranger would. The argument is the back end to expect."""
+"""Use an installed lava-motion as a stranger would. Lava is not installed."""
 
 import json
 import subprocess
@@ -25,12 +25,12 @@ def answer(line: str) -> dict[str, Any]:
     return json.loads(command(f"{line} --json").stdout)
 
 
-def main(backend: str) -> None:
+def main() -> None:
     package = Path(lava_motion.__file__).parent
     assert package.is_relative_to(sys.prefix), f"{package} is not the installed copy"
     assert (package / "py.typed").is_file()
 
-    demo = answer(f"demo --backend {backend}")
+    demo = answer("demo")
     assert demo["error_px"][-1] < demo["naive_error_px"] / 4, demo
     assert Path(demo["picture"]).read_bytes().startswith(b"\x89PNG")
 
@@ -43,19 +43,18 @@ def main(backend: str) -> None:
         assert abs(arrival["arrival_y"] - throw.arrival_y) < 3, (arrival, throw.arrival_y)
 
     lava_motion.write_events("down.h5", motion_cloud((0, 0.4)))
-    motion = answer(f"predict down.h5 --model motion --dt-us 1000 --backend {backend}")
+    motion = answer("predict down.h5 --model motion --dt-us 1000")
     assert abs(motion["direction_deg"] - 90) < 15, motion
 
     assert 'pip install ".[search]"' in command("tune direction", status=1).stderr
     assert 'pip install ".[nir]"' in command("export trajectory --to nir --out a.nir", 1).stderr
-    if backend == "direct":
-        assert int(np.__version__.split(".")[0]) >= 2, np.__version__
-        assert "lava-nc==0.10.0" in command("predict throw.aedat4 --backend lava", 1).stderr
+    assert int(np.__version__.split(".")[0]) >= 2, np.__version__
+    assert "lava-nc==0.10.0" in command("predict throw.aedat4 --backend lava", 1).stderr
     print(
-        f"Python {sys.version.split()[0]}, NumPy {np.__version__}, {backend} back end: the demo is "
+        f"Python {sys.version.split()[0]}, NumPy {np.__version__}: the demo is "
         f"off by {demo['error_px'][-1]:.2f} px, the naive mean by {demo['naive_error_px']:.2f} px"
     )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

@@ -17,6 +17,7 @@ from nbclient import NotebookClient
 pytestmark = pytest.mark.timeout(400)
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
+EXAMPLES = sorted((Path(__file__).parents[1] / "processes").glob("*.py"))
 HAS_LAVA = importlib.util.find_spec("lava") is not None
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -135,7 +136,16 @@ def test_it_is_stored_small_with_its_outputs_and_uses_public_names_only(path):
     assert not [one for one in outputs if "ename" in one or one.get("name") == "stderr"]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
-    for node in ast.walk(ast.parse(re.sub(r"(?m)^%.*", "", "\n".join(code_of(path))))):
+    assert_public(re.sub(r"(?m)^%.*", "", "\n".join(code_of(path))))
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_uses_public_names_only(path):
+    assert_public(path.read_text(encoding="utf-8"))
+
+
+def assert_public(code):
+    for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Attribute):
             assert not re.match(r"_[a-z]", node.attr)
         elif isinstance(node, ast.ImportFrom) and node.module.startswith("lava_motion"):
