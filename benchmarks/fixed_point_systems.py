@@ -19,9 +19,8 @@ from lava_motion.datasets import (
 from lava_motion.layers import HotsLayer, Layer, ResidualEncoderLayer, TimeSurfaceLayer
 from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
 from lava_motion.layers.hots.integer_layer import IntegerHotsLayer
-from lava_motion.layers.residual_encoder.integer_layer import IntegerResidualEncoderLayer
-from lava_motion.layers.residual_encoder.layer import _as_frames
-from lava_motion.layers.time_surface.integer_layer import IntegerTimeSurfaceLayer
+from lava_motion.layers.residual_encoder.layer import IntegerResidualEncoderLayer, _as_frames
+from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
 
 Case = tuple[str, Layer, Layer, Sequence[np.ndarray]]
 

@@ -30,10 +30,10 @@ from .deploy.check import check as check
 from .deploy.export import Lowering as Lowering
 from .deploy.export import export as export
 from .deploy.export import lower as lower
-from .deploy.nir_input import NirInput as NirInput
-from .deploy.nir_input import nir_input as nir_input
 from .deploy.quantization import Quantization as Quantization
 from .deploy.quantization import quantize as quantize
+from .deploy.writers import NirInput as NirInput
+from .deploy.writers import nir_input as nir_input
 from .live import follow as follow
 from .live import watch as watch
 from .networks.accuracy import Accuracy as Accuracy

@@ -11,6 +11,7 @@ from lava_motion.cli._reading import reading_options
 from lava_motion.core.errors import InputError
 
 _CHIPS = click.Choice(["loihi2", "speck", "spinnaker2"])
+_FORMS = click.Choice(["lava", "speck", "nir", "netx"])
 _data_option = click.option(
     "--data", metavar="DATA", help="Labelled recordings, as for train. Default: simulated ones."
 )
@@ -56,7 +57,7 @@ def quantize(
 @click.command()
 @click.argument("model")
 @click.option("--out", required=True, metavar="MODEL.npz", help="Where to save the lowered model.")
-@click.option("--to", type=click.Choice(["lava", "nir", "netx"]), default="lava", show_default=True)
+@click.option("--to", type=_FORMS, default="lava", show_default=True)
 @_for_option
 @click.option("--target", type=_CHIPS, help="First make it small enough for one such chip.")
 @_data_option
@@ -86,8 +87,10 @@ def lower(
 
 @click.command()
 @click.argument("model")
-@click.option("--to", required=True, type=click.Choice(["nir", "netx"]))
-@click.option("--out", required=True, metavar="FILE", help="The file to write.")
+@click.option("--to", required=True, type=_FORMS)
+@click.option(
+    "--out", required=True, metavar="PATH", help="A folder for lava and speck, or else a file."
+)
 @_for_option
 @click.option("--save-model", metavar="MODEL.npz", help="Save the lowered model that goes with it.")
 @_data_option
@@ -103,7 +106,9 @@ def export(
     as_json: bool,
     reading: Any,
 ) -> None:
-    """Write a model's stock parts for NIR or lava-dl.
+    """Write a model's stock parts for a chip, or for another tool.
+
+    --to lava and --to speck write a folder with a run.py that needs no lava-motion.
 
     The model is lowered first, which changes its spikes. Give the training data as --data, and
     keep the read-out that is fitted to them with --save-model.
@@ -119,6 +124,8 @@ def export(
         model, out, to=to, importer=importer, data=data, reading=reading, progress=True
     )
     last = "The scores after lowering need the lowered model's read-out: --save-model keeps it."
+    if to in ("lava", "speck"):
+        last = f"Check it with: python {Path(out) / 'run.py'}"
     if save_model:
         lava_motion.save(result.model, save_model)
         last = f"Saved {save_model}"

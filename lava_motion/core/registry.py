@@ -5,7 +5,7 @@ file holds names and never a path to import: loading it can only reach code that
 """
 
 import functools
-import importlib.util
+import importlib
 from collections import defaultdict
 from typing import Any
 
@@ -52,16 +52,6 @@ def name_of(kind: str, cls: type) -> str:
             "rename yours, so that a model file can tell them apart"
         )
     return cls.__name__
-
-
-def beside(cls: type, module: str) -> Any:
-    """A module from the folder of our class that `cls` is or derives from, or None."""
-    for parent in cls.__mro__:
-        if parent.__module__.startswith(("lava_motion.layers.", "lava_motion.networks.")):
-            name = f"{parent.__module__.rpartition('.')[0]}.{module}"
-            if importlib.util.find_spec(name):
-                return importlib.import_module(name)
-    return None
 
 
 @functools.cache

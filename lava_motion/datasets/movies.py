@@ -13,12 +13,12 @@ from lava_motion.core.events import Recording, _check_state_size, join, make_eve
 from lava_motion.core.params import Params
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.layers.delay_motion.layer import DelayMotionParams
+from lava_motion.layers.residual_encoder.kernel import whiten
 from lava_motion.layers.residual_encoder.layer import (
     ResidualEncoderLayer,
     ResidualEncoderParams,
     _as_frames,
 )
-from lava_motion.layers.residual_encoder.whitening import whiten
 
 __all__ = ["Movie", "MovieParams", "simulate_movies"]
 

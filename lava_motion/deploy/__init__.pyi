@@ -1,1 +1,1 @@
-from .stock.process import StockPipeline as StockPipeline
+from .pipeline import StockPipeline as StockPipeline

@@ -1,23 +1,22 @@
 """Whether a model fits a chip."""
 
-from collections.abc import Sequence
+import contextlib
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.report import Table
-from lava_motion.deploy.chips import CHIPS, Limit
+from lava_motion.deploy.chips import CHIPS, Limit, fan_in
 from lava_motion.deploy.costs import Costs, costs_of, count_activity
-from lava_motion.deploy.plan import place
+from lava_motion.deploy.loihi import in_lava
+from lava_motion.deploy.plan import FORMS, place
 from lava_motion.io._options import ReadOptions
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
 from lava_motion.networks.trials import Examples
 
-__all__ = ["ChipCheck", "check"]
 
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class LayerNeeds:
     """One layer's row. `obstacle` says why stock parts cannot build it, whatever its size."""
 
@@ -44,6 +43,8 @@ class ChipCheck:
         synaptic_ops_per_s: on the given recordings, for the model as it is; None without data.
         costs: further counts on those recordings, and estimates of power and time.
         fits_with: a smaller size at which it would fit, if it does not and its system has one.
+        unknown: what it needs of the chip that no public source confirms.
+        simulated: whether the operations were counted on simulated recordings.
     """
 
     target: str
@@ -52,6 +53,8 @@ class ChipCheck:
     synaptic_ops_per_s: int | None
     costs: Costs | None = None
     fits_with: str | None = None
+    unknown: tuple[str, ...] = ()
+    simulated: bool = False
 
     @property
     def problems(self) -> list[str]:
@@ -98,12 +101,14 @@ class ChipCheck:
         )
         operations = "give --data to count them"
         if self.synaptic_ops_per_s is not None:
-            operations = f"{self.synaptic_ops_per_s:,}, for this model as it is\n{self.costs}"
+            data = "simulated recordings" if self.simulated else "the data"
+            operations = f"{self.synaptic_ops_per_s:,}, on {data}\n{self.costs}"
         lines = [
             *(f"[{number}] {source}" for number, source in enumerate(sources, 1)),
             f"\nSynaptic operations a second: {operations}",
             f"It {'fits' if self.fits else 'does not fit'}. This is an estimate: no chip was used.",
             *(f"- {problem}" for problem in self.problems),
+            *(f"- not known to work on the chip: {part}" for part in self.unknown),
             *(
                 f"- note on {one.what}: {one.advice}"
                 for one in self.limits
@@ -129,7 +134,8 @@ def check(
         model: a network, a model file, or the name of a shipped model.
         target: `loihi2`, `speck` or `spinnaker2`.
         data: labelled recordings, as for `train`. With them it also counts synaptic operations per
-            second, and estimates power and time on Loihi.
+            second, and estimates power and time on Loihi. Speck's verdict depends on them, so
+            without them it simulates some.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         progress: whether to show progress bars on standard error.
 
@@ -140,55 +146,61 @@ def check(
     if target not in CHIPS:
         raise InputError(f"the target must be one of {', '.join(CHIPS)}, not {target!r}")
     network = as_network(model)
-    result = _check(
-        network, target, None if data is None else Examples(network, data, reading, progress)
-    )
+    examples = None if data is None else Examples(network, data, reading, progress)
+    result = measured(network, target, examples)
+    if result.fits and target == "speck" and examples is None:
+        with contextlib.suppress(InputError):  # a network need not simulate any
+            result = measured(network, target, Examples(network, None, None, progress))
     found = None if result.fits else largest_fitting(network, target)
     return replace(result, fits_with=found[0]) if found else result
 
 
 def largest_fitting(network: Network, target: str) -> tuple[str, Network] | None:
-    """Of the smaller models that the network's system offers: a setting, and that model."""
+    """Of the smaller models that the network offers: a setting, and that model."""
     offered = network._smaller()
-    return next((pair for pair in offered if _check(pair[1], target, None).fits), None)
+    return next((pair for pair in offered if measured(pair[1], target, None).fits), None)
 
 
-def _check(network: Network, target: str, examples: Examples | None) -> ChipCheck:
-    chip = CHIPS[target]
-    places = dict(zip(network.layers, place(network.layers, None), strict=True))
-    by_layer = {layer: load for layer, p in places.items() if (load := p.layer._load())}
-    found, loads = [(places[layer], load) for layer, load in by_layer.items()], [*by_layer.values()]
-    if not loads:
+def measured(network: Network, target: str, examples: Examples | None) -> ChipCheck:
+    """A network against a chip, with what it does on the examples if there are any."""
+    chip, on_loihi = CHIPS[target], target == "loihi2"
+    found = place(network.layers, FORMS["lava"] if on_loihi else None)
+    pairs = zip(network.layers, found, strict=True)
+    places = {layer: p for layer, p in pairs if not layer._before_chip}
+    stages = {layer: stage for layer, p in places.items() if (stage := p.layer._stock())}
+    if not places:
         raise InputError("no layer of this model has neurons to put on a chip")
-    rates: Sequence[int | None] = [None] * len(found)
-    costs = None
-    if examples is not None:
-        activities, seconds = count_activity(network, by_layer, examples)
-        rates = [
-            round((own.inputs * load.fan_out + own.spikes * reach) / seconds)
-            for load, own in zip(loads, activities, strict=True)
-            for reach in [load.recurrent + load.interneurons * load.shape.channels]
-        ]
-        costs = costs_of(by_layer, activities, seconds, chip.cores if target == "loihi2" else None)
-    rows = [
-        LayerNeeds(
-            layer=p.name,
-            neurons=sum(group.neurons for group in load.groups),
-            synapses=sum(group.synapses for group in load.groups),
-            fan_in=round(load.fan_in + load.recurrent),
-            delay_ticks=max(group.delay for group in load.groups),
-            cores=chip.cores(load),
-            synaptic_ops_per_s=rate,
-            obstacle=p.on_host,
-        )
-        for (p, load), rate in zip(found, rates, strict=True)
-    ]
+    counts = count_activity(network, stages, examples) if examples and stages else None
+    rates = (
+        {
+            layer: round(activity.operations / counts.seconds)
+            for layer, activity in zip(stages, counts.activities, strict=True)
+        }
+        if counts
+        else {}
+    )
+    rows = []
+    for layer, p in places.items():
+        needs = 0, 0, 0, 0, 0
+        if stage := stages.get(layer):
+            built = in_lava(stage) if on_loihi else stage
+            groups = built.neurons.items()
+            neurons = sum(group.count for _, group in groups if group.kind != "constant")
+            synapses = sum(fan_in(built, name) * group.count for name, group in groups)
+            needs = neurons, synapses, fan_in(stage), stage.delay, chip.cores(stage)
+        rows.append(LayerNeeds(p.name, *needs, rates.get(layer), p.on_host))
+    peaks = counts.peaks_per_s if counts else None
+    unknown = [part for stage in stages.values() for part in chip.unknown(stage)]
+    if target == "speck" and not counts:
+        unknown.append("its operations a second, which need --data")
     return ChipCheck(
         target=target,
         layers=tuple(rows),
-        limits=tuple(chip.limits(loads)),
-        synaptic_ops_per_s=None if examples is None else sum(filter(None, rates)),
-        costs=costs,
+        limits=tuple(chip.limits(list(stages.values()), peaks) if stages else ()),
+        synaptic_ops_per_s=sum(rates.values()) if counts else None,
+        costs=costs_of(stages, counts, on_loihi=on_loihi) if counts else None,
+        unknown=tuple(dict.fromkeys(unknown)),
+        simulated=bool(counts and examples and examples.simulated),
     )
 
 

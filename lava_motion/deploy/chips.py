@@ -1,37 +1,41 @@
 """Published limits of three chips, each with its source, and our estimate of their cores."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lava_motion.core.load import Load
-from lava_motion.deploy.plan import LONGEST_DELAY
+import numpy as np
 
-_WIKICHIP = (
-    "WikiChip, Loihi 2: https://en.wikichip.org/w/index.php?title=intel/loihi_2&oldid=102417"
-)
-_INTEL = "Intel, Taking Neuromorphic Computing to the Next Level with Loihi 2, technology brief"
-_LAVA = "lava-nc 0.10.0, lava/proc/lif/models.py and lava/proc/sparse/models.py"
+from lava_motion.core.stock import LONGEST_DELAY, OUT, TOTAL_LEAK, Stage
+from lava_motion.deploy import loihi
+from lava_motion.layers.spiking.params import MOST_PAYLOADS
+
+_LOGS = "Intel's compiler logs, https://github.com/lava-nc/lava-dl, tutorials/lava/lib/dl/netx"
+_LAVA = "lava-nc 0.10.0, lava/proc/lif/models.py and lava/magma/compiler/subcompilers/constants.py"
 _NETX = "lava-dl 0.6.0, lava/lib/dl/netx/utils.py"
-_SPECK = "Sinabs, https://github.com/synsense/sinabs, docs/speck/overview.md"
-_SPECK_CORES = (
-    "Sinabs, https://github.com/synsense/sinabs, sinabs/backend/dynapcnn/chips/dynapcnn.py"
-)
+_SINABS = "Sinabs, https://github.com/synsense/sinabs, "
+_SPECK = _SINABS + "docs/speck/overview.md"
+_SPECK_CORES = _SINABS + "sinabs/backend/dynapcnn/chips/dynapcnn.py and discretize.py"
+_SPECK_RATE = _SINABS + "docs/speck/faqs/tips_for_training.md; the figures are second-hand"
 _TUTORIALS = "py-spinnaker2 tutorials, https://github.com/aihpi/workshop-spinnaker2, "
 _SPINNAKER = _TUTORIALS + "04_spinncloud_tutorials/06_hardware_architecture.ipynb"
 _SPINNAKER_SYNAPSES = _TUTORIALS + "04_spinncloud_tutorials/02_connectivity.ipynb"
 _SPINNAKER_CONV = _TUTORIALS + "04_spinncloud_tutorials/03_lif_conv2d.ipynb"
 
-_WEIGHT_BITS, _STATE_BITS = 8, 24
 _SMALLER = "use fewer filters or layers, or a smaller size"
 _ROUNDED = "the chip's importer must round further, and that loss is not measured here"
+_LIKE_SPECK = "train layers with SpikingConvParams.speck(); for ball, take the model ball-speck"
 
-_LOIHI_CORES, _LOIHI_CORE_NEURONS, _LOIHI_CORE_BYTES = 128, 8192, 192 * 1024
-# The (kernel, neuron) entries of each core, in units of 1024.
-_SPECK_MEMORIES = [(16, 16)] * 2 + [(32, 32)] * 2 + [(64, 16)] * 2 + [(16, 64)] * 3
+# Each core's entries of kernel and of neuron memory, in 1024s, and millions of operations a second.
+_SPECK_ROOM = [(16, 64, 100), *[(16, 64, 30)] * 2, *[(32, 32, 30)] * 2]
+_SPECK_ROOM += [*[(64, 16, 30)] * 2, *[(16, 16, 30)] * 2]
+_SPECK_STEPS = 1, 2, 4, 8
 _SPINNAKER_CORES, _SPINNAKER_CORE_NEURONS, _SPINNAKER_CORE_BYTES = 148, 250, 96 * 1024
-_NEURON_BYTES, _SYNAPSE_BYTES = 8, 2  # our assumptions; a shared weight takes 1
+_NEURON_BYTES, _SYNAPSE_BYTES = 8, 2  # our assumptions for SpiNNaker2; a shared weight takes 1
+
+Rates = Sequence[int] | None
+"""Each stage's synaptic operations a second at their peak, if there are data."""
 
 
 @dataclass(frozen=True)
@@ -57,56 +61,37 @@ class Limit:
 
 
 class Chip(NamedTuple):
-    """`cores` estimates how many a layer takes; `limits` holds a model against the chip."""
+    """How many cores a stage takes, a model against the chip, and parts of unknown support."""
 
-    cores: Callable[[Load], int]
-    limits: Callable[[Sequence[Load]], list[Limit]]
-
-
-def _fan_in(loads: Sequence[Load]) -> int:
-    return math.ceil(max(load.fan_in + load.recurrent for load in loads))
+    cores: Callable[[Stage], int]
+    limits: Callable[[Sequence[Stage], Rates], list[Limit]]
+    unknown: Callable[[Stage], Iterable[str]] = lambda _: ()
 
 
-def _signed_bits(loads: Sequence[Load]) -> int:
-    return max(load.signed_bits for load in loads)
+def fan_in(stage: Stage, group: str = OUT) -> int:
+    """The synapses of one neuron."""
+    return round(sum(map(stage.fan_in, stage.entering(group))))
 
 
-def _neuron_bytes(load: Load) -> float:
-    """A neuron's state, and those of its synapses that are listed one by one."""
-    return _NEURON_BYTES + _SYNAPSE_BYTES * (load.recurrent + (0 if load.kernel else load.fan_in))
+def _signed_bits(stage: Stage) -> int:
+    """Of a weight on a chip whose weights all have a sign. Ours without one have 8 bits."""
+    kernels = [one.weights for one in stage.inputs if one.shared]
+    return 8 + any(weights.min() >= 0 and weights.dtype != np.int8 for weights in kernels)
 
 
-def _filter_bytes(load: Load) -> int:
-    """The weights that the positions of one filter share."""
-    return load.kernel[0] ** 2 * load.kernel[1] if load.kernel else 0
+def _graded(stage: Stage) -> bool:
+    return stage.out.payloads > 1 or any(g.kind != "lif" for g in stage.neurons.values())
 
 
-def _largest_neuron(groups: Sequence[Load]) -> int:
-    return math.ceil(max(_neuron_bytes(group) + _filter_bytes(group) for group in groups))
-
-
-def _loihi_group_cores(group: Load) -> int:
-    """Each core holds its own copy of the kernels, or of as many as fill half of it."""
-    shared = min(_filter_bytes(group) * group.shape.channels, _LOIHI_CORE_BYTES // 2)
-    room = min((_LOIHI_CORE_BYTES - shared) // _neuron_bytes(group), _LOIHI_CORE_NEURONS)
-    return math.ceil(group.neurons / max(room, 1))
-
-
-def _loihi_cores(load: Load) -> int:
-    return sum(map(_loihi_group_cores, load.groups))
-
-
-def _loihi_limits(loads: Sequence[Load]) -> list[Limit]:
-    groups = [group for load in loads for group in load.groups]
-    neurons, delay = sum(one.neurons for one in groups), max(one.delay for one in groups)
+def _loihi_limits(stages: Sequence[Stage], _: Rates) -> list[Limit]:
+    built = list(map(loihi.in_lava, stages))
+    words = max(loihi.words(stage, name, 1, 1) for stage in built for name in stage.neurons)
+    delay, cores = max(stage.delay for stage in stages), sum(map(loihi.cores, stages))
     smaller = f"{_SMALLER}; the shipped ball-loihi2 and trajectory-loihi2 fit"
     return [
-        Limit("neurons", neurons, _LOIHI_CORES * _LOIHI_CORE_NEURONS, _WIKICHIP, smaller),
-        Limit("bytes of one neuron", _largest_neuron(groups), _LOIHI_CORE_BYTES, _INTEL, _SMALLER),
+        Limit("words for one neuron's synapses", words, loihi.CORE_WORDS, _LOGS, _SMALLER),
         Limit("delay in ticks", delay, LONGEST_DELAY, _NETX, "use shorter delays or a longer tick"),
-        Limit("weight bits", _WEIGHT_BITS, 8, _LAVA, _ROUNDED, binding=False),
-        Limit("state bits", _STATE_BITS, 24, _LAVA, _ROUNDED, binding=False),
-        Limit("cores (estimate)", sum(map(_loihi_cores, loads)), _LOIHI_CORES, _INTEL, _SMALLER),
+        Limit("cores (estimate)", cores, loihi.CORES, f"{_LOGS}; {_LAVA}", smaller),
     ]
 
 
@@ -115,118 +100,143 @@ def _rounded_up(number: int) -> int:
     return 1 << (number - 1).bit_length()
 
 
-def _speck_sides(load: Load) -> tuple[int, int]:
-    """Of the kernel. A fully connected layer is a convolution over its window."""
-    side = load.kernel and (load.kernel[0] - 1) * load.dilation + 1  # gaps are filled with zeros
-    return (side, side) if side else load.window
+def _speck_sides(stage: Stage) -> list[int]:
+    """Of the kernel, whose gaps are filled with zeros. A dense layer is a convolution too."""
+    main = stage.entering(OUT)[0]
+    return [(side - 1) * main.dilation + 1 for side in main.weights.shape[1:3]]
 
 
-def _speck_kernel(load: Load) -> int:
-    """Entries of kernel memory. A core has one kernel, so its own spikes are further channels."""
-    channels = load.kernel[1] if load.kernel else math.ceil(load.fan_in / math.prod(load.window))
-    taps = math.prod(_speck_sides(load))
-    return (channels + load.recurrent) * _rounded_up(taps) * _rounded_up(load.shape.channels)
+def _speck_kernel(stage: Stage) -> int:
+    """Entries of kernel memory. A core has one kernel, so all its inputs are channels of that."""
+    channels = sum(stage.shape_of(one.source).channels for one in stage.entering(OUT))
+    taps = math.prod(_speck_sides(stage))
+    return channels * _rounded_up(taps) * _rounded_up(stage.out.shape.channels)
 
 
-def _speck_neurons(load: Load) -> int:
+def _speck_neurons(stage: Stage) -> int:
     """Entries of neuron memory."""
-    width, height, filters = load.shape
+    width, height, filters = stage.out.shape
     return filters * _rounded_up(width) * _rounded_up(height)
 
 
-def _speck_homeless(loads: Sequence[Load]) -> int:
-    """The layers left without a core, after the best matching of layers to Speck's cores."""
-    owners: dict[int, Load] = {}
+def speck_cores(stages: Sequence[Stage], rates: Rates) -> list[int | None]:
+    """Each stage's core, or None, in the best matching of stages to cores."""
+    needs = [
+        (_speck_kernel(stage) / 1024, _speck_neurons(stage) / 1024, rate / 1e6)
+        for stage, rate in zip(stages, rates or [0] * len(stages), strict=True)
+    ]
+    owners: dict[int, int] = {}
 
-    def seat(load: Load, tried: set[int]) -> bool:
-        for core, (kernel, neurons) in enumerate(_SPECK_MEMORIES):
-            room = _speck_kernel(load) <= kernel * 1024 and _speck_neurons(load) <= neurons * 1024
-            if room and core not in tried:
+    def seat(index: int, tried: set[int]) -> bool:
+        for core, room in enumerate(_SPECK_ROOM):
+            if core not in tried and np.all(np.less_equal(needs[index], room)):
                 tried.add(core)
                 if core not in owners or seat(owners[core], tried):
-                    owners[core] = load
+                    owners[core] = index
                     return True
         return False
 
-    return sum(not seat(load, set()) for load in loads)
+    for index in range(len(stages)):
+        seat(index, set())
+    cores = {index: core for core, index in owners.items()}
+    return [cores.get(index) for index in range(len(stages))]
 
 
-def _speck_limits(loads: Sequence[Load]) -> list[Limit]:
-    side = max(max(load.shape[:2]) for load in loads)
-    kernel = max(max(_speck_sides(load)) for load in loads)
-    delay = max(group.delay for load in loads for group in load.groups)
-    neurons, weights = max(map(_speck_neurons, loads)), max(map(_speck_kernel, loads))
-    leak = (
-        "Speck's leak is a constant, not a decay: retrain with integrate-and-fire neurons in Sinabs"
+def _speck_limits(stages: Sequence[Stage], rates: Rates) -> list[Limit]:
+    outs, mains = [stage.out for stage in stages], [stage.entering(OUT)[0] for stage in stages]
+    sides = list(map(_speck_sides, stages))
+    odd = sum(
+        width != height
+        or main.pool not in _SPECK_STEPS
+        or (main.shared and main.stride[0] not in _SPECK_STEPS)
+        for main, (width, height) in zip(mains, sides, strict=True)
     )
-    given = max(loads[0].shape[:2]) * loads[0].stride
-    strides = sum(load.stride not in (1, 2, 4, 8) for load in loads)
-    graded = [load for load in loads if not load.countable]
+    decaying = sum(not out.forgets and out.leaks.tolist() != [[0, TOTAL_LEAK]] for out in outs)
+    forgetting = sum(out.forgets and not out.relay for out in outs)
+    capped = sum(_graded(stage) and stage.out.payloads != MOST_PAYLOADS for stage in stages)
+    bias = int(max(np.max(np.abs(out.bias)) for out in outs))
+    neurons, kernel = max(map(_speck_neurons, stages)), max(map(_speck_kernel, stages))
+    side, given = max(max(out.shape[:2]) for out in outs), max(stages[0].in_shape[:2])
+    steps = "use square kernels, and strides and pooling of 1, 2, 4 or 8"
+    shrunk = "Sinabs would shrink the weights with it; " + _LIKE_SPECK
+    stalls = (
+        "the chip would stall; train with fewer spikes or filters, and 30 million suit any core"
+    )
+    rate = Limit(
+        "synaptic operations a second in a core", max(rates or [0]), 10**8, _SPECK_RATE, stalls
+    )
+    homeless = speck_cores(stages, rates).count(None)
     return [
         Limit("neuron memory of a layer", neurons, 2**16, _SPECK_CORES, _SMALLER),
-        Limit("kernel memory of a layer", weights, 2**16, _SPECK_CORES, _SMALLER),
+        Limit("kernel memory of a layer", kernel, 2**16, _SPECK_CORES, _SMALLER),
         Limit("side of a feature map", side, 64, _SPECK, "use a size of 64 × 64 or less"),
         Limit("side of the input", given, 128, _SPECK, "use a size of 128 × 128 or less"),
-        Limit("side of a kernel", kernel, 16, _SPECK, "use a smaller kernel"),
-        Limit("strides other than 1, 2, 4 and 8", strides, 0, _SPECK, "use one of those"),
-        Limit("fan-in (16 × 16 × 1024)", _fan_in(loads), 2**18, _SPECK, _SMALLER),
-        Limit("delay in ticks", delay, 0, _SPECK, "delay the events on the host"),
-        Limit("layers that decay", sum(load.decays for load in loads), 0, _SPECK, leak),
-        _graded(graded, _SPECK, "; for ball, take the model ball-speck"),
-        Limit("weight bits with the sign", _signed_bits(loads), 8, _SPECK, _ROUNDED, binding=False),
-        Limit("state bits", _STATE_BITS, 16, _SPECK, _ROUNDED, binding=False),
-        Limit("cores (one a layer)", len(loads), len(_SPECK_MEMORIES), _SPECK, "use fewer layers"),
-        Limit("layers that no free core holds", _speck_homeless(loads), 0, _SPECK_CORES, _SMALLER),
+        Limit("side of a kernel", max(map(max, sides)), 16, _SPECK, "use a smaller kernel"),
+        Limit("layers of another geometry", odd, 0, _SPECK, steps),
+        Limit("delay in ticks", max(s.delay for s in stages), 0, _SPECK, "delay on the host"),
+        Limit("layers that decay", decaying, 0, _SPECK, _LIKE_SPECK),
+        Limit("layers that the host must reset each tick", forgetting, 0, _SPECK, _LIKE_SPECK),
+        Limit("layers with graded spikes", capped, 0, _SPECK, _LIKE_SPECK),
+        Limit("bias bits with the sign", bias and bias.bit_length() + 1, 8, _SPECK_CORES, shrunk),
+        Limit(
+            "weight bits with the sign", max(map(_signed_bits, stages)), 8, _SPECK, _ROUNDED, False
+        ),
+        *([rate] if rates else []),
+        Limit("cores (one a layer)", len(stages), len(_SPECK_ROOM), _SPECK, "use fewer layers"),
+        Limit("layers that no free core holds", homeless, 0, _SPECK_CORES, _SMALLER),
     ]
 
 
-def _graded(loads: Sequence[Load], source: str, remedy: str = "") -> Limit:
-    advice = f"this chip's usual neurons send spikes that carry no number{remedy}"
-    return Limit("layers with graded spikes", sum(load.graded for load in loads), 0, source, advice)
+def _speck_unknown(stage: Stage) -> Iterable[str]:
+    if np.any(stage.out.bias):
+        yield "a bias, which becomes a leak on the chip's slow clock"
 
 
-def _spinnaker_map_bytes(load: Load) -> int:
-    """One feature map of a convolution, which cannot be split among cores."""
-    if not load.kernel:
-        return 0
-    return math.prod(load.shape[:2]) * _NEURON_BYTES + _filter_bytes(load) + load.recurrent
+def _spinnaker_bytes(stage: Stage, name: str) -> tuple[int, int]:
+    """Of one neuron, and of one feature map of a convolution, which no two cores can share."""
+    entering, shape = stage.entering(name), stage.neurons[name].shape
+    kernel = sum(one.weights[0].size for one in entering if one.shared)
+    listed = _SYNAPSE_BYTES * sum(stage.fan_in(one) for one in entering if not one.shared)
+    whole_map = kernel and math.prod(shape[:2]) * _NEURON_BYTES + kernel + listed
+    return math.ceil(_NEURON_BYTES + kernel + listed), math.ceil(whole_map)
 
 
-def _spinnaker_cores(load: Load) -> int:
-    return sum(map(_spinnaker_group_cores, load.groups))
+def _spinnaker_cores(stage: Stage) -> int:
+    cores = 0
+    for name, group in stage.neurons.items():
+        neuron, whole_map = _spinnaker_bytes(stage, name)
+        if whole_map:
+            maps = _SPINNAKER_CORE_BYTES // whole_map or _SPINNAKER_CORE_BYTES / whole_map
+            cores += math.ceil(group.shape.channels / maps)
+        else:
+            room = min(_SPINNAKER_CORE_BYTES // neuron, _SPINNAKER_CORE_NEURONS)
+            cores += math.ceil(group.count / max(room, 1))
+    return cores
 
 
-def _spinnaker_group_cores(load: Load) -> int:
-    if size := _spinnaker_map_bytes(load):
-        maps = _SPINNAKER_CORE_BYTES // size or _SPINNAKER_CORE_BYTES / size
-        return math.ceil(load.shape.channels / maps)
-    room = min(_SPINNAKER_CORE_BYTES // _neuron_bytes(load), _SPINNAKER_CORE_NEURONS)
-    return math.ceil(load.neurons / max(room, 1))
-
-
-def _spinnaker_limits(loads: Sequence[Load]) -> list[Limit]:
-    memory, cores = _SPINNAKER_CORE_BYTES, sum(map(_spinnaker_cores, loads))
-    larger, synapses = f"{_SMALLER}, or a board of 48 chips", _SPINNAKER_SYNAPSES
-    delay = max(group.delay for load in loads for group in load.groups)
+def _spinnaker_limits(stages: Sequence[Stage], _: Rates) -> list[Limit]:
+    memory, cores = _SPINNAKER_CORE_BYTES, sum(map(_spinnaker_cores, stages))
+    sizes = [_spinnaker_bytes(stage, name) for stage in stages for name in stage.neurons]
+    neuron, whole_map = map(max, zip(*sizes, strict=True))
+    source, delay = _SPINNAKER_SYNAPSES, max(stage.delay for stage in stages)
     # A relay's weight, the only one that it has, needs no precision.
-    delayed = max(load.signed_bits * (load.delay > 0 and load.fan_in > 1) for load in loads)
-    maps = max(map(_spinnaker_map_bytes, loads))
+    delayed = 8 * any(np.any(one.delays) and s.fan_in(one) > 1 for s in stages for one in s.inputs)
+    plain = "this chip's usual neurons send spikes that carry no number"
     return [
-        Limit("bytes of one neuron", _largest_neuron(loads), memory, _SPINNAKER, _SMALLER),
-        Limit("bytes of one feature map", maps, memory, _SPINNAKER_CONV, "use a smaller size"),
-        Limit("delay in ticks", delay, 7, synapses, "use a longer tick, or delay on the host"),
-        _graded(loads, synapses),
+        Limit("bytes of one neuron", neuron, memory, _SPINNAKER, _SMALLER),
+        Limit("bytes of one feature map", whole_map, memory, _SPINNAKER_CONV, "use a smaller size"),
+        Limit("delay in ticks", delay, 7, source, "use a longer tick, or delay on the host"),
+        Limit("layers with graded spikes", sum(map(_graded, stages)), 0, source, plain),
         Limit(
-            "weight bits with the sign", _signed_bits(loads), 8, synapses, _ROUNDED, binding=False
+            "weight bits with the sign", max(map(_signed_bits, stages)), 8, source, _ROUNDED, False
         ),
-        Limit("weight bits beside a delay", delayed, 5, synapses, _ROUNDED, binding=False),
-        Limit("state bits (a float there)", _STATE_BITS, 32, _SPINNAKER, _ROUNDED, binding=False),
-        Limit("cores (estimate)", cores, _SPINNAKER_CORES, _SPINNAKER, larger),
+        Limit("weight bits beside a delay", delayed, 5, source, _ROUNDED, binding=False),
+        Limit("cores (estimate)", cores, _SPINNAKER_CORES, _SPINNAKER, f"{_SMALLER}, or a board"),
     ]
 
 
 CHIPS = {
-    "loihi2": Chip(_loihi_cores, _loihi_limits),
-    "speck": Chip(lambda load: 1, _speck_limits),
+    "loihi2": Chip(loihi.cores, _loihi_limits, loihi.unknown_parts),
+    "speck": Chip(lambda _: 1, _speck_limits, _speck_unknown),
     "spinnaker2": Chip(_spinnaker_cores, _spinnaker_limits),
 }

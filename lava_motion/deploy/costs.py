@@ -1,17 +1,16 @@
 """What a model costs on some recordings: counts as NeuroBench defines them, and Loihi estimates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Shape
-from lava_motion.core.load import Load
 from lava_motion.core.progress import track
+from lava_motion.core.stock import IN, OUT, Stage
+from lava_motion.deploy.loihi import cores, in_lava
 from lava_motion.layers.base import Layer
-from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network
 from lava_motion.networks.trials import Examples, outputs_of
 
@@ -20,11 +19,13 @@ _SOURCE = "SANA-FE 2.2.13, sanafe/examples/loihi.yaml, whose figures are for the
 _UPDATE = np.array([72.8e-12, 9.7e-9])
 _SPIKE = np.array([180.3e-12, 35.1e-9])
 _SHARED_SYNAPSE, _LISTED_SYNAPSE = np.array([24.0e-12, 3.1e-9]), np.array([33.6e-12, 4.7e-9])
+_PEAK_US = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """
+    """The counts and estimates of `check`.
+
     Attributes:
         effective_ops_per_s: pairs of an active input and a weight that is not 0.
         activation_sparsity: the share of the neurons that are silent in a tick.
@@ -48,86 +49,98 @@ class Costs:
         if self.power_mw is None:
             return counts
         return (
-            f"{counts}\nEstimated on Loihi: {self.power_mw:.3g} mW above rest, and "
+            f"{counts}\nEstimated on Loihi: {self.power_mw:.3g} mW above the 280 at rest, and "
             f"{self.tick_us:.0f} µs for a tick (from {_SOURCE})"
         )
 
 
 class Activity(NamedTuple):
-    """Of one layer. An input or neuron is active once in a tick, however many spikes it has."""
+    """Of one layer. An input or neuron is active once in a tick, however many spikes it has.
+
+    Attributes:
+        operations: each input spike's synapses, and a graded one's as often as its payload.
+        peak_operations: the most of those in `_PEAK_US`.
+    """
 
     ticks: int
     inputs: int
-    spikes: int
     active: int
-    effective_ops: int
-    interneuron_spikes: int
+    effective_operations: int
+    operations: int
+    peak_operations: int
 
 
-def activity_of(layer: Layer, taken: np.ndarray, fired: np.ndarray, span_us: int) -> Activity:
-    """What a layer with neurons did with one recording, which lasts `span_us`."""
-    load: Any = layer._load()
-    dt_us: Any = layer._tick_us(FixedPointParams.dt_us)
+def activity_of(stage: Stage, taken: np.ndarray, fired: np.ndarray, span_us: int) -> Activity:
+    """What a layer did with one recording, which lasts `span_us`."""
+    dt_us, channels = stage.tick_us, stage.in_shape.channels
     ticks = span_us // dt_us + 1 if dt_us else len(np.unique(taken["t"]))
-    inputs, active = (
-        _once_a_tick(events, shape, dt_us or 1)
-        for events, shape in ((taken, layer.in_shape), (fired, layer.out_shape))
-    )
-    operations = int(layer._fan_outs()[inputs["x"], inputs["y"], inputs["p"]].sum())
-    relayed = 0
-    if load.interneurons:
-        relayed = len(np.unique(np.c_[active["t"] // dt_us, active["x"], active["y"]], axis=0))
-    operations += len(active) * load.recurrent + relayed * load.shape.channels
-    return Activity(ticks, len(taken), len(fired), len(active), operations, relayed)
+    inputs, active = (_once_a_tick(events, dt_us or 1) for events in (taken, fired))
+    effective = stage.reach()[inputs["x"], inputs["y"], inputs["p"] % channels].sum()
+    payloads, kinds = np.divmod(taken["p"], channels)
+    each = stage.reach(zeros=True)[taken["x"], taken["y"], kinds] * (payloads + 1)
+    sums = np.concatenate([[0], np.cumsum(each)])
+    peak = np.max(sums[np.searchsorted(taken["t"], taken["t"] + _PEAK_US)] - sums[:-1], initial=0)
+    returning = round(len(active) * sum(map(stage.fan_out, stage.leaving(OUT))))
+    totals = effective + returning, sums[-1] + returning, peak
+    return Activity(ticks, len(inputs), len(active), *map(int, totals))
 
 
-def _once_a_tick(events: np.ndarray, shape: Shape, dt_us: int) -> np.ndarray:
+def _once_a_tick(events: np.ndarray, dt_us: int) -> np.ndarray:
     ticks = np.unique(events["t"] // dt_us, return_inverse=True)[1]
-    places = np.ravel_multi_index((events["x"], events["y"], events["p"]), shape)
-    return events[np.unique(ticks * np.prod(shape) + places, return_index=True)[1]]
+    columns = ticks, events["x"], events["y"], events["p"]
+    places = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
+    return events[np.unique(places, return_index=True)[1]]
 
 
-def count_activity(
-    network: Network, counted: Mapping[Layer, Load], examples: Examples
-) -> tuple[list[Activity], float]:
-    """The totals of the `counted` layers, and the seconds from first inputs to last."""
+class Counts(NamedTuple):
+    """Each layer's activity on all recordings, and the seconds from first inputs to last."""
+
+    activities: list[Activity]
+    seconds: float
+
+    @property
+    def peaks_per_s(self) -> list[int]:
+        """Each layer's synaptic operations a second while it is busiest."""
+        window_s = min(_PEAK_US / 1e6, self.seconds)
+        return [round(activity.peak_operations / window_s) for activity in self.activities]
+
+
+def count_activity(network: Network, stages: Mapping[Layer, Stage], examples: Examples) -> Counts:
+    """Run a network on the examples, and count for the layers that have a stage."""
     layers, total_us = network._chain(), 0
-    totals = {layer: np.zeros(len(Activity._fields), np.int64) for layer in counted}
+    rows: dict[Layer, list[Activity]] = {layer: [] for layer in stages}
     for trial in track(examples, "Counting", examples.progress):
         flow = [trial.events, *outputs_of(layers, trial.events)]
         span_us = int(np.ptp(trial.events["t"])) if len(trial.events) else 0
         for layer, taken, fired in zip(layers, flow, flow[1:], strict=False):
-            if layer in counted:
-                totals[layer] += activity_of(layer, taken, fired, span_us)
+            if layer in stages:
+                rows[layer].append(activity_of(stages[layer], taken, fired, span_us))
         total_us += span_us
     if not total_us:
         raise InputError("these recordings span no time, so they give no rate")
-    return [Activity(*own.tolist()) for own in totals.values()], total_us / 1e6
+    tables = map(np.array, rows.values())
+    totals = [Activity(*table[:, :-1].sum(0).tolist(), int(table[:, -1].max())) for table in tables]
+    return Counts(totals, total_us / 1e6)
 
 
-def costs_of(
-    loads: Mapping[Layer, Load],
-    activities: list[Activity],
-    seconds: float,
-    loihi_cores: Callable[[Load], int] | None,
-) -> Costs:
-    """Sum up the layers. Without `loihi_cores` there are no estimates."""
-    pairs = list(zip(loads.values(), activities, strict=True))
-    updates = sum(load.neurons * own.ticks for load, own in pairs)
+def costs_of(stages: Mapping[Layer, Stage], counts: Counts, *, on_loihi: bool) -> Costs:
+    """Sum up the layers."""
+    pairs, seconds = list(zip(stages.values(), counts.activities, strict=True)), counts.seconds
+    updates = sum(stage.out.count * activity.ticks for stage, activity in pairs)
     power_mw = tick_us = None
-    if loihi_cores:
-        work = [_work(load, own) for load, own in pairs]
+    if on_loihi:
+        work = [_work(in_lava(stage), activity) for stage, activity in pairs]
         power_mw = float(1e3 * sum(joules for joules, _ in work) / seconds)
         tick_us = max(
-            float(1e6 * busy_s / max(own.ticks, 1) / loihi_cores(load))
-            for (_, busy_s), (load, own) in zip(work, pairs, strict=True)
+            float(1e6 * busy_s / max(activity.ticks, 1) / cores(stage))
+            for (_, busy_s), (stage, activity) in zip(work, pairs, strict=True)
         )
     return Costs(
-        effective_ops_per_s=round(sum(own.effective_ops for own in activities) / seconds),
-        activation_sparsity=1 - sum(own.active for own in activities) / max(updates, 1),
+        effective_ops_per_s=round(sum(one.effective_operations for _, one in pairs) / seconds),
+        activation_sparsity=1 - sum(one.active for _, one in pairs) / max(updates, 1),
         footprint_bytes=sum(
             array.nbytes
-            for layer in loads
+            for layer in stages
             for name, array in layer.learned().items()
             if name.startswith(("weights", "bias", "threshold"))
         ),
@@ -136,15 +149,16 @@ def costs_of(
     )
 
 
-def _work(load: Load, own: Activity) -> np.ndarray:
-    """(joules, seconds on one core) of a layer's stock parts."""
-    work = own.effective_ops * (_SHARED_SYNAPSE if load.kernel else _LISTED_SYNAPSE)
-    updates = load.neurons * own.ticks
-    work = work + updates * _UPDATE + (updates if load.busy else own.active) * _SPIKE
-    work += own.interneuron_spikes * _SPIKE
-    for helper in load.helpers:
-        spikes = helper.neurons * own.ticks if helper.busy else helper.fan_out * own.inputs
-        operations = spikes * helper.fan_in if helper.busy else spikes
-        work += helper.neurons * own.ticks * _UPDATE + spikes * _SPIKE
-        work += operations * _LISTED_SYNAPSE
+def _work(stage: Stage, activity: Activity) -> np.ndarray:
+    """(joules, seconds on one core). A group that was not counted fires as often as it can."""
+    spikes: dict[str, float] = {IN: activity.inputs, OUT: activity.active}
+    work = np.zeros(2)
+    for name, group in stage.neurons.items():
+        updates = group.count * activity.ticks
+        heard = sum(spikes.get(one.source, 0) * stage.fan_out(one) for one in stage.entering(name))
+        spikes.setdefault(name, updates if group.busy else min(updates, heard))
+        work += updates * _UPDATE + spikes[name] * _SPIKE
+    for one in stage.synapses:
+        each = _SHARED_SYNAPSE if one.shared else _LISTED_SYNAPSE
+        work += spikes[one.source] * stage.fan_out(one) * each
     return work

@@ -1,45 +1,41 @@
 """Lowering a model to stock parts, and writing those for other tools."""
 
 import copy
-import importlib
-import importlib.util
 import itertools
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
+from lava_motion.core.extras import require
+from lava_motion.core.numerics.fixed import THRESHOLD_MAX
 from lava_motion.core.progress import track
 from lava_motion.core.report import Table
-from lava_motion.deploy.check import check, largest_fitting
-from lava_motion.deploy.lowering import (
-    check_lowerable,
-    count_firings,
-    has_interneurons,
-    is_stock,
-    lower_layer,
-    subtracts,
-)
-from lava_motion.deploy.plan import Place, form_of, place, stock_layers
+from lava_motion.core.stock import OUT, Form
+from lava_motion.deploy.bundle import check_folder, write_bundle
+from lava_motion.deploy.check import check, largest_fitting, measured
+from lava_motion.deploy.costs import count_activity
+from lava_motion.deploy.plan import Place, form_of, is_stock, place, stock_layers
+from lava_motion.deploy.writers import write_netx, write_nir
 from lava_motion.io._atomic import ForgivingFile, check_writable, replacing, uninterrupted
 from lava_motion.io._faults import naming_file
 from lava_motion.io._options import ReadOptions
 from lava_motion.layers.base import counts_of
-from lava_motion.layers.delay.layer import DelayLayer
-from lava_motion.layers.delay_motion.layer import DelayMotionLayer
-from lava_motion.layers.dense_lif.layer import DenseLIFLayer
-from lava_motion.layers.graded_conv.layer import GradedConvLayer
-from lava_motion.layers.hots.layer import HotsLayer
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
 from lava_motion.networks.trials import Examples, Scores, mean_scores, outputs_of
 
-__all__ = ["Lowering", "export", "lower"]
-
 _CALIBRATION_TRIALS = 12
-_WRITERS = {"nir": "nir_graph", "netx": "netx"}
+_HALVINGS = 9
+_BUNDLES = {"lava": "loihi2", "speck": "speck"}
+_OLDER_NIR = (
+    "Read it with nir 1.0.4 or older, as Sinabs pins it. Newer ones need "
+    "nir.read(file, type_check=False)."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +118,7 @@ def lower(
         model: a network, a model file, or the name of a shipped model.
         data: labelled recordings as for `train`, ideally the training data. Thresholds are set on
             three quarters, and scores measured on the rest. None simulates some.
-        to: whose parts to use: `lava`, `nir` or `netx`.
+        to: whose parts to use: `lava`, `speck`, `nir` or `netx`.
         importer: with `nir`, use only what `sinabs`, `snntorch` or `norse` can run.
         target: a chip, as for `check`. A model that takes any input size is first made small enough
             for one such chip.
@@ -136,23 +132,7 @@ def lower(
     >>> lava_motion.lower(model, lines).model.precision
     'fixed_pt'
     """
-    given, form = as_network(model), form_of(to, importer)
-    with naming_file(model):
-        given, notes = _within(given, target) if target else (given, [])
-        planned = place(given.layers, form)
-        in_integers = all(layer.precision == "fixed_pt" for layer in stock_layers(planned))
-        check_lowerable(given.layers, form)
-    examples = Examples(given, data, reading, progress)
-    start = given._with_layers([p.layer for p in planned])
-    lowered = copy.deepcopy(start) if in_integers else start._in_integers(examples, None)
-    places = place(lowered._chain(), form)
-    with naming_file(model):
-        stock_layers(places)  # delays have a length in ticks only now
-    if _lower_layers(places, examples, form):
-        examples.notes.clear()
-        lowered._refit(examples)
-    examples.notes += notes
-    return _measure(given, lowered, places, examples)
+    return _lowered(model, data, form_of(to, importer), target, reading, progress)[0]
 
 
 def export(
@@ -165,32 +145,74 @@ def export(
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> Lowering:
-    """Lower a model, and write the layers that a chip can run to a NIR or netx file.
+    """Lower a model, and write the layers that a chip can run.
 
     The layers that stay on the host, and the read-out, are in the result's `.model`. `nir_input`
-    runs those that come before the file's layers.
+    runs those that come before a NIR file's layers.
 
     Args:
         model: a network, a model file, or the name of a shipped model.
-        path: the file to write.
-        to: the format, `nir` or `netx`.
+        path: the folder or the file to write.
+        to: `lava` or `speck` for a folder with a script that runs without lava-motion, on Loihi 2
+            or on Speck; `nir` or `netx` for a file.
         importer, data: as for `lower`.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         progress: whether to show progress bars on standard error.
     """
-    if to not in _WRITERS:
-        raise InputError(f"the format must be nir or netx, not {to!r}")
-    if to == "nir" and importlib.util.find_spec("nir") is None:
-        raise InputError('writing NIR needs an extra: run pip install ".[nir]" in a checkout')
-    if not isinstance(model, Network) and check_writable(path).resolve() == Path(model).resolve():
-        raise InputError(f"{path}: this is the model itself; choose another name")
-    check_writable(path)
-    result = lower(model, data, to=to, importer=importer, reading=reading, progress=progress)
-    writer = importlib.import_module(f"lava_motion.deploy.{_WRITERS[to]}")
-    with replacing(path) as temporary, ForgivingFile(temporary) as file, uninterrupted():
-        layers = stock_layers(place(result.model.layers, importer or to))
-        writer.write(file, layers, *filter(None, [importer]))
-    return result
+    form, path = form_of(to, importer), Path(path)
+    if to == "nir":
+        require("nir", "nir")
+    written = path / "model.npz" if to in _BUNDLES else path
+    if not isinstance(model, Network) and written.resolve() == Path(model).resolve():
+        raise InputError(f"{written}: this is the model itself; choose another name")
+    (check_folder if to in _BUNDLES else check_writable)(path)
+    result, places, examples = _lowered(model, data, form, None, reading, progress)
+    stages = {layer: layer._stock() for layer in stock_layers(places)}
+    notes = [_OLDER_NIR] if importer == "sinabs" else []
+    if to in _BUNDLES:
+        verdict = measured(result.model, _BUNDLES[to], examples if to == "speck" else None)
+        problems = "; ".join(verdict.problems)
+        if to == "speck" and problems:
+            raise InputError(f"it does not fit Speck: {problems}")
+        notes += [f"It does not fit one chip: {problems}"] * bool(problems)
+        rates = (
+            count_activity(result.model, stages, examples).peaks_per_s if to == "speck" else None
+        )
+        write_bundle(path, result.model, places, examples, rates)
+    else:
+        with replacing(path) as temporary, ForgivingFile(temporary) as file, uninterrupted():
+            if to == "nir":
+                write_nir(file, list(stages.values()), importer)
+            else:
+                write_netx(file, list(stages.values()))
+    return replace(result, notes=(*result.notes, *notes))
+
+
+def _lowered(
+    model: Network | FilePath,
+    data: Any,
+    form: Form,
+    target: str | None,
+    reading: ReadOptions | None,
+    progress: bool,
+) -> tuple[Lowering, list[Place], Examples]:
+    given = as_network(model)
+    with naming_file(model):
+        given, notes = _within(given, target) if target else (given, [])
+        planned = place(given.layers, form)
+        in_integers = all(layer.precision == "fixed_pt" for layer in stock_layers(planned))
+        _check_lowerable(stock_layers(planned), form)
+    examples = Examples(given, data, reading, progress)
+    start = given._with_layers([p.layer for p in planned])
+    lowered = copy.deepcopy(start) if in_integers else start._in_integers(examples, None)
+    places = place(lowered._chain(), form)
+    with naming_file(model):
+        stock_layers(places)  # delays have a length in ticks only now
+    if _lower_layers(places, examples, form):
+        examples.notes.clear()
+        lowered._refit(examples)
+    examples.notes += notes
+    return _measure(given, lowered, places, examples), places, examples
 
 
 def _within(model: Network, target: str) -> tuple[Network, list[str]]:
@@ -203,7 +225,17 @@ def _within(model: Network, target: str) -> tuple[Network, list[str]]:
     return found[1], [f"To fit {target} it now has {found[0]}, in the scores before too."]
 
 
-def _lower_layers(places: list[Place], examples: Examples, form: str) -> bool:
+def _check_lowerable(layers: Sequence[Any], form: Form) -> None:
+    """Refuse layers that were lowered for another form, in a way that cannot be undone."""
+    advice = "start from the model that it was lowered from"
+    for stage in (layer._stock() for layer in layers):
+        if stage.exact and stage.adaptable and stage.leaving(OUT) and not form.recurrent:
+            raise InputError(f"{form.name} cannot hold this model's recurrent inhibition; {advice}")
+        if stage.adaptable and stage.out.subtracts and not form.subtracts:
+            raise InputError(f"this model was lowered for sinabs, whose neurons differ; {advice}")
+
+
+def _lower_layers(places: list[Place], examples: Examples, form: Form) -> bool:
     """Lower the layers in place, each on the output of those before. Whether any changed."""
     layers = [p.layer for p in places]
     due = [p.layer for p in places if not (p.on_host or is_stock(p.layer, form))]
@@ -219,11 +251,27 @@ def _lower_layers(places: list[Place], examples: Examples, form: str) -> bool:
     first = layers.index(due[0])
     inputs = before[first]
     for index in track(range(first, len(layers)), "Lowering", examples.progress):
-        if layers[index] in due:
-            firings = count_firings(before[index + 1])
-            lower_layer(layers[index], inputs, firings, form)
+        if layers[index] in due and (more := layers[index]._lower(form)):
+            _find_threshold(layers[index], inputs, more * _firings(before[index + 1]))
         inputs = tuple(layers[index].run(events) for events in inputs)
     return True
+
+
+def _find_threshold(layer: Any, inputs: Sequence[np.ndarray], firings: float) -> None:
+    """Halve the range until a lowered layer fires about as often as wanted."""
+    present = max(int(layer.thresholds[0]), 1)
+    low, high = max(present / 4, 1), min(present * 64, THRESHOLD_MAX)
+    for _ in range(_HALVINGS):
+        middle = round(math.sqrt(low * high))
+        layer._set_threshold(middle)
+        too_low = _firings([layer.run(events) for events in inputs]) > firings
+        low, high = (middle, high) if too_low else (low, middle)
+
+
+def _firings(outputs: Sequence[np.ndarray]) -> int:
+    """How often any neuron of a position fired in a tick. Those that fire together are adjacent."""
+    places = [np.stack([spikes[name] for name in "txy"]) for spikes in outputs if len(spikes)]
+    return sum(1 + int(np.diff(rows).any(axis=0).sum()) for rows in places)
 
 
 def _measure(given: Network, lowered: Network, places: list[Place], examples: Examples) -> Lowering:
@@ -240,7 +288,7 @@ def _measure(given: Network, lowered: Network, places: list[Place], examples: Ex
         LoweredLayer(
             layer=p.name,
             on_host=bool(p.on_host),
-            note=p.on_host or _change(p.layer) + "; reset by subtraction" * subtracts(p.layer),
+            note=p.on_host or p.layer._stock().change,
             spikes_before=int(spikes[0, index]),
             spikes_after=int(spikes[1, index]),
             overflows=int(counts_of(p.layer)[1]) - overflows[index],
@@ -256,20 +304,3 @@ def _measure(given: Network, lowered: Network, places: list[Place], examples: Ex
         layers=tuple(rows),
         notes=(*examples.notes, *examples.split_notes(), "The read-out runs on the host."),
     )
-
-
-def _change(layer: Any) -> str:
-    if isinstance(layer, DelayLayer | GradedConvLayer):
-        return "exact"
-    if isinstance(layer, DelayMotionLayer):
-        return "exact; the host adds the biases and picks each pixel's winner"
-    if isinstance(layer, HotsLayer):
-        return "no learning; traces add up; a pixel fires once in a tick"
-    if isinstance(layer, DenseLIFLayer):
-        return "no learning; no refractory time; no inhibition"
-    if not (layer.params.f_inst or layer.params.f_long):
-        return "no learning"
-    inhibition = "inhibition is fixed and a tick late" if layer.feedback[0] else "no inhibition"
-    if has_interneurons(layer):
-        inhibition = "an interneuron inhibits by a fixed amount, two ticks late"
-    return f"no learning; no adaptation; {inhibition}"

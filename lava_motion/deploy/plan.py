@@ -1,29 +1,32 @@
-"""Which layers of a chain can be built from stock parts, and why the others cannot."""
+"""Which layers of a chain a tool's stock parts can build, and their spikes as arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.numerics.fixed import STATE_MAX
-from lava_motion.layers.base import Layer, layer_names
-from lava_motion.layers.conv_lif.layer import ConvLIFLayer
-from lava_motion.layers.delay.layer import DelayLayer
-from lava_motion.layers.delay_motion.layer import DelayMotionLayer
-from lava_motion.layers.dense_lif.layer import DenseLIFLayer
-from lava_motion.layers.graded_conv.layer import GradedConvLayer, IntegerGradedConvLayer
-from lava_motion.layers.hots.layer import HotsLayer
-from lava_motion.layers.integer import IntegerLayer
+from lava_motion.core.events import FOREVER_US, _check_state_size, make_events
+from lava_motion.core.stock import LONGEST_DELAY, TOTAL_LEAK, Form, Stage
+from lava_motion.deploy.loihi import lava_obstacle
+from lava_motion.layers.base import Layer, _checked_events, layer_names
+from lava_motion.layers.spiking.params import MOST_PAYLOADS
 
-FORMS = ("lava", "nir", "netx")
-IMPORTERS = ("sinabs", "snntorch", "norse")
+IMPORTERS = "sinabs", "snntorch", "norse"
 """Each is a form too: the part of NIR that it runs unaided."""
-LONGEST_DELAY = 62
-"""In ticks, of a stock synapse."""
-
-_GRADED_KINDS = HotsLayer, DelayMotionLayer, GradedConvLayer
-_STOCK_KINDS = DelayLayer, ConvLIFLayer, DenseLIFLayer, *_GRADED_KINDS
+FORMS = {
+    form.name: form
+    for form in (
+        Form("lava", recurrent=True, interneurons=True, leaks=4),
+        Form("nir", recurrent=True, interneurons=True),
+        Form("netx", leaks=1),
+        Form("sinabs", subtracts=True, full_scale=True),
+        Form("snntorch"),
+        Form("norse", recurrent=True),  # it has no delay for an interneuron
+    )
+}
+_TOOLS = "lava", "speck", "nir", "netx"
 
 
 class Place(NamedTuple):
@@ -34,35 +37,33 @@ class Place(NamedTuple):
     on_host: str | None
 
 
-def form_of(to: str, importer: str | None) -> str:
-    """Check `to` and `importer`, and return the name of the set of parts to lower for."""
-    if to not in FORMS:
-        raise InputError(f"the form must be one of {', '.join(FORMS)}, not {to!r}")
+def form_of(to: str, importer: str | None) -> Form:
+    """Check `to` and `importer`, and return the parts to lower for."""
+    if to not in _TOOLS:
+        raise InputError(f"the form must be one of {', '.join(_TOOLS)}, not {to!r}")
     if importer not in (*IMPORTERS, None):
         raise InputError(f"the importer must be one of {', '.join(IMPORTERS)}, not {importer!r}")
     if importer and to != "nir":
         raise InputError(f"{importer} imports nir, not {to}")
-    return importer or to
+    return FORMS[importer or {"speck": "sinabs"}.get(to, to)]
 
 
-def place(layers: Sequence[Layer], to: str | None) -> list[Place]:
+def place(layers: Sequence[Layer], form: Form | None) -> list[Place]:
     """Divide a chain between the host and one unbroken run of stock parts.
 
-    Without a form in `to`, only what holds for all of them counts.
+    Without a form, only what holds for all of them counts.
     """
     places: list[Place] = []
     for name, layer in zip(layer_names(layers), layers, strict=True):
         stock, built = _stand_in(layer), [p.layer for p in places if not p.on_host]
-        reason = layer._host_reason if stock is None else _obstacle(stock, built, to)
-        if not reason and places and places[-1].on_host and (built or _takes_payloads(places, to)):
+        reason = layer._host_reason if stock is None else _obstacle(stock, built, form)
+        after_host = places and places[-1].on_host
+        # Payloads that come from the host would have to be sent as so many spikes.
+        counted = form and form.subtracts and after_host and places[-1].layer._stock()
+        if not reason and after_host and (built or (counted and counted.out.payloads > 1)):
             reason = f"it comes after {places[-1].name}"
         places.append(Place(name, layer if reason else stock, reason))
     return places
-
-
-def _takes_payloads(before: Sequence[Place], to: str | None) -> bool:
-    """A file for Sinabs has all of a chain's graded convolutions, or none."""
-    return to == "sinabs" and isinstance(before[-1].layer, GradedConvLayer)
 
 
 def stock_layers(places: Sequence[Place]) -> list[Any]:
@@ -77,63 +78,135 @@ def stock_layers(places: Sequence[Place]) -> list[Any]:
     return layers
 
 
+def host_before(places: Sequence[Place]) -> list[Layer]:
+    """The layers on the host whose output the stock parts take."""
+    first = next(index for index, p in enumerate(places) if not p.on_host)
+    return [p.layer for p in places[:first]]
+
+
+def is_stock(layer: Layer, form: Form = FORMS["lava"]) -> bool:
+    """Whether a form's parts compute this layer exactly, as it is."""
+    stage = layer._stock()
+    if stage is None or not stage.exact or len(stage.out.leaks) > form.leaks:
+        return False
+    if stage.adaptable:
+        fitting = form.interneurons or "interneuron" not in stage.neurons
+        return fitting and stage.out.subtracts == form.subtracts
+    if form.full_scale and not np.any(stage.out.leak):
+        return stage.inputs[0].weights.max() == 127 or stage.inputs[0].weights.min() == -128
+    return True
+
+
 def _stand_in(layer: Layer) -> Layer | None:
     stock = layer.to_stock()
     if stock is not None and not (
-        isinstance(stock, _STOCK_KINDS)
+        isinstance(stock, Layer)
+        and stock._stock()
         and (stock.in_shape, stock.out_shape) == (layer.in_shape, layer.out_shape)
     ):
         raise InputError(
-            f"{type(layer).__name__}.to_stock must give a DelayLayer, ConvLIFLayer or "
-            f"DenseLIFLayer from {layer.in_shape} to {layer.out_shape}"
+            f"{type(layer).__name__}.to_stock must give a DelayLayer, ConvLIFLayer, DenseLIFLayer "
+            f"or spiking layer from {layer.in_shape} to {layer.out_shape}"
         )
     return stock
 
 
-def _payloads(layer: Any, side: str) -> int | None:
-    """A graded convolution's largest input or output payload; None for other layers."""
-    if not isinstance(layer, GradedConvLayer):
-        return None
-    return layer.in_payloads if side == "in" else layer.params.payloads
-
-
-def _largest_sum(layer: IntegerGradedConvLayer) -> int:
-    """On stock parts, where it is doubled and counted down from the largest payload."""
-    inputs = np.abs(layer.weights.astype(int)).sum(axis=(1, 2, 3)) * layer.in_payloads
-    return 2 * int(np.max(inputs - layer.bias) + (layer.params.payloads << int(layer.shift[0])))
-
-
-def _obstacle(layer: Any, before: Sequence[Layer], to: str | None) -> str | None:
-    """What keeps a layer from following the stock layers `before` it."""
-    counted = to == "sinabs" and isinstance(layer, GradedConvLayer)
-    if counted and not layer._load().countable:
-        return "its payloads have a ceiling, which Sinabs's neurons lack; for ball, take ball-speck"
-    if isinstance(layer, _GRADED_KINDS) and to not in ("lava", None) and not counted:
-        return f"it needs Lava's graded neurons, which our {to} files do not have"
-    if any(isinstance(one, DelayMotionLayer) for one in before):
+def _obstacle(layer: Any, built: Sequence[Any], form: Form | None) -> str | None:
+    """What keeps a layer from following the stock layers that are `built` before it."""
+    stage, before = layer._stock(), [one._stock() for one in built]
+    ticks = {one._stock().tick_us for one in (*built, layer) if one.precision == "fixed_pt"}
+    if any(one.winners for one in before):
         return "it takes the winners of a motion layer, which the host picks"
-    if before and _payloads(before[-1], "out") != _payloads(layer, "in"):
+    if before and before[-1].out.payloads != stage.in_payloads:
         return "its spikes do not carry the numbers that those of the layer before it do"
-    if isinstance(layer, IntegerGradedConvLayer) and _largest_sum(layer) > STATE_MAX:
-        return "its sums could pass the 24 bits of a stock neuron"
-    if isinstance(layer, DelayLayer) and to == "netx":
-        return "netx has no delays before a convolution"
-    if to in IMPORTERS and (
-        isinstance(layer, DelayLayer)
-        or (isinstance(layer, DenseLIFLayer) and before and any(layer.params.delays_us))
-    ):
-        return f"{to} has no delays"
-    if to in ("lava", "netx") and isinstance(layer, IntegerLayer):
-        ticks = max(group.delay for group in getattr(layer._load(), "groups", ()))
-        if ticks > LONGEST_DELAY:
-            return f"a delay of {ticks} ticks is above the {LONGEST_DELAY} of a stock synapse"
-    if len({one.dt_us for one in (*before, layer) if isinstance(one, IntegerLayer)}) > 1:
+    if len(ticks) > 1:
         return "its tick is not that of the layers before it"
-    if to in ("nir", "netx", *IMPORTERS):
-        if any(isinstance(one, DenseLIFLayer) for one in before):
-            return f"our {to} files end with a fully connected layer"
-        if isinstance(layer, DenseLIFLayer) and layer.in_shape[:2] != layer.params.window:
-            return f"in {to}, a fully connected layer has one window, as large as its input"
-        if isinstance(layer, DenseLIFLayer) and before and to == "netx":
-            return "in netx, a fully connected layer takes its input from the host"
+    if stage.obstacle or form is None:
+        return stage.obstacle
+    too_long = layer.precision == "fixed_pt" and stage.delay > LONGEST_DELAY
+    if too_long and form.name in ("lava", "netx"):
+        return f"a delay of {stage.delay} ticks is above the {LONGEST_DELAY} of a stock synapse"
+    if form.name == "lava":
+        return lava_obstacle(stage)
+    return _neuron_obstacle(stage, form) or _synapse_obstacle(stage, before, form.name)
+
+
+def _neuron_obstacle(stage: Stage, form: Form) -> str | None:
+    out, name = stage.out, form.name
+    if out.payloads not in (1, MOST_PAYLOADS) and form.subtracts:
+        return "its payloads have a ceiling, which Sinabs's neurons lack; for ball, take ball-speck"
+    if out.kind != "lif" or (out.payloads > 1 and not form.subtracts):
+        return f"it needs Lava's graded neurons, which our {name} files do not have"
+    if stage.adaptable or out.relay:
+        return None
+    if name in IMPORTERS and np.any(out.current_leak != TOTAL_LEAK):
+        return f"our {name} files have no synaptic current"
+    if name == "netx" and np.any(out.bias):
+        return "our netx files have no bias"
+    if not form.subtracts:
+        plain = out.forgets or (not out.subtracts and out.floor is None)
+        return None if plain else f'neurons in {name} need reset="zero" and no floor'
+    floor = None if np.any(out.leak) else -np.max(out.threshold) - 1
+    if not (out.forgets and out.payloads > 1) and (not out.subtracts or out.floor != floor):
+        return 'neurons in Sinabs need reset="subtract", and floor=-1 if they do not leak, or none'
     return None
+
+
+def _synapse_obstacle(stage: Stage, before: Sequence[Stage], name: str) -> str | None:
+    synapses = stage.inputs[0]
+    dense = is_dense(stage)
+    if any(map(is_dense, before)) and not dense:
+        return f"in {name}, no convolution follows a fully connected layer"
+    if synapses.stride != (1, 1) and not (synapses.shared or dense or np.any(synapses.delays)):
+        return f"in {name}, a fully connected layer has one window, as large as its input"
+    if name == "netx" and stage.delay and not dense:
+        return "netx has no delays before a convolution"
+    if name == "netx" and dense and before and not is_dense(before[-1]):
+        return "in netx, a fully connected layer does not follow a convolution"
+    if name == "netx" and (synapses.pool > 1 or (before and len(stage.inputs) > 1)):
+        return "our netx files have no pooling, and one synapse between two neurons"
+    # The first layer's delays are left to the host.
+    if name in IMPORTERS and (stage.out.relay or (stage.delay and before)):
+        return f"{name} has no delays"
+    return None
+
+
+def is_dense(stage: Stage) -> bool:
+    """Whether each of a stage's neurons sees its whole input."""
+    synapses = stage.inputs[0]
+    pooled = tuple(side // synapses.pool for side in stage.in_shape[:2])
+    whole = synapses.weights.shape[1:3] == pooled and stage.out.shape[:2] == (1, 1)
+    return whole and not (synapses.shared or synapses.padding or stage.out.relay)
+
+
+def to_ticks(events: Any, stage: Stage, spare: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """A stage's input as summed payloads (width, height, channels, ticks), and each tick's end.
+
+    If the stage has a clock, `spare` silent ticks follow.
+    """
+    shape = stage.in_shape
+    coded = shape._replace(channels=shape.channels * stage.in_payloads)
+    events = _checked_events(events, coded, -FOREVER_US)
+    if stage.tick_us is None:
+        times_us, ticks = np.unique(events["t"], return_inverse=True)
+        count = len(times_us)
+    else:
+        ticks = events["t"] // stage.tick_us
+        first, count = (int(ticks[0]), int(np.ptp(ticks)) + 1 + spare) if len(ticks) else (0, spare)
+        ticks = ticks - first
+    _check_state_size(4 * math.prod(shape) * count, f"{count} ticks of {shape}")
+    if stage.tick_us is not None:
+        times_us = (first + 1 + np.arange(count)) * stage.tick_us - 1
+    dense = np.zeros((*shape, count), np.int32)
+    payloads, channels = np.divmod(events["p"], shape.channels)
+    np.add.at(dense, (events["x"], events["y"], channels, ticks), payloads + 1)
+    return dense, times_us
+
+
+def from_ticks(dense: np.ndarray, times_us: np.ndarray, payloads: int) -> np.ndarray:
+    """(width, height, channels, ticks) as events. With one payload, a value counts spikes."""
+    ticks, y, x, channels = np.nonzero(dense.transpose(3, 1, 0, 2))
+    values = dense[x, y, channels, ticks].astype(int)
+    kinds = channels + dense.shape[2] * (np.minimum(values, payloads) - 1)
+    events = make_events(np.asarray(times_us)[ticks], x, y, kinds)
+    return events if payloads > 1 else np.repeat(events, values)

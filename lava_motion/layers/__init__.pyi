@@ -4,9 +4,9 @@ from .colour_encoder.layer import colour_frame_dtype as colour_frame_dtype
 from .conv_lif.integer_layer import IntegerConvLIFLayer as IntegerConvLIFLayer
 from .conv_lif.layer import ConvLIFLayer as ConvLIFLayer
 from .conv_lif.layer import ConvLIFParams as ConvLIFParams
-from .delay.integer_layer import IntegerDelayLayer as IntegerDelayLayer
 from .delay.layer import DelayLayer as DelayLayer
 from .delay.layer import DelayParams as DelayParams
+from .delay.layer import IntegerDelayLayer as IntegerDelayLayer
 from .delay_motion.integer_layer import IntegerDelayMotionLayer as IntegerDelayMotionLayer
 from .delay_motion.layer import DelayMotionLayer as DelayMotionLayer
 from .delay_motion.layer import DelayMotionParams as DelayMotionParams
@@ -23,9 +23,9 @@ from .dense_lif.layer import DenseLIFLayer as DenseLIFLayer
 from .dense_lif.layer import DenseLIFParams as DenseLIFParams
 from .direct import Probe as Probe
 from .direct import Runner as Runner
-from .encoder.integer_layer import IntegerEncoderLayer as IntegerEncoderLayer
 from .encoder.layer import EncoderLayer as EncoderLayer
 from .encoder.layer import EncoderParams as EncoderParams
+from .encoder.layer import IntegerEncoderLayer as IntegerEncoderLayer
 from .encoder.layer import frame_dtype as frame_dtype
 from .flow import FlowLayer as FlowLayer
 from .graded_conv.layer import GradedConvLayer as GradedConvLayer
@@ -38,7 +38,7 @@ from .integer import FixedPointParams as FixedPointParams
 from .integer import IntegerLayer as IntegerLayer
 from .rescale.layer import RescaleLayer as RescaleLayer
 from .rescale.layer import RescaleParams as RescaleParams
-from .residual_encoder.integer_layer import (
+from .residual_encoder.layer import (
     IntegerResidualEncoderLayer as IntegerResidualEncoderLayer,
 )
 from .residual_encoder.layer import ResidualEncoderLayer as ResidualEncoderLayer
@@ -50,6 +50,6 @@ from .spiking.layer import SpikingDenseLayer as SpikingDenseLayer
 from .spiking.layer import SpikingLayer as SpikingLayer
 from .spiking.params import SpikingConvParams as SpikingConvParams
 from .spiking.params import SpikingDenseParams as SpikingDenseParams
-from .time_surface.integer_layer import IntegerTimeSurfaceLayer as IntegerTimeSurfaceLayer
+from .time_surface.layer import IntegerTimeSurfaceLayer as IntegerTimeSurfaceLayer
 from .time_surface.layer import TimeSurfaceLayer as TimeSurfaceLayer
 from .time_surface.layer import TimeSurfaceParams as TimeSurfaceParams

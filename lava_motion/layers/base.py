@@ -9,11 +9,9 @@ import numpy as np
 
 from lava_motion.core.errors import InputError, raise_interrupt
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Shape, as_events, as_shape
-from lava_motion.core.load import Load
-from lava_motion.core.registry import beside, register
+from lava_motion.core.registry import register
+from lava_motion.core.stock import Form, Stage
 from lava_motion.core.validity import first_invalid
-
-__all__ = ["Layer"]
 
 
 class Layer(ABC):
@@ -43,6 +41,8 @@ class Layer(ABC):
     _channels_first: ClassVar[bool] = False  # weights as (filters, C, y, x), as in torch
     """The arrays of neuron state that can be read and set. A property with a setter will do."""
     _host_reason: ClassVar[str] = "no stock process does its work"
+    _before_chip: ClassVar[bool] = False
+    """Whether it is the camera's part, which `check` does not hold against a chip."""
     _twins: ClassVar[dict[type, Any]] = {}
     _made_with: tuple[list[Any], dict[str, Any]]
 
@@ -175,27 +175,25 @@ class Layer(ABC):
     def to_stock(self) -> "Layer | None":
         """Return an equivalent layer that `lower` can build from Lava's built-in processes.
 
-        In a layer of your own, return a DelayLayer, ConvLIFLayer or DenseLIFLayer of the same
-        shapes, float or integer. None, the default, leaves the layer on the host.
+        In a layer of your own, return a DelayLayer, ConvLIFLayer, DenseLIFLayer or spiking layer of
+        the same shapes, float or integer. None leaves the layer on the host.
         """
+        return self if self._stock() else None
+
+    def _stock(self) -> Stage | None:
+        """The stock parts that do its work, if there are any."""
         return None
 
-    def _load(self) -> Load | None:
-        """Return the neurons and synapses that it needs on a chip, or None without neurons."""
-        return Load(self.out_shape, 0, 0)
+    def _lower(self, form: Form) -> float | None:
+        """Become a layer that a form's parts compute exactly.
 
-    def _fan_outs(self) -> np.ndarray:
-        """For each input, the number of non-zero synapses that its spike reaches."""
-        return np.broadcast_to(round(getattr(self._load(), "fan_out", 0)), self.in_shape)
-
-    def _tick_us(self, usual_us: int) -> int | None:
-        """The time that a chip's step stands for, or None if each timestamp is a step."""
-        return getattr(self, "dt_us", getattr(getattr(self, "params", None), "dt_us", usual_us))
+        Returns how many times as often it should then fire, if its threshold must be found anew.
+        """
+        raise NotImplementedError
 
     def _integer_twin(self) -> Any:
         if self.precision == "fixed_pt":
             return None
-        beside(type(self), "integer_layer")
         return next(filter(None, map(self._twins.get, type(self).__mro__)), None)
 
     def _needed_tag(self) -> str | None:

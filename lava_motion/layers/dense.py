@@ -18,8 +18,6 @@ from lava_motion.core.events import (
 from lava_motion.core.params import checked_count
 from lava_motion.layers.base import _checked_events
 
-__all__ = ["from_dense", "to_dense"]
-
 
 def to_dense(
     events: Any, shape: Iterable[int], dt_us: int, *, start_us: int | None = None

@@ -20,8 +20,6 @@ from lava_motion.core.events import (
 from lava_motion.core.params import checked_count
 from lava_motion.layers.base import Layer
 
-__all__ = ["Probe", "Runner"]
-
 _R = TypeVar("_R", bound="Runner")
 
 

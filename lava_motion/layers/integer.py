@@ -11,8 +11,6 @@ from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Shape, join
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
 
-__all__ = ["FixedPointParams", "IntegerLayer"]
-
 _I = TypeVar("_I", bound="IntegerLayer")
 
 

@@ -11,9 +11,8 @@ from lava_motion.core.events import Recording, Shape
 from lava_motion.core.inputs import as_recording
 from lava_motion.core.numerics.fixed import to_decay
 from lava_motion.core.params import checked_count, checked_seed
-from lava_motion.deploy.lowering import SIGNED_EXP, UNBLOCKED
-from lava_motion.deploy.stage import FORGET
 from lava_motion.layers.dense import to_dense
+from lava_motion.layers.dense_lif.integer_layer import SIGNED_EXP, UNBLOCKED
 from lava_motion.layers.dense_lif.layer import DenseLIFParams
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.direction import DirectionNetwork, DirectionNetworkParams
@@ -33,6 +32,7 @@ from lava.proc.sparse.process import DelaySparse
 
 _SENSOR, _DELAYS, _TAU_TICKS = Shape(5, 5, 2), 6, 2
 _FIRST_SPREAD, _THRESHOLD, _INHIBITION = 90, 500, 200
+_FORGET = 4095  # as a decay, leaves nothing for the next tick
 _TRACE = {"x1_impulse": 64, "x1_tau": 2}
 # At a spike, each weight moves 1/16 of the way to its input's trace less 16, the usual trace.
 _RULE = "2^-4 * y0 * x1 - 2^-4 * y0 * w - 1 * y0"
@@ -72,13 +72,13 @@ class StockDirectionLearner(GraphProcess):
             weights=sparse.csr_matrix((np.full(len(line), 2), links)),
             delays=sparse.csr_matrix((line, links)),
         )
-        relays = LIF(shape=(lines,), du=FORGET, dv=FORGET, vth=1)
+        relays = LIF(shape=(lines,), du=_FORGET, dv=_FORGET, vth=1)
         drawn = np.random.default_rng(seed).normal(0, _FIRST_SPREAD / 2, (outputs, lines))
         self._weights = 2 * np.rint(drawn - drawn.mean(axis=1, keepdims=True)).clip(-127, 127)
         rule = Loihi2FLearningRule(dw=_RULE, t_epoch=1, rng_seed=seed % 2**30 + 1, **_TRACE)
         self._synapses = LearningDense(weights=self._weights.astype(int), learning_rule=rule)
         decay = to_decay(self._layer.tau_us, dt_us)
-        neurons = LIF(shape=(outputs,), du=FORGET, dv=decay, vth=_THRESHOLD)
+        neurons = LIF(shape=(outputs,), du=_FORGET, dv=decay, vth=_THRESHOLD)
         inhibition = Dense(weights=_INHIBITION * (np.eye(outputs, dtype=int) - 1))
         delays.a_out.connect(relays.a_in)
         relays.s_out.connect(self._synapses.s_in)

@@ -8,12 +8,13 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, _check_state_size
+from lava_motion.core.numerics.fixed import THRESHOLD_MAX
 from lava_motion.layers.base import Layer
 from lava_motion.rules.base import LearningRule, changes_delays, changes_weights, compile_rule
 from lava_motion.rules.kernel import FAULTS, LAST, ORIGIN, Plasticity
 
 
-class Synapses(NamedTuple):
+class Bounded(NamedTuple):
     """A layer's weights as rules see them. `inputs` is their number; see Plasticity for more."""
 
     weights: np.ndarray
@@ -87,12 +88,8 @@ class PlasticLayer(Layer):
         self._traces = ()
         super().reset()
 
-    def to_stock(self) -> Layer:
-        """Return the layer itself: `lower` builds it from Lava's own synapses and LIF neurons."""
-        return self
-
     @abstractmethod
-    def _synapses(self) -> Synapses:
+    def _synapses(self) -> Bounded:
         """Views of the weights and their bounds."""
 
     def _start_moving(self, rule: Any) -> tuple[str, ...]:
@@ -128,6 +125,13 @@ class PlasticLayer(Layer):
             plasticity.clock[FAULTS] = 0
             name = type(self._rule).__name__
             raise InputError(f"{name} raised an error, or gave a weight that is not finite")
+
+    def _share_threshold(self: Any, exponent: int) -> None:
+        """In integers: a stock LIF has one threshold, so each filter's goes into its weights."""
+        thresholds = np.maximum(self.thresholds, 1) * 2.0 ** (exponent - int(self.weight_exp[0]))
+        lowest = min(thresholds.min(), THRESHOLD_MAX)
+        self.weights[...] = np.rint(self.weights * (lowest / thresholds)[:, None, None, None])
+        self.weight_exp[0], self.thresholds[...], self.learning = exponent, round(lowest), False
 
     def _check_running(self) -> None:
         if abs(self.time_us) == FOREVER_US:

@@ -1,5 +1,6 @@
-import importlib.util
 import itertools
+import sys
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -8,15 +9,33 @@ import pytest
 import lava_motion
 from lava_motion import InputError
 from lava_motion.core.events import Shape
-from lava_motion.core.load import Load, conv_fan_outs
+from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses
 from lava_motion.datasets import simulate_ball_throws
 from lava_motion.deploy.check import largest_fitting
 from lava_motion.deploy.chips import CHIPS
-from lava_motion.deploy.lowering import has_interneurons, is_stock
+from lava_motion.deploy.costs import activity_of
+from lava_motion.deploy.plan import is_stock
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams, ball_for_chip
 from tests.helpers import held_out, random_events
 from tests.integers import FORMATS, small_model, stock_like
 from tests.throws import TINY, write_table
+
+
+def has_interneurons(layer):
+    return "interneuron" in layer._stock().neurons
+
+
+def stage(inputs, outputs, kernel=3, *, shared=True, **geometry):
+    """Neurons like Speck's, behind synapses that all have the weight 1."""
+    weights = np.ones((outputs[2], *np.broadcast_to(kernel, 2), inputs[2]), np.int8)
+    neurons = Neurons(Shape(*outputs), 9, leak=0, subtracts=True, floor=-10)
+    synapses = Synapses(IN, OUT, weights, shared=shared, **geometry)
+    return Stage(Shape(*inputs), {OUT: neurons}, (synapses,), 1000, exact=True)
+
+
+def unmet(target, stages, rates=None):
+    limits = CHIPS[target].limits(stages, rates)
+    return [limit.what for limit in limits if limit.binding and not limit.met]
 
 
 def same(one, other):
@@ -89,7 +108,7 @@ def test_the_commands_lead_from_a_float_model_to_a_file(cli, model, table, tmp_p
         < 1.5
     )
     assert "recurrent" in cli("export", lowered, "--to", "netx", "--out", net, status=1).output
-    assert "input too" in cli("export", integer, "--to", "netx", "--out", integer, status=1).output
+    assert "model itself" in cli("export", integer, "--to", "netx", "--out", integer, status=1).output
     assert not net.exists()
     (record,) = cli(
         "export", integer, "--to", "netx", "--out", net, "--data", table, "--json"
@@ -114,7 +133,7 @@ def test_nir_reads_our_export_back(tmp_path):
 
 
 def test_a_missing_extra_names_its_command(monkeypatch, tmp_path):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "nir", None)
     with pytest.raises(InputError, match=r'pip install "\.\[nir\]"'):
         lava_motion.export("trajectory", tmp_path / "m.nir", to="nir")
 
@@ -143,40 +162,67 @@ def test_synaptic_operations_are_counted_on_the_data():
 
 @pytest.mark.parametrize(("layers", "homeless"), [(3, 0), (5, 2)])
 def test_speck_has_three_cores_for_large_layers(layers, homeless):
-    loads = [Load(Shape(64, 64, 16), 18, 144, kernel=(3, 2))] * layers
-    assert CHIPS["speck"].limits(loads)[-1].needed == homeless
+    stages = [stage((64, 64, 2), (64, 64, 16))] * layers
+    assert CHIPS["speck"].limits(stages, None)[-1].needed == homeless
 
 
 def test_speck_rounds_each_side_of_a_map_up():
-    fitting, spilling = (Load(Shape(side, side, 17), 18, 0, kernel=(3, 2)) for side in (32, 33))
-    assert all(limit.met for limit in CHIPS["speck"].limits([fitting]) if limit.binding)
-    assert CHIPS["speck"].limits([spilling])[0].needed == 17 * 64 * 64
+    fitting, spilling = (stage((side, side, 2), (side, side, 17)) for side in (32, 33))
+    assert not unmet("speck", [fitting])
+    assert CHIPS["speck"].limits([spilling], None)[0].needed == 17 * 64 * 64
 
 
-def test_listed_synapses_take_a_loihi_cores_memory_and_shared_ones_little():
-    listed = Load(Shape(32, 32, 8), 1020, 0)  # 2 KB a neuron
-    assert CHIPS["loihi2"].cores(listed) == 86
-    assert CHIPS["loihi2"].cores(listed._replace(kernel=(5, 40))) == 1
+def test_speck_has_one_fast_core_and_a_narrow_bias():
+    small = stage((8, 8, 2), (8, 8, 4))
+    assert not unmet("speck", [small] * 2, [20 * 10**6, 90 * 10**6])
+    assert unmet("speck", [small] * 2, [40 * 10**6] * 2) == ["layers that no free core holds"]
+    assert "synaptic operations a second in a core" in unmet("speck", [small], [2 * 10**8])
+    biased = replace(small, neurons={OUT: replace(small.out, bias=np.array([0, 0, 0, -300]))})
+    assert unmet("speck", [biased]) == ["bias bits with the sign"]
+
+
+def test_a_graded_spike_counts_as_the_spikes_that_it_becomes():
+    graded = replace(stage((1, 1, 2), (1, 1, 4), kernel=1), in_payloads=9)
+    seven = lava_motion.make_events(0, 0, 0, 1 + 2 * 6)
+    activity = activity_of(graded, seven, seven[:0], 0)
+    assert (activity.effective_operations, activity.operations) == (4, 7 * 4)
+
+
+def test_pilotnet_takes_the_cores_that_intels_compiler_gave_it():
+    """The log is in lava-dl's tutorials/lava/lib/dl/netx/pilotnet_snn/benchmark.ipynb."""
+    maps = (200, 66, 3), (99, 32, 24), (49, 15, 36), (24, 7, 48), (22, 4, 64), (20, 2, 64)
+    vectors = maps[-1], (1, 1, 100), (1, 1, 50), (1, 1, 10), (1, 1, 1)
+    stages = [stage(*pair) for pair in itertools.pairwise(maps)]
+    stages += [stage(a, b, a[:2], shared=False) for a, b in itertools.pairwise(vectors)]
+    plain = [replace(one, neurons={OUT: Neurons(one.out.shape, 9, 100)}) for one in stages]
+    assert list(map(CHIPS["loihi2"].cores, plain)) == [25, 13, 3, 3, 2, 12, 1, 1, 1]
+
+
+def test_parts_whose_support_is_unknown_are_named():
+    assert "not known to work on the chip: GradedReluVec" in str(
+        lava_motion.check("ball", "loihi2")
+    )
+    assert not lava_motion.check(FORMATS / "direction_v1.npz", "loihi2").unknown
 
 
 def test_spinnaker_splits_no_feature_map_and_has_few_neurons_in_a_core():
-    chip = CHIPS["spinnaker2"]
-    assert chip.cores(Load(Shape(10, 10, 10), 1, 1)) == 4
-    unmet = chip.limits([Load.of_convolution(3, 2, Shape(128, 120, 1))])
-    assert [one.what for one in unmet if one.binding and not one.met] == [
+    assert CHIPS["spinnaker2"].cores(stage((10, 10, 1), (10, 10, 10), 1, shared=False)) == 4
+    assert unmet("spinnaker2", [stage((128, 120, 2), (128, 120, 1))]) == [
         "bytes of one feature map"
     ]
 
 
 @pytest.mark.parametrize(("stride", "dilation"), [(1, 1), (2, 1), (1, 2), (3, 2)])
-def test_fan_outs_count_the_weights_that_each_input_reaches(stride, dilation):
-    weights, shape = np.random.default_rng(0).integers(0, 2, (4, 3, 3, 2)), Shape(7, 5, 2)
-    plain = np.zeros(shape, int)
+def test_reach_counts_the_weights_that_each_input_meets(stride, dilation):
+    shape, geometry = (7, 5, 2), {"stride": (stride, stride), "dilation": dilation}
+    conv = stage(shape, (-(-7 // stride), -(-5 // stride), 4), padding=dilation, **geometry)
+    weights, plain = conv.synapses[0].weights, np.zeros(shape, int)
+    weights[...] = np.random.default_rng(0).integers(0, 2, weights.shape)
     for x, y, a, b in np.ndindex(*shape[:2], 3, 3):
         at = x * stride + (a - 1) * dilation, y * stride + (b - 1) * dilation
         if x * stride < 7 and y * stride < 5 and 0 <= at[0] < 7 and 0 <= at[1] < 5:
             plain[at] += weights[:, a, b].sum(axis=0)
-    assert np.array_equal(conv_fan_outs(weights, shape, stride, dilation), plain)
+    assert np.array_equal(conv.reach(), plain)
 
 
 def test_costs_are_estimated_for_loihi_only():
@@ -260,9 +306,9 @@ def test_the_variant_for_speck_finds_a_ball():
     how = {"until_s": 0.8, "line_x": throw.arrival_x, "backend": "direct"}
     answer = lava_motion.predict(throw.video, "ball-speck", **how)
     assert abs(answer.arrival_y - throw.arrival_y) < throw.diameter_px
-    first = lava_motion.load("ball-speck").sized((136, 8)).layers[0]._load()
+    first = lava_motion.load("ball-speck").sized((136, 8)).layers[0]._stock()
     assert "side of the input" in [
-        one.what for one in CHIPS["speck"].limits([first]) if not one.met
+        one.what for one in CHIPS["speck"].limits([first], None) if not one.met
     ]
 
 

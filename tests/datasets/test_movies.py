@@ -8,7 +8,7 @@ from lava_motion.datasets import MovieParams, motion_cloud, simulate_movies
 from lava_motion.datasets.clouds import CloudParams
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.layers import DelayMotionParams, to_dense
-from lava_motion.layers.residual_encoder.whitening import whiten
+from lava_motion.layers.residual_encoder.kernel import whiten
 
 TEXTURE = ndimage.gaussian_filter(np.random.default_rng(0).random((90, 70)), 1)
 

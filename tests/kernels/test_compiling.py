@@ -18,7 +18,7 @@ from lava_motion.layers import DelayLayer
 
 # This kernel calls one in another file.
 SCRIPT = """
-from lava_motion.layers.time_surface.integer_kernel import trace_table
+from lava_motion.layers.time_surface.kernel import trace_table
 answer, stats = len(trace_table(2048, False)), trace_table.stats
 print(answer, len(stats.cache_hits), stats.cache_path)
 """

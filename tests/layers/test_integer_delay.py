@@ -1,7 +1,7 @@
 from hypothesis import given
 
 from lava_motion.layers import DelayParams, IntegerDelayLayer
-from lava_motion.layers.delay.integer_kernel import clock_events
+from lava_motion.layers.delay.kernel import clock_events
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
 

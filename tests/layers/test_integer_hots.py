@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 
 from lava_motion import InputError, make_events
 from lava_motion.layers import HotsLayer, HotsParams
-from lava_motion.layers.hots.integer_integrator import integer_integrator_step
-from lava_motion.layers.hots.integer_kernel import integer_hots_step
+from lava_motion.layers.hots.integer_kernel import integer_hots_step, integer_integrator_step
 from lava_motion.layers.hots.integer_layer import IntegerHotsLayer
-from lava_motion.layers.time_surface.integer_layer import IntegerTimeSurfaceLayer
+from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
 

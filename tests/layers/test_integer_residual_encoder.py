@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 
 from lava_motion import InputError
 from lava_motion.layers import ResidualEncoderLayer, ResidualEncoderParams
-from lava_motion.layers.residual_encoder.integer_kernel import integer_encode_residual
-from lava_motion.layers.residual_encoder.integer_layer import IntegerResidualEncoderLayer
-from lava_motion.layers.residual_encoder.layer import _as_frames
+from lava_motion.layers.residual_encoder.kernel import integer_encode_residual
+from lava_motion.layers.residual_encoder.layer import IntegerResidualEncoderLayer, _as_frames
 from tests.helpers import run_in_pieces
 from tests.integers import float_instructions
 

@@ -4,8 +4,8 @@ from hypothesis import given
 
 from lava_motion import InputError, make_events
 from lava_motion.layers import TimeSurfaceLayer, TimeSurfaceParams
-from lava_motion.layers.time_surface.integer_kernel import integer_time_surface_step
-from lava_motion.layers.time_surface.integer_layer import IntegerTimeSurfaceLayer
+from lava_motion.layers.time_surface.kernel import integer_time_surface_step
+from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
 from tests.helpers import cut_points, event_arrays, random_events
 from tests.integers import float_instructions
 

@@ -121,7 +121,7 @@ def test_synaptic_operations_are_counted_for_each_input():
     layer = SpikingConvLayer((7, 6, 1), SpikingConvParams(filters=2, stride=2, pool=2))
     layer.set("weights", 1)
     for x, y in np.ndindex(7, 6):
-        assert layer._fan_outs()[x, y, 0] == len(layer.run(make_events(0, x, y, 0)))
+        assert layer._stock().reach()[x, y, 0] == len(layer.run(make_events(0, x, y, 0)))
 
 
 @pytest.mark.parametrize(

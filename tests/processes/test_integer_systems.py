@@ -7,9 +7,8 @@ import pytest
 import lava_motion
 from lava_motion import InputError, Recording
 from lava_motion.layers import HotsLayer, Runner
-from lava_motion.layers.residual_encoder.integer_layer import IntegerResidualEncoderLayer
-from lava_motion.layers.residual_encoder.layer import _as_frames
-from lava_motion.layers.time_surface.integer_layer import IntegerTimeSurfaceLayer
+from lava_motion.layers.residual_encoder.layer import IntegerResidualEncoderLayer, _as_frames
+from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
 from lava_motion.processes import Hots, LavaRunner, Source, TimeSurface, connect
 from tests.helpers import random_events
 

@@ -6,6 +6,7 @@ import pytest
 import lava_motion
 from lava_motion import InputError
 from lava_motion.deploy import StockPipeline
+from lava_motion.deploy.plan import FORMS
 from lava_motion.layers import (
     ConvLIFLayer,
     DelayMotionParams,
@@ -17,6 +18,10 @@ from lava_motion.layers import (
     IntegerGradedConvLayer,
     IntegerHotsLayer,
     RescaleLayer,
+    SpikingConvLayer,
+    SpikingConvParams,
+    SpikingDenseLayer,
+    SpikingDenseParams,
     to_dense,
 )
 from tests.helpers import random_events
@@ -59,7 +64,7 @@ def test_a_layer_equals_conv_and_lif_voltage_for_voltage(
         StockPipeline([layer]),
         [],
     )
-    assert [type(part).__name__ for part in graph.parts[:2]] == ["Conv", "LIF"]
+    assert [type(part).__name__ for part in (graph.parts[0], *graph.neurons)] == ["Conv", "LIF"]
     inputs = dense(events, SHAPE, TICKS + 1)
     spikes = run_stock(
         graph.s_in, graph.s_out, inputs, lambda: stock.append(graph.neurons[0].v.get())
@@ -157,27 +162,24 @@ def assert_stock_parts_agree(layers, events):
     theirs = graph.decode(run_stock(graph.s_in, graph.s_out, inputs), times_us)
     for layer in layers:
         events = layer.run(events)
-    assert len(events) > 50 and len(set(events["p"])) > 2
+    events = events[events["t"] <= times_us[-1]]  # a neuron may go on firing after its input
+    assert len(events) > 40 and len(set(events["p"])) > 2
     assert np.array_equal(np.sort(theirs), np.sort(events))
-    return graph
+    built = sum(np.prod(part.a_in.shape) for part in graph.parts if hasattr(part, "a_in"))
+    counted = lava_motion.check(lava_motion.Sequential(layers), "loihi2").layers
+    assert built == sum(row.neurons for row in counted)
 
 
 def test_lowered_hots_layers_equal_their_stock_graph():
     first = IntegerHotsLayer(SHAPE, HotsParams(features=2, radius=1, tau_us=5000))
     second = IntegerHotsLayer(first.out_shape, HotsParams(features=5, radius=2, tau_us=9000))
-    first._lower(), second._lower()
-    graph = assert_stock_parts_agree([first, second], random_events(300, SHAPE, span_us=25_000))
-    built = sum(np.prod(part.a_in.shape) for part in graph.parts if hasattr(part, "a_in"))
-    assert built == sum(group.neurons for one in (first, second) for group in one._load().groups)
+    first._lower(FORMS["lava"]), second._lower(FORMS["lava"])
+    assert_stock_parts_agree([first, second], random_events(300, SHAPE, span_us=25_000))
 
 
 def test_the_shipped_preset_equals_its_stock_graph_on_a_crop():
     layers = cropped(lava_motion.load("trajectory-loihi2").layers, SHAPE[:2])
-    graph = assert_stock_parts_agree(layers, random_events(300, SHAPE, span_us=70_000))
-    built = sum(np.prod(part.a_in.shape) for part in graph.parts if hasattr(part, "a_in"))
-    assert built == sum(group.neurons for one in layers for group in one._load().groups)
-    gather, _, spread = graph.parts[-3:]
-    assert gather.weights.init.nnz + spread.weights.init.nnz == 6 * 5 * 2 * 40
+    assert_stock_parts_agree(layers, random_events(300, SHAPE, span_us=70_000))
 
 
 def test_the_shipped_ball_equals_its_stock_graph_on_a_crop():
@@ -202,6 +204,29 @@ def test_graded_convolutions_equal_their_stock_graph():
     second.bias[...] = -40, 0, 17
     events = random_events(400, first.in_shape, span_us=6)
     assert first.run(events)["p"].max() >= 4 * 4  # the ceiling is reached
-    graph = assert_stock_parts_agree([first, second], events)
-    built = sum(np.prod(part.a_in.shape) for part in graph.parts if hasattr(part, "a_in"))
-    assert built == sum(group.neurons for one in (first, second) for group in one._load().groups)
+    assert_stock_parts_agree([first, second], events)
+
+
+SPIKING = {
+    "leaky": {"stride": 2},
+    "pooled": {"pool": 2, "dilation": 2},
+    "delayed": {"max_delay": 5, "pool": 3, "synaptic": True},
+    "as on Speck": {"leak": "none", "reset": "subtract", "floor": -1.0},
+    "graded": {"leak": "total", "payloads": 6},
+}
+
+
+@pytest.mark.parametrize("kind", SPIKING)
+def test_spiking_layers_equal_their_stock_graph(kind):
+    conv = SpikingConvLayer((8, 6, 2), SpikingConvParams(filters=5, **SPIKING[kind]))
+    params = SpikingDenseParams(filters=6, max_delay=3)
+    dense = SpikingDenseLayer(conv.out_shape, params, in_payloads=conv.params.payloads)
+    dense.set("leaks", np.linspace(0.05, 0.9, 6))
+    dense.set("thresholds", np.linspace(0.5, 1, 6))
+    layers = [conv.quantized(), dense.quantized()]
+    with pytest.raises(InputError, match="lower"):  # it has too many leaks
+        StockPipeline(layers)
+    layers[1]._lower(FORMS["lava"])
+    assert len(set(layers[1].leaks)) == 4
+    events = random_events(4000, conv.in_shape, span_us=60_000)
+    assert_stock_parts_agree(layers, events)

@@ -3,7 +3,7 @@ import pytest
 
 from lava_motion import InputError
 from lava_motion.datasets import simulate_patterns
-from lava_motion.deploy.lowering import is_stock
+from lava_motion.deploy.plan import is_stock
 from lava_motion.processes import StockDirectionLearner
 
 pytestmark = pytest.mark.timeout(90)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, as_shape
 from lava_motion.core.numerics import fixed
 from lava_motion.core.numerics.fixed import ALIGN_BITS, THRESHOLD_MAX, WEIGHT_MAX
+from lava_motion.core.stock import Form, Neurons, Stage, split_weight
 from lava_motion.layers.conv_lif.integer_kernel import (
     BALANCE_BITS,
     POSITION_DTYPE,
@@ -22,13 +24,17 @@ from lava_motion.layers.conv_lif.layer import ConvLIFLayer, ConvLIFParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
 from lava_motion.rules.base import LearningRule
 
-__all__ = ["IntegerConvLIFLayer"]
-
 SUBTRACTING = 2
 """As `lowered`: a spike takes the threshold off the voltage, as often as that goes."""
 INTERNEURON = 3
 """As `lowered`: inhibition goes by way of one further neuron at each position."""
 
+# Neurons that do not compete must fire more often to answer a faint stimulus too. By whether they
+# still inhibit each other, and whether through an interneuron:
+_FIRINGS = {(True, False): 1.5, (True, True): 2.0, (False, False): 3.0}
+_FEEDBACK_THRESHOLDS = 8
+_THRESHOLDS_PER_RISE = 3  # an interneuron also stands in for the adaptation
+_INPUT_MAX = 2**15 - 1  # Lava declares a LIF's input as 16 bits
 _MOST_FILTERS = 2**16
 _STACKED_RISES = 8  # a burst of spikes adds up about this many rises of the threshold
 
@@ -123,11 +129,44 @@ class IntegerConvLIFLayer(IntegerLayer, ConvLIFLayer):
             self.thresholds[...] = (self.thresholds + 1) >> 1
         return possible
 
-    def _competes(self) -> bool:
-        return bool(self.feedback[0]) if self.lowered[0] else super()._competes()
+    def _stock(self) -> Stage:
+        mode, feedback = int(self.lowered[0]), int(self.feedback[0])
+        had_rivals = bool(self.params.f_inst or self.params.f_long)
+        competes, relayed = had_rivals and not mode, mode == INTERNEURON or not (mode or feedback)
+        neurons = Neurons(
+            self.out_shape, self.thresholds[0], self.decay, subtracts=mode == SUBTRACTING
+        )
+        stage = self._stage(
+            neurons, self.dt_us, feedback=feedback or int(competes), relayed=relayed
+        )
+        mantissa, exponent = split_weight(feedback)
+        plain = not (competes or self.weight_exp[0] or np.ptp(self.thresholds))
+        inhibition = "inhibition is fixed and a tick late" if feedback else "no inhibition"
+        if feedback and relayed:
+            inhibition = "an interneuron inhibits by a fixed amount, two ticks late"
+        change = "no learning" + f"; no adaptation; {inhibition}" * had_rivals
+        change += "; reset by subtraction" * neurons.subtracts
+        return replace(stage, exact=plain and feedback == mantissa << exponent, change=change)
 
-    def _has_interneurons(self) -> bool:
-        return int(self.lowered[0]) == INTERNEURON or not (self.lowered[0] or self.feedback[0])
+    def _lower(self, form: Form) -> float | None:
+        """Competition becomes `feedback`, if the form has recurrence."""
+        competed = "interneuron" in self._stock().neurons
+        self._share_threshold(0)  # a stock Conv ignores its exponent on a CPU
+        relayed = competed and form.interneurons
+        self.lowered[0] = SUBTRACTING if form.subtracts else INTERNEURON if relayed else 1
+        if not competed:
+            return None
+        self.feedback[0] = form.recurrent
+        return _FIRINGS[form.recurrent, relayed]
+
+    def _set_threshold(self, threshold: int) -> None:
+        """Without an interneuron, all of a position's spikes may bring the feedback at once."""
+        self.thresholds[...], relayed = threshold, self.lowered[0] == INTERNEURON
+        if self.feedback[0]:
+            times = _FEEDBACK_THRESHOLDS + _THRESHOLDS_PER_RISE * self.params.f_long * relayed
+            most = _INPUT_MAX if relayed else _INPUT_MAX // self.params.filters
+            mantissa, exponent = split_weight(round(min(times * threshold, most)))
+            self.feedback[0] = mantissa << exponent
 
     def _round(self, weights: np.ndarray, thresholds: np.ndarray, exponent: int = 0) -> None:
         """Round float values, at the highest exponent up to `exponent` that lets them adapt."""

@@ -8,20 +8,20 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
-from lava_motion.core.load import Load, conv_fan_outs
 from lava_motion.core.numerics.aligned import KeepsAligned, aligned_zeros
+from lava_motion.core.numerics.fixed import to_decay
 from lava_motion.core.numerics.vector import padded
 from lava_motion.core.params import Params
+from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses, split_weight
 from lava_motion.layers.conv_lif.kernel import (
     POSITION_DTYPE,
     Constants,
     conv_lif_step,
     decay_tables,
 )
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.rules.base import LearningRule
-from lava_motion.rules.plastic import PlasticLayer, Synapses
-
-__all__ = ["ConvLIFLayer", "ConvLIFParams"]
+from lava_motion.rules.plastic import Bounded, PlasticLayer
 
 _SPIKES_PER_CALL = 2**14
 
@@ -173,11 +173,11 @@ class ConvLIFLayer(KeepsAligned, PlasticLayer):
             **{name: getattr(p, name) for name in Constants._fields if name != "take_root"},
         )
 
-    def _synapses(self) -> Synapses:
+    def _synapses(self) -> Bounded:
         (width, height, channels), size = self.in_shape, self.params.kernel_size
         p, dy, dx = np.indices((channels, size, size)).reshape(3, -1)
         bordered, each = width + size - 1, (len(p), self.params.filters)
-        return Synapses(
+        return Bounded(
             self._weights.reshape(len(p), -1),
             np.broadcast_to(0.0, each),
             np.broadcast_to(1.0, each),
@@ -185,21 +185,24 @@ class ConvLIFLayer(KeepsAligned, PlasticLayer):
             inputs=(height + size - 1) * bordered * channels,
         )
 
-    def _competes(self) -> bool:
-        return bool(self.params.f_inst or self.params.f_long)
+    def _stock(self) -> Stage:
+        p, dt_us = self.params, FixedPointParams.dt_us
+        neurons = Neurons(self.out_shape, leak=to_decay(p.tau_us, dt_us))
+        return self._stage(neurons, dt_us, feedback=int(bool(p.f_inst or p.f_long)), relayed=True)
 
-    def _has_interneurons(self) -> bool:
-        """On stock parts, if its neurons compete. Or else each inhibits all the others."""
-        return True
-
-    def _load(self) -> Load:
-        p, channels = self.params, self.in_shape.channels
-        recurrent = p.filters * self._competes()
-        load = Load.of_convolution(p.kernel_size, channels, self.out_shape, recurrent)
-        return load.with_interneurons() if recurrent and self._has_interneurons() else load
-
-    def _fan_outs(self) -> np.ndarray:
-        return conv_fan_outs(self.weights, self.in_shape)
+    def _stage(self, neurons: Neurons, dt_us: int, *, feedback: int, relayed: bool) -> Stage:
+        """With inhibition by `feedback`: through an interneuron, or between all pairs."""
+        filters, (mantissa, exponent) = self.params.filters, split_weight(feedback)
+        groups, synapses = {OUT: neurons}, [Synapses.centred(IN, OUT, self.weights)]
+        if feedback and relayed:
+            groups["interneuron"] = Neurons.relays(self.out_shape._replace(channels=1))
+            synapses.append(Synapses.local(OUT, "interneuron", [[2] * filters], shared=True))
+        if feedback:
+            source, block = ("interneuron", (filters, 1)) if relayed else (OUT, (filters, filters))
+            synapses.append(
+                Synapses.local(source, OUT, np.full(block, -mantissa), exponent=exponent)
+            )
+        return Stage(self.in_shape, groups, tuple(synapses), dt_us, exact=False, adaptable=True)
 
     def _reset(self) -> None:
         # Potentials last updated this long ago have leaked to exactly 0.

@@ -1,20 +1,18 @@
 """Delay lines, which let neurons tell one order of events from another."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lava_motion.core.events import EVENT_DTYPE, as_shape, join
-from lava_motion.core.load import Load
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
 from lava_motion.core.numerics.fixed import to_ticks
 from lava_motion.core.params import Params
+from lava_motion.core.stock import OUT, Neurons, Stage, Synapses
 from lava_motion.layers.base import Layer
-from lava_motion.layers.delay.kernel import delay_step
-from lava_motion.layers.integer import FixedPointParams
-
-__all__ = ["DelayLayer", "DelayParams"]
+from lava_motion.layers.delay.kernel import clock_events, delay_step
+from lava_motion.layers.integer import FixedPointParams, IntegerLayer, relative_error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,12 +54,12 @@ class DelayLayer(Layer):
         super().__init__(shape, shape._replace(channels=shape.channels * len(self._delays_us)))
         self.reset()
 
-    def to_stock(self) -> Layer:
-        """Return the layer itself: `lower` builds it from delayed synapses and relay neurons."""
-        return self
-
-    def _load(self) -> Load:
-        return Load(self.out_shape, 1, len(self._delays_us), delay=longest_delay(self))
+    def _stock(self) -> Stage:
+        dt_us = getattr(self, "dt_us", FixedPointParams.dt_us)
+        ticks = [to_ticks(delay_us, dt_us) for delay_us in self.params.delays_us]
+        lines = Synapses.delay_lines(OUT, self.in_shape.channels, ticks)
+        relays, exact = {OUT: Neurons.relays(self.out_shape)}, self.precision == "fixed_pt"
+        return Stage(self.in_shape, relays, (lines,), dt_us, exact)
 
     def _reset(self) -> None:
         self._in_flight = np.empty(0, EVENT_DTYPE)
@@ -76,6 +74,37 @@ class DelayLayer(Layer):
         return out
 
 
-def longest_delay(layer: Any) -> int:
-    """Of a layer's `delays_us`, in its own ticks or the usual ones."""
-    return to_ticks(max(layer.params.delays_us), getattr(layer, "dt_us", FixedPointParams.dt_us))
+class IntegerDelayLayer(IntegerLayer, DelayLayer):
+    """DelayLayer with delays of whole ticks. Events of one pixel, channel and tick count as one.
+
+    Args:
+        shape, params: as for DelayLayer.
+        dt_us: the length of a tick (one time step), in µs.
+
+    Attributes:
+        delays: in ticks.
+    """
+
+    _twin = DelayLayer
+
+    def __init__(
+        self, shape: Iterable[int], params: DelayParams | None = None, *, dt_us: int = 1000
+    ) -> None:
+        width, height, channels = shape = as_shape(shape)
+        _check_state_size(8 * math.prod(shape), f"delays on {shape}")
+        self._last_us = np.empty((height, width, channels), np.int64)
+        IntegerLayer.__init__(self, shape, shape, dt_us)
+        DelayLayer.__init__(self, shape, params)
+        self.delays = tuple(to_ticks(delay_us, self.dt_us) for delay_us in self.params.delays_us)
+        self._delays_us[:] = np.multiply(self.delays, self.dt_us)
+
+    def _rounding_error(self, layer: DelayLayer) -> float:
+        return relative_error(self._delays_us, layer.params.delays_us)
+
+    def _reset(self) -> None:
+        self._last_us.fill(-FOREVER_US)
+        super()._reset()
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        clocked = clock_events(self._whole_ticks(events, until_us), self.dt_us, self._last_us)
+        return super()._step(clocked, until_us)

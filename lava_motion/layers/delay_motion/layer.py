@@ -9,8 +9,8 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
-from lava_motion.core.load import Load, conv_fan_outs
 from lava_motion.core.params import Params
+from lava_motion.core import stock
 from lava_motion.layers.base import Layer, _checked_events
 from lava_motion.layers.delay_motion.kernel import (
     Synapses,
@@ -148,17 +148,20 @@ class DelayMotionLayer(Layer):
     def _count(self, saturations: int) -> None:
         """Record saturations. Only the integer subclass has any."""
 
-    def to_stock(self) -> Layer:
-        """Return the layer itself: `lower` builds its sums, and the host picks the winners."""
-        return self
-
-    def _load(self) -> Load:
-        p, shape, channels = self.params, self.out_shape, self.in_shape.channels
-        synapses, kernel = int(np.count_nonzero(self.weights)), (p.kernel_size, channels * p.delays)
-        relays = Load(shape._replace(channels=kernel[1]), 1, p.delays, delay=p.delays - 1)
-        sums = shape._replace(channels=2 * shape.channels)
-        load = Load(sums, synapses / shape.channels, 2 * synapses / channels, 0, kernel)
-        return load._replace(graded=True, helpers=(relays,))
+    def _stock(self) -> stock.Stage:
+        """Each class's two sums over delay lines, where they could pass the threshold."""
+        p, shape, threshold = self.params, self.in_shape, self._spike_threshold()
+        sums = shape._replace(channels=2 * self.out_shape.channels)
+        groups = {
+            "lines": stock.Neurons.relays(shape._replace(channels=shape.channels * p.delays)),
+            stock.OUT: stock.Neurons(sums, threshold - self.biases.max(), kind="relu"),
+        }
+        lines = stock.Synapses.delay_lines("lines", shape.channels, range(p.delays))
+        synapses = lines, stock.Synapses.centred("lines", stock.OUT, self._as_convolution())
+        exact = self.precision == "fixed_pt"
+        change = "exact; the host adds the biases and picks each pixel's winner"
+        winners = self.biases, threshold
+        return stock.Stage(shape, groups, synapses, p.dt_us, exact, change, latency=2, winners=winners)
 
     def _as_convolution(self) -> np.ndarray:
         """(filters, x, y, 2 · delay + polarity), lying over the delayed input.
@@ -168,10 +171,6 @@ class DelayMotionLayer(Layer):
         weights = np.r_[self.weights, self.weights[:, ::-1]]
         weights = weights[..., ::-1, ::-1].transpose(0, 3, 4, 2, 1)
         return weights.reshape(*weights.shape[:3], -1)
-
-    def _fan_outs(self) -> np.ndarray:
-        reached = conv_fan_outs(self._as_convolution(), self.in_shape)
-        return reached.reshape(*self.in_shape[:2], -1, 2).sum(axis=2)
 
     def _spike_threshold(self) -> Any:
         return max(self.threshold[0], self.biases.max()).item()

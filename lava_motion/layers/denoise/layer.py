@@ -10,21 +10,12 @@ from lava_motion.core.events import FOREVER_US, _check_state_size, as_shape
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
 from lava_motion.layers.denoise.kernel import (
+    ROW_LANES,
     SLOTS_PER_S,
     background_step,
     flicker_step,
     hot_pixel_step,
 )
-from lava_motion.layers.denoise.vector import ROW_LANES
-
-__all__ = [
-    "BackgroundActivityLayer",
-    "BackgroundActivityParams",
-    "FlickerLayer",
-    "FlickerParams",
-    "HotPixelLayer",
-    "HotPixelParams",
-]
 
 _LONGEST_US = 3_600_000_000
 

@@ -1,1 +1,3 @@
 """Fully connected LIF neurons that learn by STDP."""
+
+from lava_motion.layers.dense_lif import integer_layer  # noqa: F401 (enters the twin)

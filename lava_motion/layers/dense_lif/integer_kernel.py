@@ -15,8 +15,7 @@ from lava_motion.core.numerics.fixed import (
     round_randomly,
 )
 from lava_motion.core.numerics.integer_vector import LEAK_LANES, leak
-from lava_motion.layers.dense_lif.delay_learning import Moving, move_delays
-from lava_motion.layers.dense_lif.kernel import HIGH, LOW, LTD, LTP, State
+from lava_motion.layers.dense_lif.kernel import HIGH, LOW, LTD, LTP, Moving, State, move_delays
 from lava_motion.rules.stdp import additive_change
 
 STEP_BITS = 7

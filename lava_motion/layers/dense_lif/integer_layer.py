@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from lava_motion.core.events import _check_state_size, as_shape
 from lava_motion.core.numerics import fixed
 from lava_motion.core.numerics.fixed import ALIGN_BITS, THRESHOLD_MAX
 from lava_motion.core.numerics.vector import padded
+from lava_motion.core.stock import OUT, Form, Stage
 from lava_motion.layers.delay.layer import DelayLayer, DelayParams
 from lava_motion.layers.dense_lif.integer_kernel import (
     FALL_BITS,
@@ -23,8 +25,12 @@ from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
 from lava_motion.rules.base import LearningRule
 
-__all__ = ["IntegerDenseLIFLayer"]
+UNBLOCKED = {"refractory_us": 0, "inhibition_us": 0, "one_winner": False}
+"""The settings with which the outputs are stock LIF neurons."""
+SIGNED_EXP = 1
+"""Stock weights with a sign are the even numbers from -256 to 254."""
 
+_MORE_FIRINGS = 1.5  # neurons that do not compete must fire more to answer a faint stimulus too
 _LARGEST = 127
 _BOUND_SPREADS = 4  # how far beyond their means the bounds can be held
 _HIGHEST_EXP = 4  # a voltage then has room for 64 of the largest weight
@@ -126,6 +132,33 @@ class IntegerDenseLIFLayer(IntegerLayer, DenseLIFLayer):
         self.weight_exp -= 1
         self.thresholds[...] = (self.thresholds + 1) >> 1
         return True
+
+    def _stock(self) -> Stage:
+        stage, subtracts = super()._stock(), self.params.subtract_threshold
+        plain = self.weight_exp[0] == SIGNED_EXP and not (
+            self._competes() or np.ptp(self.thresholds)
+        )
+        return replace(
+            stage,
+            neurons={OUT: replace(stage.out, subtracts=subtracts)},
+            synapses=tuple(replace(one, exponent=SIGNED_EXP) for one in stage.synapses),
+            exact=bool(plain),
+            change="no learning; no refractory time; no inhibition"
+            + "; reset by subtraction" * subtracts,
+        )
+
+    def _competes(self) -> bool:
+        return any(getattr(self.params, name) for name in UNBLOCKED)
+
+    def _lower(self, form: Form) -> float | None:
+        competed = self._competes()
+        self._share_threshold(SIGNED_EXP)
+        self.params = self.params.updated({**UNBLOCKED, "subtract_threshold": form.subtracts})
+        self._integers = self._in_ticks()
+        return _MORE_FIRINGS if competed else None
+
+    def _set_threshold(self, threshold: int) -> None:
+        self.thresholds[...] = threshold
 
     def _in_ticks(self) -> Constants:
         p, dt_us = self.params, self.dt_us

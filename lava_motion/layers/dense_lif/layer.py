@@ -16,22 +16,22 @@ from lava_motion.core.events import (
     as_shape,
     join,
 )
-from lava_motion.core.load import Load
+from lava_motion.core.numerics.fixed import to_decay, to_ticks
 from lava_motion.core.params import Params
-from lava_motion.layers.delay.layer import DelayLayer, DelayParams, longest_delay
-from lava_motion.layers.dense_lif.delay_learning import Moving
+from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses
+from lava_motion.layers.delay.layer import DelayLayer, DelayParams
 from lava_motion.layers.dense_lif.kernel import (
     HIGH,
     LOW,
     Constants,
+    Moving,
     State,
     dense_lif_step,
     scale_weights,
 )
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.rules.base import LearningRule, changes_delays, compile_delay_change
-from lava_motion.rules.plastic import PlasticLayer, Synapses
-
-__all__ = ["DenseLIFLayer", "DenseLIFParams"]
+from lava_motion.rules.plastic import Bounded, PlasticLayer
 
 _SPIKES_PER_CALL = 2**12
 _MOST_DRAWS = 1000
@@ -248,9 +248,9 @@ class DenseLIFLayer(PlasticLayer):
         self._state.updated_us.fill(self.time_us - 1)
         return math.exp(1 / self.params.tau_us)
 
-    def _synapses(self) -> Synapses:
+    def _synapses(self) -> Bounded:
         low, high = self._plasticity[LOW], self._plasticity[HIGH]
-        return Synapses(self._weights, low, high, np.arange(len(low)), self._state.arrived_us.size)
+        return Bounded(self._weights, low, high, np.arange(len(low)), self._state.arrived_us.size)
 
     def _start_moving(self, rule: Any) -> tuple[str, ...]:
         p = self.params
@@ -273,17 +273,15 @@ class DenseLIFLayer(PlasticLayer):
         address = compile_delay_change(self._rule).address
         return Moving(address, unit_us, lines_us, self._own_delays_us)
 
-    def _load(self) -> Load:
-        p = self.params
-        lines = len(p.delays_us) if p.wiring == "all" else 1
-        fan_in = math.prod(p.window) * self.in_shape.channels * lines
-        load = Load(self.out_shape, fan_in, p.outputs * lines, delay=longest_delay(self))
-        return load._replace(window=p.window, decays=True)
-
-    def _fan_outs(self) -> np.ndarray:
-        tiled = np.tile(np.count_nonzero(self.weights, axis=(0, 3)), self.out_shape[:2])
-        width, height, _ = self.in_shape
-        return np.broadcast_to(tiled[:width, :height, None], self.in_shape)
+    def _stock(self) -> Stage:
+        """A set of synapses for each delay, from every channel of a window's pixels."""
+        p, dt_us = self.params, getattr(self, "dt_us", FixedPointParams.dt_us)
+        synapses = tuple(
+            Synapses(IN, OUT, self.weights[..., [line]], p.window, delays=to_ticks(delay_us, dt_us))
+            for line, delay_us in enumerate(p.delays_us)
+        )
+        out = Neurons(self.out_shape, self.thresholds[0], to_decay(p.tau_us, dt_us))
+        return Stage(self.in_shape, {OUT: out}, synapses, dt_us, exact=False, adaptable=True)
 
     def _by_output(self, array: np.ndarray) -> np.ndarray:
         p = self.params

@@ -7,11 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from lava_motion.core.events import Shape, as_shape, frame_dtype, join
+from lava_motion.core.numerics.fixed import STATE_MAX, to_fixed
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
+from lava_motion.layers.encoder.integer_kernel import (
+    RESPONSE_UNIT,
+    Taps,
+    digitise,
+    integer_encode_frame,
+)
+from lava_motion.layers.encoder.integer_kernel import Thresholds as IntegerThresholds
 from lava_motion.layers.encoder.kernel import Thresholds, encode_frame, gaussian_taps
-
-__all__ = ["EncoderLayer", "EncoderParams"]
+from lava_motion.layers.integer import IntegerLayer, relative_error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +73,7 @@ class EncoderLayer(Layer):
     [0, 1]
     """
 
+    _before_chip = True
     _host_reason = "it ranks a whole frame's responses, which no stock neuron does"
 
     def __init__(self, shape: Iterable[int], params: EncoderParams | None = None) -> None:
@@ -80,9 +88,6 @@ class EncoderLayer(Layer):
             ),
         )
         self.reset()
-
-    def _load(self) -> None:
-        return None
 
     def _reset(self) -> None:
         self._previous: np.ndarray | None = None
@@ -101,3 +106,55 @@ class EncoderLayer(Layer):
         if before is None:
             return join([])
         return encode_frame(self._previous, before, start_us, span_us, *self._filter)
+
+
+_SIGMAS_PER_MEAN = math.sqrt(math.pi / 2)  # of the magnitude of Gaussian noise
+
+
+class IntegerEncoderLayer(IntegerLayer, EncoderLayer):
+    """EncoderLayer in integers and time steps. Grey levels are clipped to 0 to 1, in 12 bits.
+
+    Args:
+        shape, params: as for EncoderLayer.
+        dt_us: the length of a tick (one time step), in µs.
+    """
+
+    _twin = EncoderLayer
+
+    def __init__(
+        self, shape: Iterable[int], params: EncoderParams | None = None, *, dt_us: int = 1000
+    ) -> None:
+        shape = as_shape(shape)
+        IntegerLayer.__init__(self, shape, shape, dt_us)
+        EncoderLayer.__init__(self, shape, params)
+        p = self.params
+        self._taps = [Taps.of(taps) for taps in self._filter[:2]]
+        usual, lowest = (
+            min(int(level * RESPONSE_UNIT), STATE_MAX)
+            for level in (p.threshold, p.lowest_threshold or p.threshold)
+        )
+        noise = to_fixed(min(p.noise_sigmas * _SIGMAS_PER_MEAN, 2**20))
+        self._thresholds = IntegerThresholds(usual, lowest, to_fixed(p.peak_share), noise)
+        self._levels = np.zeros(self.in_shape.width * self.in_shape.height, np.int32)
+
+    def _rounding_error(self, layer: EncoderLayer) -> float:
+        rounded = np.concatenate([weights / 2**bits for weights, bits in self._taps])
+        return relative_error(rounded, np.concatenate(layer._filter[:2]))
+
+    def _reset(self) -> None:
+        self._started = False
+
+    def _encode(self, image: np.ndarray, start_us: int, span_us: int) -> np.ndarray:
+        change = np.empty(image.shape, np.int32)
+        self._counts[0] += digitise(image.ravel(), self._levels, change.ravel())
+        started, self._started = self._started, True
+        if not started:
+            return join([])
+        filters = self._taps[0], self._taps[1], self._thresholds
+        return integer_encode_frame(change, start_us, span_us, *filters)
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        encoded = super()._step(events, until_us)
+        out = self._whole_ticks(encoded, self.time_us)
+        out["t"] += self.dt_us - 1 - out["t"] % self.dt_us
+        return out

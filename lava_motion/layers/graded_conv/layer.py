@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lava_motion.core.load import Load
 from lava_motion.core.params import Params
-from lava_motion.layers.base import Layer
+from lava_motion.core.stock import Stage
 from lava_motion.layers.spiking.integer_layer import LARGEST_SHIFT, IntegerSpikingLayer
 from lava_motion.layers.spiking.layer import SpikingLayer
 from lava_motion.layers.spiking.params import MOST_PAYLOADS, SpikingConvParams
@@ -73,18 +72,8 @@ class GradedConvLayer(SpikingLayer):
         """The settings, in the form that all spiking layers share."""
         return SpikingConvParams(**self.params.to_dict(), dt_us=1, leak="total")
 
-    def to_stock(self) -> Layer:
-        """Return the layer itself: `lower` builds it from a convolution and graded neurons."""
-        return self
-
-    def _load(self) -> Load:
-        load = super()._load()
-        second = Load(load.shape, 3, 0, busy=True)  # from the first neuron, and each one's constant
-        countable = self.params.payloads == MOST_PAYLOADS
-        return load._replace(helpers=(second,), graded=True, countable=countable)
-
-    def _tick_us(self, usual_us: int) -> None:
-        return None
+    def _stock(self) -> Stage:
+        return replace(super()._stock(), tick_us=None)
 
 
 class IntegerGradedConvLayer(IntegerSpikingLayer, GradedConvLayer):

@@ -10,23 +10,24 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, as_shape
 from lava_motion.core.numerics.aligned import aligned_zeros
 from lava_motion.core.numerics.fixed import WEIGHT_MAX, random_state, to_fixed
-from lava_motion.layers.hots.additive_kernel import KEPT_BITS, additive_hots_step
-from lava_motion.layers.hots.integer_integrator import epoch_ticks, integer_integrator_step
+from lava_motion.core.stock import Form
 from lava_motion.layers.hots.integer_kernel import (
+    KEPT_BITS,
     WEIGHT_BITS,
     Constants,
+    additive_hots_step,
+    epoch_ticks,
     gains_of,
     integer_hots_step,
+    integer_integrator_step,
     lengths_of,
     padded_inputs,
     scales_of,
 )
 from lava_motion.layers.hots.layer import HotsLayer, HotsParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
-from lava_motion.layers.time_surface.integer_kernel import FRESH
-from lava_motion.layers.time_surface.integer_layer import traces_for
-
-__all__ = ["IntegerHotsLayer"]
+from lava_motion.layers.time_surface.kernel import FRESH
+from lava_motion.layers.time_surface.layer import traces_for
 
 _LOWEST_EXP, _HIGHEST_EXP = -16, -3
 _MOST_WINS = 2**44  # its product with a learning rate fits 64 bits
@@ -98,7 +99,7 @@ class IntegerHotsLayer(IntegerLayer, HotsLayer):
         kept = round(2**KEPT_BITS * math.exp(-self.dt_us / self.params.tau_us))
         return min(kept, 2**KEPT_BITS - 1)
 
-    def _lower(self) -> None:
+    def _lower(self, form: Form) -> None:
         """Put each feature's gain and norm into its weights."""
         lengths = np.linalg.norm(self.weights.reshape(self.params.features, -1), axis=1)
         scaled = self.weights * (self.gains / np.maximum(lengths, 1))[:, None, None, None]

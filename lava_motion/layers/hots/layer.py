@@ -1,23 +1,28 @@
 """A HOTS layer: features of time surfaces, learned with homeostasis."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape
-from lava_motion.core.load import Load, conv_fan_outs
 from lava_motion.core.numerics.aligned import KeepsAligned, aligned_zeros
 from lava_motion.core.numerics.vector import LANES, WIDE_LANES
+from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses
 from lava_motion.layers.base import Layer
-from lava_motion.layers.hots.integrator import EPOCH_TAUS, TILE, integrator_step, synapses_of
+from lava_motion.layers.hots.integer_kernel import KEPT_BITS
+from lava_motion.layers.hots.integrator import (
+    EPOCH_TAUS,
+    TILE,
+    integrator_step,
+    learning_integrator_step,
+    synapses_of,
+)
 from lava_motion.layers.hots.kernel import Constants, hots_step, inverse_norms, write_gains
-from lava_motion.layers.hots.learning_integrator import learning_integrator_step
+from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.time_surface.layer import TimeSurfaceParams, _Memory
-
-__all__ = ["HotsLayer", "HotsParams"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,21 +156,42 @@ class HotsLayer(KeepsAligned, Layer):
             raise InputError("'wins' must hold counts")
         super().load_learned(arrays)
 
-    def to_stock(self) -> Layer:
-        """Return the layer itself: `lower` builds it from a convolution and graded neurons."""
-        return self
+    def _stock(self) -> Stage:
+        """Traces that feed themselves, a tree that finds the highest, and neurons that equal it.
 
-    def _load(self) -> Load:
-        shape, side = self.out_shape, 2 * self.params.radius + 1
-        tree, contenders = 0, shape.channels
-        while contenders > 1:
-            tree, contenders = tree + contenders, -(-contenders // 2)
-        deciding = Load(shape._replace(channels=tree + shape.channels + 1), 3, 0, busy=True)
-        load = Load.of_convolution(side, self.in_shape.channels, shape, recurrent=1)
-        return load._replace(graded=True, busy=True, helpers=(deciding,))
-
-    def _fan_outs(self) -> np.ndarray:
-        return conv_fan_outs(self.weights, self.in_shape)
+        max(a, b) = relu(a - b) + b, so each level of the tree halves the contenders.
+        """
+        shape, identity = self.out_shape, np.eye(self.params.features)
+        groups = {"traces": Neurons(shape, kind="relu", busy=True)}
+        synapses = [
+            Synapses.centred(IN, "traces", self.weights),
+            Synapses.local(
+                "traces", "traces", identity * getattr(self, "kept", 1), exponent=-KEPT_BITS
+            ),
+        ]
+        level, contenders, depth = "traces", identity, 0  # a row sums a level to one contender
+        while len(contenders) > 1:
+            pairs, after = len(contenders) // 2, f"tree{depth}"
+            rest = contenders[pairs:]
+            groups[after] = replace(groups[level], shape=shape._replace(channels=len(contenders)))
+            synapses.append(
+                Synapses.local(level, after, np.r_[contenders[:pairs] - rest[:pairs], rest])
+            )
+            level, depth = after, depth + 1
+            contenders = np.c_[np.eye(len(rest), pairs), np.eye(len(rest))]
+        groups["present"] = replace(Neurons.relays(shape._replace(channels=1)), relay=False)
+        groups[OUT] = Neurons(shape, kind="relu")
+        synapses += [
+            Synapses.local(IN, "present", [[2] * self.in_shape.channels]),
+            Synapses.local("present", OUT, np.ones((len(identity), 1)), delays=depth),
+            Synapses.local("traces", OUT, identity, delays=depth),
+            Synapses.local(level, OUT, -np.tile(contenders, (len(identity), 1))),
+        ]
+        dt_us, exact = getattr(self, "dt_us", FixedPointParams.dt_us), self.params.lowered
+        change = "no learning; traces add up; a pixel fires once in a tick"
+        return Stage(
+            self.in_shape, groups, tuple(synapses), dt_us, exact, change, latency=depth + 2
+        )
 
     def _draw_weights(self, inputs: int, seed: int) -> None:
         size = self.params.features, inputs + -inputs % WIDE_LANES

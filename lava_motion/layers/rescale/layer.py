@@ -12,8 +12,6 @@ from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
 from lava_motion.layers.rescale.kernel import rescale_step
 
-__all__ = ["RescaleLayer", "RescaleParams"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class RescaleParams(Params):
@@ -45,6 +43,7 @@ class RescaleLayer(Layer):
     """
 
     _both_precisions = True
+    _before_chip = True
     _host_reason = "it is the camera's part"
 
     def __init__(self, shape: Iterable[int], params: RescaleParams | None = None) -> None:
@@ -58,9 +57,6 @@ class RescaleLayer(Layer):
         self._most = math.prod(int(np.diff(spans).max()) for spans in self._covered)
         self._last_us = np.empty((height, width, channels), np.int64)
         self.reset()
-
-    def _load(self) -> None:
-        return None
 
     def _reset(self) -> None:
         self._last_us[...] = -FOREVER_US

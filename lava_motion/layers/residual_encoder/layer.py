@@ -10,9 +10,13 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape, as_shape, frame_dtype, join
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
-from lava_motion.layers.residual_encoder.kernel import encode_residual
-
-__all__ = ["ResidualEncoderLayer", "ResidualEncoderParams"]
+from lava_motion.layers.integer import IntegerLayer
+from lava_motion.layers.residual_encoder.kernel import (
+    THRESHOLD,
+    digitise,
+    encode_residual,
+    integer_encode_residual,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,7 @@ class ResidualEncoderLayer(Layer):
     """
 
     _level_type: ClassVar[type] = np.float32
+    _before_chip = True
     _host_reason = "it filters frames, and is the camera's part"
 
     def __init__(self, shape: Iterable[int], params: ResidualEncoderParams | None = None) -> None:
@@ -49,9 +54,6 @@ class ResidualEncoderLayer(Layer):
         size = as_shape(shape)[:2]
         super().__init__(Shape(*size, 1), Shape(*size), frame_dtype(*size))
         self.reset()
-
-    def _load(self) -> None:
-        return None
 
     def _reset(self) -> None:
         self._previous: np.ndarray | None = None
@@ -83,3 +85,43 @@ def _as_frames(images: np.ndarray, first_step: int, dt_us: int) -> np.ndarray:
     frames["t"] = (first_step + np.arange(len(images))) * dt_us
     frames["end"], frames["image"] = frames["t"] + dt_us, images
     return frames
+
+
+class IntegerResidualEncoderLayer(IntegerLayer, ResidualEncoderLayer):
+    """ResidualEncoderLayer in integers and time steps.
+
+    Grey levels are counted in 256ths of the threshold, in 24 bits. A frame's events come in the
+    last microsecond of the tick in which it starts.
+
+    Args:
+        shape, params: as for ResidualEncoderLayer.
+        dt_us: the length of a tick (one time step), in µs.
+    """
+
+    _twin = ResidualEncoderLayer
+    _level_type = np.int32
+
+    def __init__(
+        self,
+        shape: Iterable[int],
+        params: ResidualEncoderParams | None = None,
+        *,
+        dt_us: int = 1000,
+    ) -> None:
+        shape = as_shape(shape)
+        IntegerLayer.__init__(self, shape, shape, dt_us)
+        ResidualEncoderLayer.__init__(self, shape, params)
+        self._gain = np.float32(min(THRESHOLD / self.params.threshold, 1e38))
+
+    def _levels(self, image: np.ndarray) -> np.ndarray:
+        levels = np.empty(image.shape, np.int32)
+        self._counts[0] += digitise(image.ravel(), self._gain, levels.ravel())
+        return levels
+
+    def _encode(self, levels: np.ndarray, before: np.ndarray, t_us: int) -> np.ndarray:
+        last_us = (t_us // self.dt_us + 1) * self.dt_us - 1
+        return integer_encode_residual(levels, before, self._residual, last_us, self._counts)
+
+    def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        encoded = super()._step(events, until_us)
+        return self._whole_ticks(encoded, self.time_us)

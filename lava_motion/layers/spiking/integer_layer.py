@@ -7,11 +7,13 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from lava_motion.core.numerics.fixed import ALIGN_BITS, DECAY_BITS, STATE_MAX, THRESHOLD_MAX
+from lava_motion.core.stock import Form
 from lava_motion.layers.integer import IntegerLayer, relative_error
 from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer, SpikingLayer
 
 _I = TypeVar("_I", bound="IntegerSpikingLayer")
 LARGEST_SHIFT = 12
+_MEANS_STEPS = 20
 
 
 def weight_shift(weights: Any) -> int:
@@ -73,6 +75,25 @@ class IntegerSpikingLayer(IntegerLayer, SpikingLayer):
         self.leaks = np.round(layer.leaks * self._whole).astype(np.int32)
         self.current_leaks = np.round(layer.current_leaks * self._whole).astype(np.int32)
 
+    def _lower(self, form: Form) -> None:
+        """Share one threshold and few leaks, and for Speck let the largest weight be 127."""
+        weights, bias = _in_thresholds(self), self.bias / self.thresholds
+        unit = 2 ** weight_shift(weights)
+        if form.full_scale and not self.leaks.any():
+            # The threshold is rounded up, and the largest weights are held at the limit.
+            unit = min(math.ceil(127 / max(weights.max(), -weights.min() * 127 / 128, 1e-9)), 2**14)
+        elif not np.ptp(self.thresholds) and self.neurons.leak != "total":
+            unit = int(self.thresholds[0])
+        arrays = {
+            "weights": np.clip(np.rint(weights * unit), -128, 127).astype(np.int8),
+            "bias": np.floor(bias * unit).astype(np.int32),
+            "thresholds": np.full_like(self.thresholds, unit),
+        }
+        if len(self._stock().out.leaks) > form.leaks:
+            levels = int(math.sqrt(form.leaks) if self.neurons.synaptic else form.leaks)
+            arrays |= {name: _few(self.get(name), levels) for name in ("leaks", "current_leaks")}
+        self.load_learned(self.learned() | arrays)
+
     def _rounding_error(self, layer: Any) -> float:
         return relative_error(_in_thresholds(self), _in_thresholds(layer))
 
@@ -82,6 +103,17 @@ class IntegerSpikingLayer(IntegerLayer, SpikingLayer):
         lowest = -STATE_MAX if p.floor is None else np.maximum(p.floor * thresholds, -STATE_MAX)
         drop = np.minimum(np.round(thresholds / later), STATE_MAX)
         return {"faint": 1, "lowest": np.round(lowest), "highest": STATE_MAX, "drop": drop}
+
+
+def _few(leaks: np.ndarray, count: int) -> np.ndarray:
+    """Each leak as the nearest of `count` values, which k-means finds on a logarithmic scale."""
+    values = np.log1p(leaks)
+    centres = np.quantile(values, (np.arange(count) + 0.5) / count)
+    for _ in range(_MEANS_STEPS):
+        nearest = np.abs(values[:, None] - centres).argmin(axis=1)
+        for index in np.unique(nearest):
+            centres[index] = values[nearest == index].mean()
+    return np.rint(np.expm1(centres[nearest])).astype(np.int32)
 
 
 def _in_thresholds(layer: SpikingLayer) -> np.ndarray:

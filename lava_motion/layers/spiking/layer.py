@@ -17,9 +17,9 @@ from lava_motion.core.events import (
     as_shape,
     join,
 )
-from lava_motion.core.load import Load
 from lava_motion.core.numerics.aligned import aligned_zeros
 from lava_motion.core.numerics.vector import LANES, padded
+from lava_motion.core.stock import IN, OUT, TOTAL_LEAK, Neurons, Stage, Synapses
 from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.spiking import kernel
 from lava_motion.layers.spiking.params import SpikingConvParams, SpikingDenseParams
@@ -193,24 +193,37 @@ class SpikingLayer(Layer):
             state.updated[:] = state.clock[0] - 1
             state.due[:, :width] = state.due_rows[:] = state.clock[2] = 1
 
-    def _load(self) -> Load:
-        p, (rows, columns, stride, dilation, _) = self.neurons, self.geometry
-        shape, channels = self.out_shape._replace(channels=p.filters), self.weights.shape[1]
-        fan_in = channels * rows * columns * p.pool**2
-        if not isinstance(p, SpikingConvParams):
-            return Load(shape, fan_in, p.filters, int(self.delays.max()))
-        fan_out = rows * columns * p.filters / stride**2
-        load = Load(shape, fan_in, fan_out, int(self.delays.max()), (rows, channels))
-        return load._replace(dilation=dilation, stride=stride, graded=p.payloads > 1)
-
-    def _fan_outs(self) -> np.ndarray:
-        uses = []  # along each axis, whether an input meets a tap
-        for table, taps in zip(self._reach, self.weights.shape[:1:-1], strict=True):
-            valid = np.arange(table.shape[1] // 2) < table[:, :1]
-            uses.append(((table[:, 2::2, None] == np.arange(taps)) & valid[..., None]).sum(1))
-        synapses = np.count_nonzero(self.weights, axis=0)
-        return np.tile(
-            np.einsum("xk,yr,crk->xyc", *uses, synapses, optimize=True), self.in_payloads
+    def _stock(self) -> Stage:
+        p, (_, _, stride, dilation, padding) = self.neurons, self.geometry
+        threshold, integers = self.thresholds[0].item(), self.precision == "fixed_pt"
+        leaks = (np.rint(v * TOTAL_LEAK / self._whole) for v in (self.leaks, self.current_leaks))
+        out = Neurons(
+            self.out_shape._replace(channels=p.filters),
+            threshold - 1,
+            *(values.astype(int) for values in leaks),
+            bias=self.bias,
+            subtracts=p.reset != "zero",
+            floor=None if p.floor is None else round(p.floor * threshold),
+            payloads=p.payloads,
+        )
+        # A chip's convolution has no delays, and would not leave out what pooling does.
+        whole = not np.any(np.mod(self.in_shape[:2], p.pool))
+        shared = isinstance(p, SpikingConvParams) and whole and not self.delays.any()
+        weights, delays = (array.transpose(0, 3, 2, 1) for array in (self.weights, self.delays))
+        geometry = (stride, stride), dilation, padding, p.pool
+        synapses = Synapses(IN, OUT, weights, *geometry, delays=delays, shared=shared)
+        # A graded spike is a shift of its sum.
+        shifts = not (out.forgets and integers and threshold & (threshold - 1))
+        exact = integers and shifts and not np.ptp(self.thresholds)
+        later = p.reset == "subtract_later" and p.leak in ("learned", "shared")
+        return Stage(
+            self.in_shape._replace(channels=self.weights.shape[1]),
+            {OUT: out},
+            (synapses,),
+            p.dt_us,
+            exact,
+            in_payloads=self.in_payloads,
+            obstacle='no stock neuron has reset="subtract_later"' if later else None,
         )
 
     def _limits(self) -> dict[str, Any]:

@@ -9,16 +9,20 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Shape, _check_state_size, as_shape
+from lava_motion.core.numerics.fixed import DECAY_BITS, to_decay, to_fixed
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
+from lava_motion.layers.integer import IntegerLayer, relative_error
 from lava_motion.layers.time_surface.kernel import (
+    FRESH,
     Decay,
+    integer_time_surface_step,
     read_surface,
+    read_traces,
     sample_surfaces,
     time_surface_step,
+    trace_table,
 )
-
-__all__ = ["TimeSurfaceLayer", "TimeSurfaceParams"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +81,7 @@ class TimeSurfaceLayer(Layer):
     """
 
     _trace_type: ClassVar[type] = np.float32
+    _before_chip = True
     _host_reason = "a stock synapse adds to a trace, and cannot set it back to 1"
 
     def __init__(self, shape: Iterable[int], params: TimeSurfaceParams | None = None) -> None:
@@ -145,9 +150,6 @@ class TimeSurfaceLayer(Layer):
         self.time_us = max(self.time_us, self._latest_us)
         return out.reshape(-1, size, size, channels).transpose(0, 2, 1, 3)
 
-    def _load(self) -> None:
-        return None
-
     def _reset(self) -> None:
         self._memory.clear()
         self._latest_us = -FOREVER_US
@@ -170,3 +172,56 @@ class TimeSurfaceLayer(Layer):
 
     def _write(self, events: np.ndarray, out: np.ndarray) -> None:
         time_surface_step(events, self._memory.last_us, self.params.radius, self._memory.decay, out)
+
+
+class IntegerTimeSurfaceLayer(IntegerLayer, TimeSurfaceLayer):
+    """TimeSurfaceLayer with ages of whole ticks. Surfaces are int16, and 4095 stands for 1.
+
+    Events pass on at once, with their own times.
+
+    Args:
+        shape, params: as for TimeSurfaceLayer.
+        dt_us: the length of a tick (one time step), in µs.
+    """
+
+    _twin = TimeSurfaceLayer
+    _trace_type = np.int16
+
+    def __init__(
+        self, shape: Iterable[int], params: TimeSurfaceParams | None = None, *, dt_us: int = 1000
+    ) -> None:
+        shape = as_shape(shape)
+        IntegerLayer.__init__(self, shape, shape, dt_us)
+        TimeSurfaceLayer.__init__(self, shape, params)
+        self._traces = traces_for(self.params, self.dt_us)
+
+    def _rounding_error(self, layer: TimeSurfaceLayer) -> float:
+        taus = np.arange(len(self._traces)) * self.dt_us / layer.params.tau_us
+        exact = np.maximum(1 - taus, 0) if layer.params.decay == "linear" else np.exp(-taus)
+        return relative_error(self._traces / FRESH, exact)
+
+    def _read(self, window: tuple[int, int, int, int], t_us: int, out: np.ndarray) -> None:
+        read_traces(self._memory.last_us, window, t_us // self.dt_us, self._traces, out)
+
+    def _sample(self, events: np.ndarray, times_us: np.ndarray, out: np.ndarray) -> None:
+        window = self.params.radius, self.params.radius, self.in_shape.width, self.in_shape.height
+        parts = np.split(events, np.searchsorted(events["t"], times_us))
+        for part, t_us, row in zip(parts, times_us.tolist(), out, strict=False):
+            self._step(part, t_us)
+            self._read(window, t_us, row)
+
+    def _write(self, events: np.ndarray, out: np.ndarray) -> None:
+        last, radius = self._memory.last_us, self.params.radius
+        integer_time_surface_step(events, last, radius, self.dt_us, self._traces, out)
+
+
+def traces_for(params: TimeSurfaceParams, dt_us: int) -> np.ndarray:
+    """A surface's value at each age in ticks."""
+    if params.tau_us > dt_us << DECAY_BITS:
+        raise InputError(
+            f"a tau_us of {params.tau_us} is too slow for a 12-bit decay at a tick of {dt_us} µs; "
+            f"dt_us must be at least {-(-params.tau_us >> DECAY_BITS)}"
+        )
+    if params.decay == "linear":
+        return trace_table(to_fixed(min(dt_us / params.tau_us, 1), DECAY_BITS), True)
+    return trace_table(to_decay(params.tau_us, dt_us), False)

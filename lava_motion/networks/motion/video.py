@@ -7,13 +7,13 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Chunk, Shape, Stream, join
-from lava_motion.layers.residual_encoder.integer_layer import IntegerResidualEncoderLayer
+from lava_motion.layers.residual_encoder.kernel import whiten
 from lava_motion.layers.residual_encoder.layer import (
+    IntegerResidualEncoderLayer,
     ResidualEncoderLayer,
     ResidualEncoderParams,
     _as_frames,
 )
-from lava_motion.layers.residual_encoder.whitening import whiten
 
 LONG_SIDE_PX = 384
 """Larger video is shrunk to this."""

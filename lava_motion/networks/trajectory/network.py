@@ -16,11 +16,9 @@ from lava_motion.io import ReadOptions
 from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
 from lava_motion.layers.conv_lif.layer import ConvLIFLayer
-from lava_motion.layers.delay.integer_layer import IntegerDelayLayer
-from lava_motion.layers.delay.layer import DelayLayer
+from lava_motion.layers.delay.layer import DelayLayer, IntegerDelayLayer
 from lava_motion.layers.direct import Runner
-from lava_motion.layers.encoder.integer_layer import IntegerEncoderLayer
-from lava_motion.layers.encoder.layer import EncoderLayer
+from lava_motion.layers.encoder.layer import EncoderLayer, IntegerEncoderLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.throws import TrajectoryEvaluation, labelled_throws
