@@ -1,6 +1,12 @@
-"""The ball system on simulated throws: the ball study's, drag and perspective, bounces and hits."""
+"""The ball system on simulations: throws, hoops, bounces, event cameras and rallies.
+
+    python benchmarks/ball_simulated.py [MODEL...]
+
+Each MODEL is scored on the event cameras too: a control, or a chip's model.
+"""
 
 import dataclasses
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,11 +15,7 @@ import numpy as np
 import lava_motion
 from lava_motion.core.report import Table
 from lava_motion.datasets import BallScene, simulate_ball_throws, simulate_throws
-from lava_motion.layers import Runner
-from lava_motion.networks.ball.evaluation import footage_of_throw
-from lava_motion.networks.ball.prediction import responses
-from lava_motion.tracking.readout import Readout
-from lava_motion.tracking.targets import Question
+from lava_motion.networks.ball.following import follow
 
 MODEL, SEED, THROWS = lava_motion.load("ball"), 2026, 40
 SCENES = {
@@ -23,12 +25,24 @@ SCENES = {
 }
 
 
-def watched(throw: Any, share: float) -> Readout:
-    footage = footage_of_throw(MODEL.params, throw.video, throw, None, share)
-    readout = Readout(footage.placement, Question(line_x=throw.arrival_x))
-    for frame, spikes in responses(MODEL, footage, Runner()):
-        readout.add(frame, spikes)
-    return readout
+EVENT_SCENES = {
+    "640 × 480, a flight of 60 ms, after 20 ms": (
+        BallScene(size=(640, 480), events=True, fps=1000, launch_m_per_s=80, drag_per_m=0.005),
+        1 / 3,
+    ),
+    "320 × 240, a lob, at 60%": (BallScene(size=(320, 240), events=True, fps=250), 0.6),
+    "128 × 128, a lob, at 90%": (
+        BallScene(size=(128, 128), events=True, fps=500, diameter_m=0.3),
+        0.9,
+    ),
+}
+
+
+def answer(observations: list[Any], size: Any, **asked: Any) -> Any:
+    tracker = lava_motion.Tracker(size, **asked)
+    for observation in observations:
+        tracker.update(*observation)
+    return tracker, tracker.prediction()
 
 
 def parabola(t: np.ndarray, x: np.ndarray, y: np.ndarray, line_x: float) -> float:
@@ -42,20 +56,19 @@ def physics(hits: list[tuple[float, bool]]) -> Iterator[list[Any]]:
     for name, scene in SCENES.items():
         errors = []
         for throw in simulate_ball_throws(THROWS, scene, seed=SEED):
-            readout, heights = watched(throw, 0.6), np.full(3, np.inf)
-            flown = (throw.track[:, 0] - throw.start_s) / throw.duration_s
-            heights[2] = parabola(
-                *throw.track[(flown >= 0) & (flown <= 0.6), :3].T, throw.arrival_x
-            )
-            if flight := readout.chosen():
-                seen = (readout.placement.to_source(flight.points[:, 1 + n], n) for n in (0, 1))
-                heights[0] = readout.tracked(flight).arrival_y or np.inf
-                heights[1] = parabola(flight.points[:, 0], *seen, throw.arrival_x)
+            until_s, heights = throw.start_s + 0.6 * throw.duration_s, np.full(3, np.inf)
+            seen = list(follow(MODEL, throw.video, None, None, {}, until_s=until_s).observations)
+            flown = (throw.track[:, 0] >= throw.start_s) & (throw.track[:, 0] <= until_s)
+            heights[2] = parabola(*throw.track[flown, :3].T, throw.arrival_x)
+            tracker, said = answer(seen, scene.size, line_x=throw.arrival_x)
+            if replay := tracker.replay(said, until_s):
+                heights[0] = said.arrival_y or np.inf
+                heights[1] = parabola(said._flight.points[:, 0], *replay.trail.T, throw.arrival_x)
                 for off in rng.uniform(-1.6, 1.6, 10) * throw.diameter_px:
                     x, y, reach = throw.arrival_x + off, throw.arrival_y, 0.8 * throw.diameter_px
-                    readout.question = Question(target=(x - reach, y, x + reach, y))
-                    if (chance := readout.tracked(flight).hit_probability) is not None:
-                        hits.append((chance, passes(throw, x, y, reach)))
+                    hoop = answer(seen, scene.size, target=(x - reach, y, x + reach, y))[1]
+                    if hoop.hit_probability is not None:
+                        hits.append((hoop.hit_probability, passes(throw, x, y, reach)))
             errors.append(np.abs(heights - throw.arrival_y) / throw.diameter_px)
         yield [name, *np.median(errors, 0)]
 
@@ -83,7 +96,68 @@ def bounces() -> Iterator[list[Any]]:
         yield [name, np.median(errors)]
 
 
-def main() -> None:
+def event_cameras(names: list[str]) -> Iterator[list[Any]]:
+    for title, (scene, share) in EVENT_SCENES.items():
+        throws = list(simulate_ball_throws(THROWS // 2, scene, seed=SEED))
+        for name in names:
+            model, errors = lava_motion.load(name), []
+            for throw in throws:
+                until_s = throw.start_s + share * throw.duration_s
+                y = model.predict(throw.video, until_s=until_s, line_x=throw.arrival_x).arrival_y
+                errors.append(np.inf if y is None else abs(y - throw.arrival_y) / throw.diameter_px)
+            yield [title, name, f"{sum(np.array(errors) <= 1)} of {len(errors)}", np.median(errors)]
+
+
+def rally(rng: np.random.Generator) -> tuple[np.ndarray, list[tuple[float, str]]]:
+    """Six strokes of tennis with drag and topspin: places at each millisecond, and contacts."""
+    place, places, contacts = np.array([-12.0, 0, 1]), [], []
+    for stroke in range(6):
+        aim = np.array([(-1) ** stroke * rng.uniform(5, 10), rng.uniform(-3.5, 3.5), 0])
+        flight_s, pull = rng.uniform(0.75, 1.1), np.array([0, 0, -9.81 - rng.uniform(0, 4)])
+        velocity, left = 1.2 * (aim - place) / flight_s - 0.52 * pull * flight_s, np.inf
+        contacts += [(len(places) / 1000, "hit")] * (stroke > 0)
+        while (left := left - 1) > 0:
+            velocity += (pull - 0.02 * np.linalg.norm(velocity) * velocity) / 1000
+            places.append(place := place + velocity / 1000)
+            if place[2] < 0 and velocity[2] < 0:
+                velocity, left = velocity * (0.7, 0.7, -0.75), rng.integers(280, 550)
+                contacts.append((len(places) / 1000, "bounce"))
+    return np.array(places), contacts
+
+
+def contacts() -> Iterator[list[Any]]:
+    """On detections at 25 frames/s and 1280 × 720, with 1 px of noise and 5% of them missing."""
+    rng = np.random.default_rng(SEED)
+    for view, eye in {
+        "side": (0, -28, 7),
+        "oblique": (-22, -18, 8),
+        "behind": (-30, 0, 10),
+    }.items():
+        ahead = -np.array(eye) / np.linalg.norm(eye)
+        right = np.cross(ahead, (0, 0, 1)) / np.linalg.norm(ahead[:2])
+        counts = np.zeros(3, int)
+        for _ in range(THROWS // 2):
+            (places, true), tracker = rally(rng), lava_motion.Tracker((1280, 720))
+            seen = (places[::40] - eye) @ np.transpose([right, np.cross(ahead, right), ahead])
+            for frame, xy in enumerate(1000 * seen[:, :2] / seen[:, 2:] + (640, 360)):
+                found = [xy + rng.normal(0, 1, 2)] * (rng.random() > 0.05)
+                tracker.update(frame / 25, lava_motion.Detections(found, 7, 0.9, 1))
+            tracker.finish()
+            said = [one for track in tracker.tracks() for one in track.contacts]
+            near = [[abs(one.time_s - t) <= 0.07 for t, _ in true] for one in said]
+            same = [[one.kind == kind for _, kind in true] for one in said]
+            counts += len(true), (np.array(near) & same).any(0).sum(), (~np.any(near, 1)).sum()
+        yield [view, counts[0], counts[1] / counts[0], counts[2]]
+
+
+def main(others: list[str]) -> None:
+    columns = ["view", "contacts", "found, with their kind", "false"]
+    print(Table(title="Tennis rallies", columns=columns, rows=list(contacts())))
+    columns, rows = (
+        ["", "model", "within a diameter", "median"],
+        list(event_cameras(["ball", *others])),
+    )
+    print(Table(title="Event cameras", columns=columns, rows=rows))
     rows = []
     for name in ("trajectory", "ball"):
         score = lava_motion.evaluate(name, simulate_throws(THROWS, seed=SEED), backend="direct")
@@ -91,7 +165,7 @@ def main() -> None:
     columns = ["", *(f"{share:.0%}" for share in score.visibility)]
     print(Table(title="The ball study's throws: mean error in px", columns=columns, rows=rows))
     hits: list[tuple[float, bool]] = []
-    columns = ["", "ball", "parabola, same sightings", "parabola, true track"]
+    columns = ["", "ball", "parabola, same detections", "parabola, true track"]
     print(
         Table(title="Median error at 60%, in diameters", columns=columns, rows=list(physics(hits)))
     )
@@ -105,4 +179,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -19,6 +19,8 @@ from lava_motion.networks.ball.network import BallNetwork, as_ball
 from lava_motion.tracking.answers import BallUpdate
 from lava_motion.tracking.targets import Question
 
+_EVENT_ANSWER_S = 0.0035  # between answers for an event camera, so that they never pile up
+
 
 def follow(
     source: Any,
@@ -63,7 +65,7 @@ def watch(
 ) -> Iterator[BallUpdate]:
     """Yield an answer after every frame of a live source. It drops frames rather than lag.
 
-    An event camera gets one whenever something has moved by a few pixels, or after 16 ms.
+    An event camera gets one every 4 ms while something moves fast, and otherwise every 16 ms.
 
     Args:
         source: a webcam's number or device, or `camera:NAME`; an `rtsp://` or `http://` address;
@@ -95,11 +97,13 @@ def watch(
     with _using(backend) as runner:
         _warm_up(network)
         footage = live_footage(source, network.params, reading, drops, pace, mode)
-        tracker = following.tracker_for(footage, params, False, asked)
+        tracker, due_s = following.tracker_for(footage, params, False, asked), 0.0
         with closing(following.observations(network, footage, runner)) as seen:
             for observation in seen:
                 tracker.update(*observation)
-                yield tracker.latest(drops.count)
+                if footage.holds_frames or observation.time_s >= due_s:
+                    due_s = observation.time_s + _EVENT_ANSWER_S
+                    yield tracker.latest(drops.count)
 
 
 def _warm_up(network: BallNetwork) -> None:

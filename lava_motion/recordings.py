@@ -25,11 +25,10 @@ from lava_motion.layers.denoise.layer import (
     HotPixelLayer,
 )
 from lava_motion.layers.direct import Runner
-from lava_motion.layers.encoder.layer import EncoderLayer, EncoderParams
+from lava_motion.layers.encoder.layer import VIDEO_ENCODER, EncoderLayer
 
 # As the trajectory network encodes, so that it sees in the events what it sees in the video.
 VIDEO_GRID = 128, 120
-VIDEO_ENCODER = EncoderParams(lowest_threshold=0.008, noise_sigmas=4.0, max_latency_us=4167)
 _WITH_CHANNELS = (".h5", ".hdf5", ".npz")
 _FILTERS = "hot", "flicker", "background"
 _LOG = logging.getLogger("lava_motion")

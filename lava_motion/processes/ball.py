@@ -10,7 +10,7 @@ from lava_motion.core.events import FOREVER_US, Stream
 from lava_motion.io import ReadOptions
 from lava_motion.io._pacing import Drops
 from lava_motion.networks.ball.following import tracker_for
-from lava_motion.networks.ball.footage import Footage, live_footage, pooling
+from lava_motion.networks.ball.footage import Footage, event_footage, live_footage
 from lava_motion.networks.ball.network import as_ball
 from lava_motion.networks.ball.readout import Readout
 from lava_motion.processes.model import PACKET_IN, PacketModel
@@ -151,7 +151,7 @@ class BallReadout(PacketProcess):
             source._footage if isinstance(source, FrameSource) else _of_events(source, network)
         )
         tracker = tracker_for(footage, params, False, vars(Question.of(options)))
-        readout = Readout(footage.placement, footage.start_us, footage.holds_frames)
+        readout = Readout(footage)
         super().__init__(_Following(readout, tracker), name=name)
         self.frames_in = PacketInPort(footage.shape, dtype=footage.dtype)
         self.frames_in.optional = not footage.holds_frames
@@ -169,8 +169,7 @@ def _of_events(source: Any, network: Any) -> Footage:
         raise TypeError("BallReadout takes a FrameSource, or a Source of a camera's events")
     if not network.event_layers:
         raise InputError("this model takes events only as pictures; give it a FrameSource")
-    placement = pooling(stream.shape, network.params)
-    return Footage(chunks=list, shape=stream.shape, start_us=stream.start_us, placement=placement)
+    return event_footage(stream, stream, network.params, iter)
 
 
 @implements(proc=BallReadout, protocol=LoihiProtocol)

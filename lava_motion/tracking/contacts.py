@@ -14,18 +14,18 @@ from lava_motion.tracking.params import GRID_PX, TrackerParams
 from lava_motion.tracking.physics import Parabola, median, powers
 
 _LONGEST_PIECE = 40  # detections
-_PIECE_COST, _OUTLIER_COST = 24.0, 16.0  # in squared sigmas
+_PIECE_COST, _OUTLIER_COST = 16.0, 14.0  # in squared sigmas
 _STEP_SHARE = 0.06  # of the move between frames, which blur and uneven times add to an error
 _ACCELERATION = 2.0  # pictures/s², beyond which a piece needs evidence
 _BRAKING_PX = 100.0  # a shuttlecock loses most of its speed in this way
 _NEAREST = 8  # detections on either side give the velocities
-_SIGMAS = 4.0  # by which the velocity must change
+_SIGMAS = 3.0  # by which the velocity must change
 _LEAST_SPEED = 12.0  # diameters a second, on one side; slower is a ball that is handled
-_STRAIGHT_ON = 0.97  # the cosine of a turn that is none
-_AT_REST = 0.2  # of the speed before a catch
+_STRAIGHT_ON, _BRAKED = 0.97, 0.6  # the air alone turns a ball less, and leaves more of its speed
+_AT_REST = 0.25  # of the speed before a catch
 _GONE_FRAMES, _PLAIN = 4, 0.85  # a ball of this confidence that vanishes for so long was caught
-# A bounce pushes upwards, keeps a share of the sideways speed, and gives no more than a fall took.
-_KEPT_SIDEWAYS, _SIDEWAYS_SLACK, _MOST_GAIN = (0.4, 1.15), 0.12, 1.3
+_KEPT_SIDEWAYS, _SIDEWAYS_SLACK = (0.4, 1.15), 0.08
+_MOST_GAIN, _MOST_GIVEN_BACK, _LONGEST_FALL_S = 1.1, 1.6, 1.5
 
 
 class Turn(NamedTuple):
@@ -39,6 +39,12 @@ class Turn(NamedTuple):
 class _Piece(NamedTuple):
     points: np.ndarray
     errors: np.ndarray
+
+    @property
+    def top_speed(self) -> float:
+        """The higher of the speeds at its two ends."""
+        curve = self.curve(slice(None))[0]
+        return float(np.hypot(*curve.velocity(self.points[[0, -1], T]).T).max())
 
     def curve(self, part: slice) -> tuple[Parabola, np.ndarray]:
         """The parabola through some of it, and the covariance of its terms."""
@@ -88,8 +94,8 @@ def smooth_pieces(points: np.ndarray) -> list[_Piece]:
 
 def turns_of(points: np.ndarray, params: TrackerParams) -> list[Turn]:
     """The contacts of one track."""
-    pieces, turns = smooth_pieces(points), list[Turn]()
-    for before, after in itertools.pairwise(pieces):
+    turns, radius = list[Turn](), median(points[:, RADIUS])
+    for before, after in itertools.pairwise(smooth_pieces(points)):
         curves = before.curve(slice(-_NEAREST, None)), after.curve(slice(_NEAREST))
         first_s, last_s = before.points[-1, T], after.points[0, T]
         slack_s = (first_s - before.points[-2, T]) / 2
@@ -99,14 +105,22 @@ def turns_of(points: np.ndarray, params: TrackerParams) -> list[Turn]:
         time_s = float(times_s[meeting])
         incoming, outgoing = (curve.velocity(times_s[[meeting]])[0] for curve, _ in curves)
         slopes = [np.array([0, 1, time_s - curve.time_s]) for curve, _ in curves]
-        doubt = sum(slope @ one[1] @ slope for slope, one in zip(slopes, curves, strict=True))
-        speeds, change = np.hypot(*np.transpose([incoming, outgoing])), outgoing - incoming
-        least = max(params.contact_speed_change * speeds.max(), _SIGMAS * np.sqrt(doubt))
-        slow = speeds.max() < _LEAST_SPEED * 2 * median(before.points[:, RADIUS])
-        braked = incoming @ outgoing > _STRAIGHT_ON * speeds.prod() > _STRAIGHT_ON * speeds[1] ** 2
-        if np.hypot(*change) < least or slow or (braked and speeds[1] > speeds[0] / 2):
+        variances = (slope @ one[1] @ slope for slope, one in zip(slopes, curves, strict=True))
+        speeds, doubt = np.hypot(*np.transpose([incoming, outgoing])), np.sqrt(sum(variances))
+        least = max(params.contact_speed_change * speeds.max(), _SIGMAS * doubt)
+        slow = max(before.top_speed, after.top_speed) < _LEAST_SPEED * 2 * radius
+        straight_on = incoming @ outgoing > _STRAIGHT_ON * speeds.prod()
+        if np.hypot(*(outgoing - incoming)) < least or slow:
             continue
-        kind = _kind(incoming, outgoing, np.sqrt(doubt))
+        if straight_on and _BRAKED * speeds[0] < speeds[1] < speeds[0]:
+            continue
+        if after.top_speed < _AT_REST * speeds[0] and len(after.points) > 2:
+            kind = "catch"
+        else:
+            aloft_s = time_s - (turns[-1].time_s if turns else -np.inf)
+            rebounding = bool(turns) and turns[-1].kind == "bounce"
+            fallen = before.curve(slice(None))[0].terms[2, 1] * min(aloft_s, _LONGEST_FALL_S)
+            kind = "bounce" if _bounces(incoming, outgoing, doubt, fallen, rebounding) else "hit"
         turns.append(Turn(time_s, (places[0][meeting] + places[1][meeting]) / 2, kind))
     return turns
 
@@ -127,11 +141,19 @@ def catch_of(points: np.ndarray, views: np.ndarray, size: tuple[int, int]) -> Tu
     return Turn(float(time_s), curve.at(np.array([time_s]))[0], "catch")
 
 
-def _kind(incoming: np.ndarray, outgoing: np.ndarray, doubt: float) -> str:
-    speed_in, speed_out = np.hypot(*incoming), np.hypot(*outgoing)
-    if speed_out < _AT_REST * speed_in:
-        return "catch"
-    upwards, slack = incoming[1] - outgoing[1], _SIDEWAYS_SLACK * speed_in + 2 * doubt
+def _bounces(
+    incoming: np.ndarray, outgoing: np.ndarray, doubt: float, fallen: float, rebounding: bool
+) -> bool:
+    """Whether a surface explains a change of velocity, in any upright view.
+
+    It pushes upwards and keeps a share of the sideways speed. It gives back no more than the speed
+    `fallen` that the ball has gained since the last contact, unless it was struck downwards then.
+    """
+    speed_in, upwards = np.hypot(*incoming), incoming[1] - outgoing[1]
+    slack = _SIDEWAYS_SLACK * max(speed_in, upwards) + 2 * doubt
     low, high = sorted(np.multiply(_KEPT_SIDEWAYS, incoming[0]))
-    passive = low - slack < outgoing[0] < high + slack and speed_out < _MOST_GAIN * speed_in
-    return "bounce" if upwards > 0 and passive else "hit"
+    passive = np.hypot(*outgoing) < _MOST_GAIN * speed_in and not rebounding
+    given_back = upwards < _MOST_GIVEN_BACK * fallen + 2 * doubt
+    return bool(
+        upwards > 0 and low - slack < outgoing[0] < high + slack and (passive or given_back)
+    )

@@ -155,17 +155,20 @@ def simulate_video_clip(rng: np.random.Generator) -> Clip:
     return Clip(np.array(frames), np.array(balls))
 
 
-def simulate_event_clip(rng: np.random.Generator, ticks: int = EVENT_TICKS) -> Clip:
+def simulate_event_clip(rng: np.random.Generator, pooled: bool) -> Clip:
     """Events of things that are 2 to 24 pixels across, and move 0.05 to 6 pixels in a tick.
 
-    One clip in five was converted from video, so that its events come in bursts.
+    One clip in five was converted from video, so that its events come in bursts. Without `pooled`,
+    each pixel is a sensor's own, and things are not slower than 0.2 pixels in a tick.
     """
-    things = []
+    things, ticks, speeds = [], EVENT_TICKS, [(0.05, 0.5), (0.2, 6)] if pooled else [(0.2, 2)]
     for _ in range(rng.choice([0, 1, 1, 1, 1, 2])):
         radius = float(spread(rng, *rng.choice([(2, 8), (3, 12), (6, 24)]))) / 2
-        things.append((radius, float(spread(rng, *rng.choice([(0.05, 0.5), (0.2, 6)])))))
-    scene = _Scene(rng, EVENT_SIDE, float(spread(rng, 0.02, 0.25)), things)
-    camera = EventCamera(rng, (EVENT_SIDE, EVENT_SIDE), rng.choice([1, 1, 1, 4, 4, 9, 16, 16]))
+        things.append((radius, float(spread(rng, *rng.choice(speeds)))))
+    scene = _Scene(rng, EVENT_SIDE, float(spread(rng, 0.02 if pooled else 0.05, 0.25)), things)
+    camera = EventCamera(
+        rng, (EVENT_SIDE, EVENT_SIDE), rng.choice([1, 1, 1, 4, 4, 9, 16, 16]) if pooled else 1
+    )
     period = 1
     if camera.by_edges or rng.random() < 0.1:
         fastest = max((speed for _, speed in things), default=0.1)

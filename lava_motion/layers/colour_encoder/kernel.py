@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE
-from lava_motion.core.numerics.compiling import compiled, inlined, unlocked
+from lava_motion.core.numerics.compiling import compiled, compiled_with, inlined, unlocked
 
 PLANES = 3
 CHANNELS = 4 * PLANES
@@ -30,7 +30,6 @@ _HIGHEST_NOISE = 128
 _CALM_FRAMES = 10
 _UNIT = 1024  # of gains
 _SAMPLE = 13  # every so-manyth pixel enters the picture's statistics
-_RECIPROCALS = (2**22 // (np.arange(766) + 128)).astype(np.int32)
 
 
 # Arrays are made and filled outside the kernels, where that costs no compilation.
@@ -39,18 +38,22 @@ _RECIPROCALS = (2**22 // (np.arange(766) + 128)).astype(np.int32)
 def opponent_planes(image: np.ndarray) -> np.ndarray:
     """(pixels, 3) RGB bytes → (PLANES, pixels). Colour is relative to brightness, so that a
     shadow hardly changes it."""
-    return _to_planes(image, np.empty((PLANES, len(image)), np.int16))
-
-
-@unlocked
-def _to_planes(image: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    for i in range(len(image)):
-        red, green, blue = np.int32(image[i, 0]), np.int32(image[i, 1]), np.int32(image[i, 2])
-        share = _RECIPROCALS[red + green + blue]
-        planes[0, i] = (77 * red + 150 * green + 29 * blue) >> 4
-        planes[1, i] = (red - green) * share >> 10
-        planes[2, i] = (2 * blue - red - green) * share >> 11
+    planes = np.empty((PLANES, len(image)), np.int16)
+    _to_planes(np.ascontiguousarray(image).ravel(), planes[0], planes[1], planes[2])
     return planes
+
+
+@compiled_with(nogil=True, error_model="numpy")
+def _to_planes(rgb: np.ndarray, grey: np.ndarray, reds: np.ndarray, blues: np.ndarray) -> None:
+    for i in range(len(grey)):
+        # An index that cannot be negative needs no check, which would prevent vector loads.
+        red, green = np.int32(rgb[np.uint64(3 * i)]), np.int32(rgb[np.uint64(3 * i + 1)])
+        blue = np.int32(rgb[np.uint64(3 * i + 2)])
+        # Processors divide only vectors of floats. For these numbers that is exact.
+        share = np.int32(np.float32(2**22) / np.float32(np.int32(red + green + blue + 128)))
+        grey[i] = np.int32(77 * red + 150 * green + 29 * blue) >> 4
+        reds[i] = np.int32(np.int32(red - green) * share) >> 10
+        blues[i] = np.int32(np.int32(2 * blue - red - green) * share) >> 11
 
 
 @compiled

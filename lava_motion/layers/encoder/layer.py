@@ -55,6 +55,10 @@ class EncoderParams(Params):
             self._within(1, math.inf, "max_latency_us")
 
 
+VIDEO_ENCODER = EncoderParams(lowest_threshold=0.008, noise_sigmas=4.0, max_latency_us=4167)
+"""What turns any video into events, with a threshold that follows its noise."""
+
+
 class EncoderLayer(Layer):
     """Converts grey video frames to ON and OFF events, as an event camera would give.
 

@@ -105,8 +105,9 @@ class CloserLook(ChainLayer):
         around = uniform_filter(totals, _AROUND_TILES, mode="constant") * _AROUND_TILES**2
         promise = (totals / (around + 2 * _LEAST_CHANGE)) * (totals >= _LEAST_CHANGE)
         for _, x, y, _, _, confidence in np.concatenate([hints, self._before]).tolist():
-            row, column = np.clip((y // TILE_PX, x // TILE_PX), 0, np.subtract(totals.shape, 1))
-            promise[int(row), int(column)] += 0.1 + confidence
+            row = min(max(int(y / TILE_PX), 0), len(totals) - 1)
+            column = min(max(int(x / TILE_PX), 0), totals.shape[1] - 1)
+            promise[row, column] += 0.1 + confidence
         middles = list[tuple[int, int]]()
         while len(middles) < self._looks and promise.any():
             y, x = divmod(int(promise.argmax()), promise.shape[1])
@@ -144,7 +145,8 @@ def _halve(rows: np.ndarray, left: int, top: int, out: np.ndarray) -> None:
         line, target = sums[3 * left :], out[y]
         for x in range(len(target) // 3):
             for colour in range(3):
-                target[3 * x + colour] = (line[6 * x + colour] + line[6 * x + 3 + colour] + 2) >> 2
+                pair = line[np.uint64(6 * x + colour)] + line[np.uint64(6 * x + 3 + colour)]
+                target[np.uint64(3 * x + colour)] = (pair + 2) >> 2
 
 
 @unlocked

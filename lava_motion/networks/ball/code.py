@@ -4,6 +4,9 @@ Each cell has a neuron for the confidence that a ball's centre is near, and a pa
 negative) for each of four values: the centre's offset from the cell in x and y, the logarithm of
 the radius, and that of the centre's expected error. A cell that is confident casts a vote, and
 votes that name the same place make a detection. Both are rows of a table of points.
+
+A chip without graded spikes has a simpler code: a neuron for each quarter of a cell, which fires
+while a ball is there. Each of its spikes is a vote.
 """
 
 import math
@@ -24,6 +27,8 @@ ODDS_AT_REST = -3.0
 RADIUS_PX, ERROR_PX = 5.0, 0.5
 """What a logarithm of 0 stands for."""
 LEAST_CONFIDENCE = 0.15
+QUARTERS_PX = (-2, -2), (2, -2), (-2, 2), (2, 2)
+_QUARTER_VOTE = 4.0, 1.0, 0.9  # the radius, error and confidence that such a spike stands for
 _LARGEST_LOG = 3.0
 _SAME_PX, _SAME_RADII = 2.5, 0.7  # votes that are closer than the sum name the same ball
 _MOST_DETECTIONS = 8
@@ -52,6 +57,12 @@ def votes_of(spikes: np.ndarray, start_us: int) -> np.ndarray:
         odds = (spike["p"] // FILTERS + 1) / STEPS[0] + ODDS_AT_REST
         vote[CONFIDENCE] = 1 / (1 + math.exp(-odds))
     return votes[:count]
+
+
+def quarter_votes_of(spikes: np.ndarray, start_us: int) -> np.ndarray:
+    """The same for the simpler code."""
+    places = CELL_PX * np.c_[spikes["x"], spikes["y"]] + np.array(QUARTERS_PX)[spikes["p"]]
+    return np.c_[spikes["t"] - start_us, places, np.tile(_QUARTER_VOTE, (len(spikes), 1))]
 
 
 @unlocked

@@ -105,7 +105,7 @@ class PointEvaluation:
 
 
 def _point_errors(
-    model: BallNetwork, labels: PointLabels, runner: Runner
+    model: BallNetwork, labels: PointLabels, runner: Runner | None
 ) -> tuple[list[float], int]:
     """The errors of the right points, and how many points there are in labelled frames."""
     following = follow(model, labels.source, runner, labels.reading, {}, hindsight=True)
@@ -122,9 +122,13 @@ def _point_errors(
     return errors, said
 
 
-def _evaluate_points(
-    model: BallNetwork, labelled: list[PointLabels], runner: Runner, progress: bool
+def evaluate_points(
+    model: BallNetwork,
+    labelled: list[PointLabels],
+    runner: Runner | None = None,
+    progress: bool = False,
 ) -> PointEvaluation:
+    """Score the tracks of some recordings against their labels."""
     scores = [_point_errors(model, one, runner) for one in track(labelled, "Evaluating", progress)]
     errors, said = [error for found, _ in scores for error in found], sum(n for _, n in scores)
     rows = np.concatenate([one.rows for one in labelled])
@@ -168,7 +172,7 @@ def evaluate(
 ) -> BallEvaluation | PointEvaluation:
     """Score a model on a table of clips or of points, or on Clips or simulated throws."""
     if labelled := point_labels(data, reading):
-        return _evaluate_points(model, labelled, runner, progress)
+        return evaluate_points(model, labelled, runner, progress)
 
     def score(source: Any, label: Any) -> tuple[_Label, list[BallPrediction]]:
         footage = footage_of_throw(model.params, source, label, reading)

@@ -67,9 +67,9 @@ def video_examples(rng: np.random.Generator) -> list[Example]:
     return examples
 
 
-def event_examples(rng: np.random.Generator) -> list[Example]:
+def event_examples(rng: np.random.Generator, pooled: bool = True) -> list[Example]:
     """One simulated clip of events."""
-    counts, balls = simulate_event_clip(rng)
+    counts, balls = simulate_event_clip(rng, pooled)
     return [marked_events(np.minimum(counts, 127), balls)]
 
 

@@ -98,7 +98,7 @@ def tracker_for(
 ) -> Tracker:
     """A tracker in the footage's source's pixels."""
     across, down = footage.placement.scales
-    size = footage.placement.size if footage.holds_frames else footage.shape[:2]
+    size = footage.source.shape[:2] if footage.source else footage.placement.size
     aspect = 1.0 if abs(down / across - 1) < 0.02 else down / across
     return Tracker(size, params, pixel_aspect=aspect, hindsight=hindsight, **asked)
 
@@ -108,7 +108,7 @@ def observations(
 ) -> Generator[Observation, None, None]:
     """What the network detects, frame by frame."""
     sent: deque[Any] = deque()
-    readout = Readout(footage.placement, footage.start_us, footage.holds_frames)
+    readout = Readout(footage)
 
     def chunks() -> Iterator[Any]:
         with closing(iter(footage)) as pieces:  # type: ignore[type-var]

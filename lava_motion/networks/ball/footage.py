@@ -16,6 +16,8 @@ from lava_motion.io import ReadOptions, open_recording
 from lava_motion.io._live import CameraMode, LiveVideo, Picture, open_live, scaled
 from lava_motion.io._pacing import Drops, ahead, paced
 from lava_motion.io._video import VideoStream, colour_frames
+from lava_motion.layers.direct import Runner
+from lava_motion.layers.encoder.layer import VIDEO_ENCODER, EncoderLayer
 from lava_motion.networks.ball.integrator import pictures_of
 from lava_motion.networks.ball.params import BallNetworkParams
 from lava_motion.networks.ball.stabilisation import Stabiliser
@@ -32,10 +34,12 @@ class Footage(Stream):
     Attributes:
         placement: how the source's own pixels lie on the network's first layer.
         source: the recording as it was opened.
+        binary: whether the network answers it with binary spikes; see `code`.
     """
 
     placement: Placement
     source: Stream | None = None
+    binary: bool = False
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -75,6 +79,13 @@ def open_footage(
     first_us = opened.start_us + round((from_s or 0) * 1e6)
     last_us = np.inf if until_s is None else opened.start_us + round(min(until_s, 1e12) * 1e6)
     pictures: Callable[[], Iterator[Picture]]
+    if opened.holds_frames and not params.layers:
+        sensor = params.event_grid_px, params.event_grid_px
+        video = open_recording(source, reading, video_size=sensor)
+        events = Runner().stream([EncoderLayer(video.shape, VIDEO_ENCODER)], video.cut(until_s))
+        footage = event_footage(events, _from(events, first_us), params, through)
+        placement = getattr(video, "placement", footage.placement)
+        return dataclasses.replace(footage, placement=placement, source=opened)
     if isinstance(source, str | os.PathLike) and isinstance(opened, VideoStream):
         side = params.frame_side(max(size))
         _, placement, pictures = colour_frames(Path(source), reading or ReadOptions(), side)
@@ -89,7 +100,7 @@ def open_footage(
     elif opened.shape.channels != 2:
         raise InputError(f"a camera's events have 2 channels, not {opened.shape.channels}")
     elif params.event_layers:
-        return _of_events(opened, _from(kept, first_us), params, through)
+        return event_footage(opened, _from(kept, first_us), params, through)
     else:
         placement, last_us = fitted(size, min(params.grid_px, max(size))), np.inf
 
@@ -119,6 +130,8 @@ def live_footage(
     """Any source of `watch`. With `pace`, a recording is played at its own."""
     live = open_live(source, params.frame_side, drops, reading, mode)
     if isinstance(live, LiveVideo):
+        if not params.layers:
+            raise InputError("this model watches an event camera, not video")
         return as_footage(lambda: live.pictures, live.placement, iter, stabilise=True)
     if live is not None:
         return open_footage(live, params, through=iter)
@@ -151,9 +164,11 @@ def as_footage(
     return Footage(chunks=_read(frames, through), shape=shape, dtype=dtype, placement=placement)
 
 
-def _of_events(
+def event_footage(
     opened: Stream, kept: Stream, params: BallNetworkParams, through: _Through
 ) -> Footage:
+    """The part `kept` of an event camera's recording."""
+
     def pieces() -> Iterator[tuple[int, Chunk]]:
         for events, until_us in kept:
             # A paced piece is due when its last event has happened.
@@ -171,6 +186,7 @@ def _of_events(
         start_us=opened.start_us,
         placement=pooling(opened.shape, params),
         source=opened,
+        binary=params.binary,
     )
 
 

@@ -15,10 +15,15 @@ _PLACE_WEIGHT, _SIZE_WEIGHT = 2.5, 2.0
 _SETTLING_SHARE = 0.25  # of a clip's ticks, in which the membranes and the delays fill
 _LARGE_RADIUS_PX = 60  # a ball of this radius is asked of cells twice as far away
 _EDGE_PX = 3  # over which the confidence that is asked for falls from 1 to 0
+# For binary spikes: the width of the place that a ball should fire at, and how often in a tick.
+_SPOT_PX, _WANTED_RATE = 2.5, 0.7
+_STRAY_COST = 0.6
 
 
 def stack_of(layers: Sequence[SpikingLayer]) -> SpikingStack:
-    """The layers as a torch module, which gives the five values of `code` for each cell."""
+    """The layers as a torch module, which gives the values of `code` for each cell."""
+    if layers[-1].neurons.payloads == 1:
+        return SpikingStack(layers)
     gains = torch.tensor(code.STEPS) * _HEAD_GAIN
     return SpikingStack([*layers[:-1], LinearOutput(layers[-1], unpaired=1, gains=gains)])
 
@@ -47,3 +52,21 @@ def detection_loss(payloads: Any, balls: Any) -> Any:
     size = (out[:, 3] - (radius.clamp(min=0.5) / code.RADIUS_PX).log()).abs()
     where = (_PLACE_WEIGHT * place + _SIZE_WEIGHT * size) * target / (target.sum() + 1)
     return (entropy * asked).sum() / len(out) + where.sum()
+
+
+def quarter_loss(spikes: Any, balls: Any) -> Any:
+    """For binary spikes, (batch, ticks, 4, cells, cells): how far each ball's fall short of the
+    wanted number, and a cost for each spike that grows with its distance from a ball."""
+    first = int(_SETTLING_SHARE * balls.shape[1])
+    spikes, (x, y, radius, mark) = (
+        spikes[:, first:, None],
+        balls[:, first:, :, None, None, None].unbind(-1),
+    )
+    cells = torch.arange(spikes.shape[-1], device=spikes.device) * float(code.CELL_PX)
+    across, down = spikes.new_tensor(code.QUARTERS_PX).T[..., None, None]
+    squares = (x - cells - across) ** 2 + (y - cells[:, None] - down) ** 2
+    nearness = torch.exp(-squares / (2 * (_SPOT_PX + radius.clamp(min=0) / 4) ** 2)) * (mark >= 0)
+    wanted = _WANTED_RATE * (mark == 1).sum((1, 3, 4, 5))
+    short = functional.relu(wanted - (spikes * nearness).sum((1, 3, 4, 5)))
+    stray = spikes[:, :, 0] * (1 - nearness.amax(2)) ** 2
+    return ((short**2 / (wanted + 1)).sum() + _STRAY_COST * stray.sum()) / len(spikes)

@@ -72,17 +72,17 @@ class BallNetwork(Network):
     ) -> None:
         self.params, self.seed = params or BallNetworkParams(), checked_seed(seed)
         picture = self.params.grid_px, self.params.grid_px * 9 // 16
-        self._size = size = tuple(size or picture)
+        self._size = size = tuple(size or (picture if self.params.layers else _USUAL_SENSOR))
         if (of_events := len(size) == 3) and not (size[2] == 2 and self.params.event_layers):
             raise InputError(f"this model takes frames of (width, height), not events of {size}")
+        if not (of_events or self.params.layers):
+            raise InputError(f"this model takes events of (width, height, 2), not frames of {size}")
         encoder, sensor = ColourEncoderLayer(picture if of_events else size), _USUAL_SENSOR
         sensor, pooled = as_shape(size if of_events else sensor), list(self.params.event_layers)
         side = round(pooling(sensor, self.params).scales[0])
         pooled[:1] = (first.updated({"pool": side}) for first in pooled[:1])
-        hidden = self.params.layers
-        self.video_layers = self._made(
-            GradedConvLayer, encoder.out_shape, PAYLOADS, [*hidden, _LAST]
-        )
+        settings = [*self.params.layers, _LAST] if self.params.layers else []
+        self.video_layers = self._made(GradedConvLayer, encoder.out_shape, PAYLOADS, settings)
         self.event_layers = self._made(SpikingConvLayer, sensor, 1, pooled)
         self.encoder = None if of_events else encoder
         self.layers = self.event_layers if of_events else self.video_layers
@@ -94,7 +94,8 @@ class BallNetwork(Network):
         layers, fixed = [], self.params.fixed_point
         for number, params in enumerate(settings):
             layer = kind(shape, params, in_payloads=payloads, seed=100 * self.seed + number)
-            layer.weights *= {0: _FIRST_GAIN, len(settings) - 1: _LAST_GAIN}.get(number, 1)
+            layer.weights *= _LAST_GAIN if params.payloads == code.PAYLOADS else 1
+            layer.weights *= 1 if number else _FIRST_GAIN
             layers.append(layer.quantized(dt_us=fixed.dt_us) if fixed else layer)
             shape, payloads = layer.out_shape, params.payloads
         return layers

@@ -39,7 +39,8 @@ class BallNetworkParams(Params):
             are 2 to 60 pixels across on it.
         closer_looks: how many places in each frame it looks at again on a grid twice as fine, for
             smaller balls. 0 is quicker.
-        layers: the hidden layers for video. Their strides must multiply to 8.
+        layers: the hidden layers for video. Their strides must multiply to 8. Without any, video
+            is turned into events.
         event_grid_px: an event camera's pixels are pooled until its longer side is at most this.
             The network finds things that are 2 to 24 pooled pixels across.
         event_layers: all the layers for an event camera. Without any, events are summed into
@@ -51,6 +52,8 @@ class BallNetworkParams(Params):
         train_hidden: False leaves the hidden layers at their random weights, as a control.
         fixed_point: if set, the layers compute in integers.
     """
+
+    _presets = ("speck",)
 
     grid_px: int = 384
     closer_looks: int = 6
@@ -76,11 +79,24 @@ class BallNetworkParams(Params):
             stride = math.prod(layer.stride for layer in layers) if layers else code.CELL_PX
             fits = stride == code.CELL_PX and len(layers) <= 16
             self._require(name, fits, f"up to 16, of stride {code.CELL_PX} in all")
-        self._require("layers", bool(self.layers), "one or more")
+        self._require("layers", bool(self.layers or self.event_layers), "one or more")
         last = [(one.filters, one.payloads, one.leak) for one in self.event_layers[-1:]]
         wanted = f"{code.FILTERS} filters, {code.PAYLOADS} payloads and a total leak"
-        fits = last in ([], [(code.FILTERS, code.PAYLOADS, "total")])
+        fits = self.binary or last in ([], [(code.FILTERS, code.PAYLOADS, "total")])
         self._require("event_layers", fits, f"layers of which the last has {wanted}")
+
+    @classmethod
+    def speck(cls) -> "BallNetworkParams":
+        """For Speck and its own sensor: neurons without leak or delay, and binary spikes."""
+        shapes = (8, 5, 2), (16, 3, 2), (32, 3, 2), (32, 3, 1), (len(code.QUARTERS_PX), 3, 1)
+        layers = [SpikingConvParams.speck(filters=n, kernel_px=k, stride=s) for n, k, s in shapes]
+        return cls(layers=(), event_layers=tuple(layers), event_grid_px=128, event_steps=4000)
+
+    @property
+    def binary(self) -> bool:
+        """Whether the last layer for events has binary spikes, for each quarter of a cell."""
+        last = [(one.filters, one.payloads) for one in self.event_layers[-1:]]
+        return last == [(len(code.QUARTERS_PX), 1)]
 
     def frame_side(self, source_side: int) -> int:
         """The longer side of the frames that the detector takes, for that of a video.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.events import FOREVER_US
-from lava_motion.core.geometry import Placement
 from lava_motion.core.numerics.compiling import unlocked
 from lava_motion.networks.ball import code
+from lava_motion.networks.ball.footage import Footage
 from lava_motion.tracking.detections import (
     CONFIDENCE,
     ERROR,
@@ -28,16 +28,12 @@ _SILENCE_US, _LONGEST_SILENCE_US = 40_000, 7_000_000
 
 
 class Readout:
-    """Turns a ball network's spikes into Observations, in the source's own pixels and seconds.
+    """Turns the spikes for some footage into Observations, in its source's pixels and seconds."""
 
-    Args:
-        placement: how the source's pixels lie on the network's input.
-        start_us: when the recording began.
-        framed: whether the network takes frames, and not a camera's events.
-    """
-
-    def __init__(self, placement: Placement, start_us: int, framed: bool) -> None:
-        self._placement, self._start_us, self._framed = placement, start_us, framed
+    def __init__(self, footage: Footage) -> None:
+        self._placement, self._start_us = footage.placement, footage.start_us
+        self._framed = footage.holds_frames
+        self._votes_of = code.quarter_votes_of if footage.binary else code.votes_of
         self._votes = np.empty((0, CONFIDENCE + 1))
         self._frames: deque[tuple[int, np.ndarray]] = deque()
         self._told_us, self._seen_us = -1.0, -np.inf
@@ -45,8 +41,10 @@ class Readout:
     def add(self, frames: Any, spikes: np.ndarray, until_us: int) -> Iterator[Observation]:
         """Take the frames that were sent, and spikes that are complete up to a time."""
         if len(spikes):
-            votes = code.votes_of(spikes, self._start_us)
-            self._votes = np.concatenate([self._votes, votes[votes[:, CONFIDENCE] > 0.1]])
+            votes = self._votes_of(spikes, self._start_us)
+            self._votes = np.concatenate(
+                [self._votes, votes[votes[:, CONFIDENCE] >= code.LEAST_CONFIDENCE]]
+            )
         if not self._framed:
             yield from self._windows(until_us - self._start_us)
             return

@@ -57,7 +57,7 @@ def _green_shrunk(image: np.ndarray, factor: int) -> np.ndarray:
     """The mean of the green in each square of `factor` pixels a side."""
     rows = image.reshape(len(image), -1)
     out = np.zeros((image.shape[0] // factor, image.shape[1] // factor), np.float32)
-    sums = np.zeros(rows.shape[1], np.uint16)
+    sums, share = np.zeros(rows.shape[1], np.uint16), 1 / factor**2
     for y in range(len(out)):
         sums[:] = 0
         for row in range(factor * y, factor * (y + 1)):
@@ -65,8 +65,10 @@ def _green_shrunk(image: np.ndarray, factor: int) -> np.ndarray:
             for i in range(len(sums)):
                 sums[i] += line[i]
         for x in range(out.shape[1]):
+            total = 0
             for column in range(factor * x, factor * (x + 1)):
-                out[y, x] += np.float32(sums[3 * column + 1]) / np.float32(factor * factor)
+                total += sums[np.uint64(3 * column + 1)]
+            out[y, x] = total * share
     return out
 
 

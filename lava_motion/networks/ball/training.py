@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _FINE_TUNING_RATE = 0.15  # of the rate for training from scratch
 # For the layers of video and of events: examples in a batch, and the cost of a spike.
 _BATCH, _SPIKE_COST = (32, 8), (0.04, 1.0)
+_FIRST_RATE = 0.04  # of binary spikes, for a neuron and a tick
 _SIGNED = np.arange(256, dtype=np.uint8).view(np.int8).astype(int)
 _OFF_AND_ON = np.c_[-_SIGNED, _SIGNED].clip(0).astype(np.uint8).view(np.uint16)[:, 0]
 
@@ -46,9 +48,12 @@ def train(
             )
         network._copy_from(start)
     if data is None:
-        learn(network, network.video_layers, params.steps, params.learning_rate, progress)
-        if network.event_layers:
-            learn(network, network.event_layers, params.event_steps, params.learning_rate, progress)
+        for layers, steps in (
+            (network.video_layers, params.steps),
+            (network.event_layers, params.event_steps),
+        ):
+            if layers:
+                learn(network, layers, steps, params.learning_rate, progress)
         return
     examples, clips, left_out = labelled_examples(network, data, reading, progress)
     network._training.update(clips=clips, clips_left_out=left_out)
@@ -69,18 +74,22 @@ def learn(
 ) -> None:
     """Change a float network's layers for video, or those for events, by gradient descent."""
     from lava_motion import training
-    from lava_motion.networks.ball.losses import detection_loss, stack_of
+    from lava_motion.networks.ball.losses import detection_loss, quarter_loss, stack_of
 
     of_events, stack = layers is not network.video_layers, stack_of(layers)
     for module in () if network.params.train_hidden else list(stack)[:-1]:
         module.requires_grad_(False)
-    simulate = simulate or (event_examples if of_events else video_examples)
+    simulate = simulate or (
+        partial(event_examples, pooled=not network.params.binary) if of_events else video_examples
+    )
     drawn = batches(np.random.default_rng(network.seed), _BATCH[of_events], simulate, labelled)
     pairs = ((inputs if of_events else _unsigned(inputs), balls) for inputs, balls in drawn)
-    cost = _SPIKE_COST[of_events]
-    training.train(
-        stack, pairs, detection_loss, steps, rate=rate, spike_cost=cost, progress=progress
-    )
+    cost, loss = _SPIKE_COST[of_events], detection_loss
+    if of_events and network.params.binary:
+        loss = quarter_loss
+        if not network._training["steps"]:
+            stack.balance(next(drawn).inputs, [*[_FIRST_RATE] * (len(layers) - 1), _FIRST_RATE / 5])
+    training.train(stack, pairs, loss, steps, rate=rate, spike_cost=cost, progress=progress)
     for layer, learned in zip(layers, stack.to_layers(), strict=True):
         layer.load_learned(learned.learned())
     network._training["steps"] += steps

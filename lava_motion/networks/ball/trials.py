@@ -70,7 +70,7 @@ def _scores(
     footage: Footage, frames: np.ndarray, label: Any, _: BallNetwork, outputs: Sequence[np.ndarray]
 ) -> dict[str, float]:
     """From 45% of the flight on: the share of the cuts with an answer, and those answers' error."""
-    readout = Readout(footage.placement, footage.start_us, footage.holds_frames)
+    readout = Readout(footage)
     tracker = tracker_for(footage, None, False, {"line_x": label.arrival_x})
     seen = readout.add(frames, outputs[-1], FOREVER_US)
     answers = answers_along(tracker, seen, cut_times_s(label)[2:])
