@@ -28,17 +28,12 @@ def ball(_: Path | None) -> Models:
 def trajectory(_: Path | None) -> Models:
     """Trained on 400 simulated throws, and tested on 100 others."""
     integer = TrajectoryNetworkParams.loihi2()
+    train, test = encoded(integer, 400, 0), encoded(integer, 100, 2)
     for params in (dataclasses.replace(integer, fixed_point=None), integer):
-        train, test = encoded(params, 400, 0), encoded(params, 100, 2)
-        for filters in ((12, 12), (40,)):
-            layers = TrajectoryNetworkParams.loihi2(filters).layers
-            model = lava_motion.train(
-                "trajectory", train, config=dataclasses.replace(params, layers=layers)
-            )
-            print(filters, model.precision, errors(model, test), flush=True)
-            if params.fixed_point:
-                model = lava_motion.lower(model, train).model
-                print(filters, "lowered", errors(model, test), flush=True)
+        model = lava_motion.train("trajectory", train, config=params)
+        print(model.precision, errors(model, test), flush=True)
+    model = lava_motion.lower(model, train).model
+    print("lowered", errors(model, test), flush=True)
     yield "trajectory-loihi2", model, test[:4]
 
 
@@ -95,7 +90,7 @@ def main() -> None:
             if chosen.save and system == "trajectory":
                 lava_motion.save(model, chosen.save / f"{name}.npz")
             for target in ("loihi2", "speck", "spinnaker2"):
-                verdict = lava_motion.check(model, target, data if target == "loihi2" else None)
+                verdict = lava_motion.check(model, target, None if target == "spinnaker2" else data)
                 unmet = [one.what for one in verdict.limits if one.binding and not one.met]
                 cores = sum(row.cores for row in verdict.layers)
                 print(f"{name} on {target}: {cores} cores, {unmet or 'fits'}", flush=True)

@@ -65,7 +65,7 @@ class Neurons:
     floor: int | None = None
     payloads: int = 1
     kind: Literal["lif", "relu", "constant"] = "lif"
-    initial: int = 0
+    initial: Any = 0
     relay: bool = False
     busy: bool = False
 

@@ -63,19 +63,21 @@ def _graded(stage: Stage) -> Stage:
     P · 2^shift, and the second P + (-lack >> shift).
     """
     out, identity = stage.out, np.eye(stage.out.shape.channels)
-    shift, row = int(np.max(out.threshold)).bit_length(), Shape(1, 1, len(identity))
-    full = np.broadcast_to((out.payloads << shift) - np.asarray(out.bias), len(identity))
+    shift, filters = int(np.max(out.threshold)).bit_length(), len(identity)
+    full = np.broadcast_to((out.payloads << shift) - np.asarray(out.bias), filters)
+    # The first neuron's constant begins a tick before the second's.
+    values, sooner = np.r_[full, [out.payloads] * filters], np.repeat([1, 0], filters)
+    row = Shape(1, 1, 2 * filters)
     neurons = {
         "lack": Neurons(out.shape, kind="relu", busy=True),
-        "full": Neurons(row, kind="constant", bias=full, initial=1, busy=True),
-        "most": Neurons(row, kind="constant", bias=full * 0 + out.payloads, busy=True),
+        "steady": Neurons(row, kind="constant", bias=values, initial=sooner, busy=True),
         OUT: Neurons(out.shape, kind="relu", payloads=out.payloads),
     }
     synapses = (
         *(replace(one, target="lack", weights=-1.0 * one.weights) for one in stage.inputs),
-        Synapses.local("full", "lack", identity, stride=(0, 0)),
+        Synapses.local("steady", "lack", np.c_[identity, 0 * identity], stride=(0, 0)),
         Synapses.local("lack", OUT, -identity, exponent=-shift),
-        Synapses.local("most", OUT, identity, stride=(0, 0)),
+        Synapses.local("steady", OUT, np.c_[0 * identity, identity], stride=(0, 0)),
     )
     return replace(stage, neurons=neurons, synapses=synapses, latency=2)
 

@@ -170,12 +170,11 @@ class TrajectoryNetworkParams(Params):
         )
 
     @classmethod
-    def loihi2(cls, filters: Sequence[int] = (12, 12)) -> "TrajectoryNetworkParams":
-        """A small network in integers, which fits one Loihi 2 chip once lowered.
+    def loihi2(cls, filters: Sequence[int] = (17,)) -> "TrajectoryNetworkParams":
+        """A small network in integers. The default is the largest that fits one Loihi 2 chip.
 
         Args:
-            filters: of each layer. The shipped `trajectory-loihi2` has `(40,)`, which is more
-                accurate than the default.
+            filters: of each layer.
         """
         return cls().updated({"layers": [{"filters": n} for n in filters], "fixed_point": {}})
 
