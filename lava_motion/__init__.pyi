@@ -42,11 +42,11 @@ from .networks.ball.evaluation import PointEvaluation as PointEvaluation
 from .networks.ball.following import Followed as Followed
 from .networks.models import load as load
 from .networks.models import save as save
-from .networks.motion.jobs import MotionEvaluation as MotionEvaluation
+from .networks.motion.flow_scores import FlowEvaluation as FlowEvaluation
+from .networks.motion.flow_scores import FlowScore as FlowScore
+from .networks.motion.scores import MotionEvaluation as MotionEvaluation
 from .networks.sequential.network import Sequential as Sequential
 from .networks.throws import TrajectoryEvaluation as TrajectoryEvaluation
-from .optical_flow.evaluation import FlowEvaluation as FlowEvaluation
-from .optical_flow.evaluation import FlowScore as FlowScore
 from .optical_flow.field import FlowField as FlowField
 from .optical_flow.field import FlowParams as FlowParams
 from .optical_flow.writing import write_flow as write_flow

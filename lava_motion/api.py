@@ -150,7 +150,7 @@ def track(
 
 def flow(
     source: Any,
-    model: Network | FilePath = "motion",
+    model: Network | FilePath = "flow",
     *,
     params: FlowParams | None = None,
     until_s: float | None = None,
@@ -161,10 +161,10 @@ def flow(
 
     Args:
         source: a file of events or video, an array of events, a Recording or a Stream.
-        model: a motion model, or its file.
+        model: a flow model, or its file. A motion model stands for the shipped one.
         params: the windows' length, and the least confidence.
         until_s: use nothing later than this after the recording's start.
-        backend: where the spiking layer runs: `lava`, `direct`, `auto` or an open back end.
+        backend: where the spiking layers run: `lava`, `direct`, `auto` or an open back end.
         reading: how to read an ambiguous file.
 
     >>> from lava_motion.datasets import simulate_flow
@@ -172,14 +172,13 @@ def flow(
     >>> next(flow(scene.recording, backend="direct")).flow_px_per_ms.shape
     (48, 64, 2)
     """
-    from lava_motion.networks.motion.jobs import open_flow
-    from lava_motion.networks.motion.network import MotionNetwork
+    from lava_motion.networks import FlowNetwork, MotionNetwork
 
     network = as_network(model)
-    if not isinstance(network, MotionNetwork):
-        raise InputError(f"optical flow needs a motion model, not a {network.system} one")
+    if not isinstance(network, FlowNetwork | MotionNetwork):
+        raise InputError(f"optical flow needs a flow model, not a {network.system} one")
     with _using(backend) as runner:
-        yield from open_flow(network, source, params, runner, until_s, reading)
+        yield from network._flow_network()._open(source, params, runner, until_s, reading)
 
 
 def evaluate(

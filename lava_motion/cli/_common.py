@@ -120,6 +120,7 @@ def plots_of(system: str) -> Any:
         "direction": direction,
         "hots": hots,
         "motion": motion,
+        "flow": motion,
         "sequential": sequential,
         "trajectory": trajectory,
     }

@@ -29,8 +29,14 @@ from lava_motion.cli._reading import reading_options
 @click.option(
     "--truth",
     metavar="PATH",
-    help="Motion: the true flow of the recording DATA, in MVSEC's or DSEC's layout or as `flow` "
+    help="Flow: the true flow of the recording DATA, in MVSEC's or DSEC's layout or as `flow` "
     "writes it.",
+)
+@click.option(
+    "--frames",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Flow on MVSEC: the grey frames between an interval's ends. Default: 1.",
 )
 @backend_option
 @json_option
@@ -42,6 +48,7 @@ def evaluate(
     movies: int | None,
     scheduler: str | None,
     truth: str | None,
+    frames: int | None,
     backend: str,
     as_json: bool,
     reading: Any,
@@ -61,6 +68,6 @@ def evaluate(
         reading=reading,
         progress=True,
         scheduler=scheduler,
-        **given(readout=readout, movies=movies, truth=truth),
+        **given(readout=readout, movies=movies, truth=truth, frames=frames),
     )
     emit({"file": data, **result.to_dict()}, str(result), as_json)

@@ -19,7 +19,7 @@ from lava_motion.cli._reading import reading_options
     help="Where the flow goes: .npz, Middlebury's .flo, DSEC's .png, or a video (.mp4, .mkv, "
     ".mov). It can be given several times.",
 )
-@click.option("--model", default="motion", help="A motion model. Default: the shipped one.")
+@click.option("--model", default="flow", help="A flow model. Default: the shipped one.")
 @click.option(
     "--window-ms",
     type=click.FloatRange(0.001, 10**8),
@@ -32,6 +32,11 @@ from lava_motion.cli._reading import reading_options
     default=0.5,
     show_default=True,
     help="Flow with a lower confidence is unknown.",
+)
+@click.option(
+    "--refine/--no-refine",
+    default=True,
+    help="Whether to refine the spiking network's estimate by aligning the events. Default: yes.",
 )
 @click.option(
     "--until",
@@ -48,6 +53,7 @@ def flow(
     model: str,
     window_ms: float | None,
     least_confidence: float,
+    refine: bool,
     until: float | None,
     backend: str,
     as_json: bool,
@@ -62,7 +68,9 @@ def flow(
     if window_ms != window_ms:
         raise click.BadParameter("nan is not a length of time", param_hint="--window-ms")
     window_us = None if window_ms is None else round(1000 * window_ms)
-    params = lava_motion.FlowParams(window_us=window_us, least_confidence=least_confidence)
+    params = lava_motion.FlowParams(
+        window_us=window_us, least_confidence=least_confidence, refine=refine
+    )
     record: dict[str, Any] = {"file": file, "out": list(out), "fields": 0, "with_motion": 0}
 
     def fields() -> Iterator[Any]:

@@ -3,15 +3,13 @@
 import importlib.resources
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import _check_state_size
 from lava_motion.io._folders import IMAGE_SUFFIXES
-
-__all__ = ["load_photographs"]
 
 # All are inside scikit-image's package, and are CC0 or free of known copyright restrictions.
 _BUNDLED = {
@@ -57,6 +55,14 @@ def load_photographs(
         size_bytes += images[-1].nbytes
         _check_state_size(size_bytes, f"{folder}: the first {len(images)} photographs")
     return images
+
+
+def photographs_of(data: Any, split: Any) -> list[np.ndarray]:
+    """Those of a list or a folder; the built-in ones of a split for None, or of `held-out`."""
+    if isinstance(data, list | tuple):
+        return list(data)
+    held_out = isinstance(data, str) and data == "held-out" and not Path(data).exists()
+    return load_photographs(None if held_out else data, split="test" if held_out else split)
 
 
 def _read(file: Path) -> np.ndarray:

@@ -12,10 +12,11 @@ from .hots import HotsPrediction as HotsPrediction
 from .hots import HotsReadout as HotsReadout
 from .hots import HotsReadoutParams as HotsReadoutParams
 from .hots import ViewParams as ViewParams
+from .motion.flow import FlowNetwork as FlowNetwork
+from .motion.flow import FlowNetworkParams as FlowNetworkParams
+from .motion.flow import MotionPrediction as MotionPrediction
 from .motion.network import MotionNetwork as MotionNetwork
 from .motion.network import MotionNetworkParams as MotionNetworkParams
-from .motion.readout import Motion as Motion
-from .motion.readout import MotionPrediction as MotionPrediction
 from .sequential.network import ClassifierReadout as ClassifierReadout
 from .sequential.network import LogisticReadout as LogisticReadout
 from .sequential.network import Readout as Readout

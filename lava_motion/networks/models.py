@@ -19,7 +19,7 @@ from lava_motion.io._table import read_config
 from lava_motion.networks.base import Network
 
 if TYPE_CHECKING:
-    from lava_motion.networks import BallNetwork, MotionNetwork, TrajectoryNetwork
+    from lava_motion.networks import BallNetwork, FlowNetwork, MotionNetwork, TrajectoryNetwork
 
 FilePath = str | os.PathLike[str]
 Config = Params | Mapping[str, Any] | FilePath | None
@@ -29,6 +29,7 @@ NETWORKS = {
     "trajectory": "TrajectoryNetwork",
     "hots": "HotsNetwork",
     "motion": "MotionNetwork",
+    "flow": "FlowNetwork",
     "direction": "DirectionNetwork",
     "sequential": "Sequential",
 }
@@ -75,6 +76,8 @@ def load(path: Literal["trajectory", "trajectory-loihi2"]) -> "TrajectoryNetwork
 @overload
 def load(path: Literal["motion"]) -> "MotionNetwork": ...
 @overload
+def load(path: Literal["flow"]) -> "FlowNetwork": ...
+@overload
 def load(path: FilePath) -> Network: ...
 def load(path: FilePath) -> Network:
     """Load a model file, or a model that comes with the package.
@@ -96,6 +99,11 @@ def load(path: FilePath) -> Network:
     except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: the model is damaged or from a newer release: {cause}") from None
+
+
+def load_shipped(name: str) -> Network:
+    """A model that comes with the package, whatever files of that name lie about."""
+    return load(_SHIPPED / f"{name}.npz")
 
 
 def is_shipped(name: FilePath) -> bool:

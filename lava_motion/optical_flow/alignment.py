@@ -1,14 +1,33 @@
-"""Reading between the layer's classes: how well a motion aligns the events, and a better one."""
+"""Aligning events along a field of motion, and smoothing that field.
+
+A window's time τ runs from -1/2 to 1/2. Its motion is a `travel`: float32 (rows, columns, 2), the
+x and y by which each square cell of the sensor moves in the whole window, in pixels. Each event is
+moved back to τ = 0,
+
+    x' = x - τ · travel(x)
+
+and added, with its sign, to picture A if it is in the window's early half and to B otherwise. The
+right travel makes A and B alike. What is left over follows from Lucas and Kanade's equation,
+
+    (B - A) / Δτ = -δ · ∇(A + B) / 2,       Δτ the time between the halves.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from lava_motion.optical_flow import kernel
-from lava_motion.optical_flow.cells import CELL_PX, around, cells_of
-from lava_motion.optical_flow.kernel import DXX, DYY, EE, GXE, GXX, GYY, SQUARES
+from lava_motion.core.numerics.blur import along_rows, down_columns, framed
+from lava_motion.core.numerics.compiling import compiled, compiled_with
+from lava_motion.optical_flow.field import CELL_PX, around, cells_of
 from lava_motion.optical_flow.window import Window
 
+# What `compare` sums in each cell. g = ∇(A + B) / 2, d = ∇(B - A) / 2 and e = B - A.
+GXX, GXY, GYY, DXX, DXY, DYY, GXE, GYE, EE, SQUARES = range(10)
+_TAPS = np.array([1, 4, 6, 4, 1], np.float32) / 16
+_BLUR_PX = 2
+_BREAK = 6
+_fast = compiled_with(fastmath=True, error_model="numpy")
 _TINY = np.float32(1e-12)
 _EDGE_PX, _SWEEPS = 0.3, 10
 _SAMPLE_PX = 5  # the area over which blurred noise is alike
@@ -22,7 +41,7 @@ _EVENTS_A_PIXEL = 4  # more add little to a picture
 class Alignment:
     """The two halves of a window, as pictures whose pixels are `scale` of the sensor's.
 
-    A travel is as in `kernel`, for `cells` of CELL_PX such pixels a side.
+    A travel is for `cells` of CELL_PX such pixels a side.
     """
 
     def __init__(self, window: Window, scale: int) -> None:
@@ -35,11 +54,11 @@ class Alignment:
         self._apart = float(self._halves[1][:, 2].mean() - self._halves[0][:, 2].mean())
 
     def compare(self, travel: np.ndarray) -> np.ndarray:
-        """The sums of `kernel.compare`, once the events are moved back along `travel`."""
+        """The sums of `compare`, once the events are moved back along `travel`."""
         pictures = np.zeros((2, *self._pixels), np.float32)
         for half, picture in zip(self._halves, pictures, strict=True):
-            kernel.warp(half, travel, self._scale * CELL_PX, self._scale, picture)
-        return kernel.compare(pictures[0], pictures[1], travel / self._scale, CELL_PX)
+            warp(half, travel, self._scale * CELL_PX, self._scale, picture)
+        return compare(pictures[0], pictures[1], travel / self._scale, CELL_PX)
 
     def improved(self, travel: np.ndarray, steps: int, stiffness: float) -> np.ndarray:
         """`travel` after some Gauss-Newton steps, in which neighbours pull with `stiffness`."""
@@ -52,7 +71,7 @@ class Alignment:
             if step % 2 == 0:
                 trend = _trend(travel, terms[0] + terms[2])
             smoothing = stiffness / scale**3, _EDGE_PX * scale, _SWEEPS
-            travel = kernel.relax(travel - trend, terms, *smoothing) + trend
+            travel = relax(travel - trend, terms, *smoothing) + trend
         return travel
 
     def outlined(self, travel: np.ndarray, counts: np.ndarray, stiffness: float) -> np.ndarray:
@@ -72,16 +91,10 @@ class Alignment:
         return travel
 
     def _locally_best(self, travels: Sequence[np.ndarray]) -> np.ndarray:
-        """Like `best`, but a cell of faint texture is not outvoted by a strong edge beside it."""
+        """In each cell, the one that aligns best. A strong edge does not outvote faint texture."""
         sums = np.stack([self.compare(travel)[: DYY + 1] for travel in travels], axis=1)
-        own = _alike(sums) / (contrast(sums) + _FAINT * contrast(sums).mean() + _TINY)
-        scores = own + around(own) / 4
-        return np.take_along_axis(np.array(travels), scores.argmax(axis=0)[None, ..., None], 0)[0]
-
-    def best(self, travels: Sequence[np.ndarray]) -> np.ndarray:
-        """In each cell, the one of `travels` that aligns its surroundings best."""
-        sums = np.stack([self.compare(travel)[: DYY + 1] for travel in travels], axis=1)
-        scores = likeness(sums + around(sums) + 0.02 * sums.mean(axis=(2, 3), keepdims=True))
+        cell = _alike(sums) / (contrast(sums) + _FAINT * contrast(sums).mean() + _TINY)
+        scores = cell + around(cell) / 4
         return np.take_along_axis(np.array(travels), scores.argmax(axis=0)[None, ..., None], 0)[0]
 
 
@@ -106,6 +119,12 @@ def trust(sums: np.ndarray) -> np.ndarray:
     return CELL_PX**2 / _SAMPLE_PX / (around(sums[EE]) / 8 + sums[EE] / 2 + least)
 
 
+def edges(sums: np.ndarray) -> np.ndarray:
+    """(rows, columns, 2, 2), large in the directions in which the events pin the travel down."""
+    matrix = (sums[[GXX, GXY, GXY, GYY]] - sums[[DXX, DXY, DXY, DYY]]) * trust(sums)
+    return np.moveaxis(matrix, 0, -1).reshape(*sums.shape[1:], 2, 2)
+
+
 def _alike(sums: np.ndarray) -> np.ndarray:
     return sums[GXX] + sums[GYY] - sums[DXX] - sums[DYY]
 
@@ -114,9 +133,142 @@ def _trend(travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The linear field with the median slopes of `travel`, taken where `weights` are high."""
     trend = np.zeros_like(travel)
     for axis in (0, 1) if min(weights.shape) > 2 else ():
-        values, own, out = (array.swapaxes(0, axis) for array in (travel, weights, trend))
-        shared = np.minimum(own[2:], own[:-2])
+        values, weight, out = (array.swapaxes(0, axis) for array in (travel, weights, trend))
+        shared = np.minimum(weight[2:], weight[:-2])
         slopes = (values[2:] - values[:-2])[shared >= shared.mean() / 2] / 2
         middle = len(slopes) // 2
         out += np.arange(len(out))[:, None, None] * np.partition(slopes, middle, axis=0)[middle]
     return trend
+
+
+@_fast
+def warp(points: np.ndarray, travel: np.ndarray, cell_px: int, scale: int, out: np.ndarray) -> None:
+    """Add events, moved back to τ = 0, to a picture whose pixels are `scale` of the sensor's.
+
+    points: float32 (events, 4), which are x, y, τ and a weight.
+    """
+    rows, columns, _ = travel.shape
+    height, width = out.shape
+    one, half = np.float32(1), np.float32(0.5)
+    per_cell, per_px = np.float32(1 / cell_px), np.float32(1 / scale)
+    field, pixels = travel.reshape(-1), out.reshape(-1)
+    for n in range(len(points)):
+        x, y, tau, weight = points[n, 0] + half, points[n, 1] + half, points[n, 2], points[n, 3]
+        across = min(max(x * per_cell - half, np.float32(0)), np.float32(columns - 1))
+        down = min(max(y * per_cell - half, np.float32(0)), np.float32(rows - 1))
+        column, row = int(across), int(down)
+        a, b = across - np.float32(column), down - np.float32(row)
+        first = np.uintp(2 * (row * columns + column))
+        right = np.uintp(2 * (column < columns - 1))
+        below = first + np.uintp(2 * columns * (row < rows - 1))
+        x = (x - tau * _between(field, first, below, right, a, b)) * per_px - half
+        first, below = first + np.uintp(1), below + np.uintp(1)
+        y = (y - tau * _between(field, first, below, right, a, b)) * per_px - half
+        if 0 <= x < width - 1 and 0 <= y < height - 1:
+            column, row = int(x), int(y)
+            a, b = x - np.float32(column), y - np.float32(row)
+            at = row * width + column
+            pixels[np.uintp(at)] += weight * (one - a) * (one - b)
+            pixels[np.uintp(at + 1)] += weight * a * (one - b)
+            pixels[np.uintp(at + width)] += weight * (one - a) * b
+            pixels[np.uintp(at + width + 1)] += weight * a * b
+
+
+@compiled_with(fastmath=True, inline="always")
+def _between(field: np.ndarray, first: Any, below: Any, right: Any, a: Any, b: Any) -> Any:
+    upper = field[first] + a * (field[first + right] - field[first])
+    lower = field[below] + a * (field[below + right] - field[below])
+    return upper + b * (lower - upper)
+
+
+@compiled
+def _blurred(picture: np.ndarray) -> np.ndarray:
+    frame = framed(picture, _BLUR_PX)
+    flat = along_rows(down_columns(frame, _TAPS), frame, _TAPS)
+    return flat[: frame.height * frame.pitch].reshape(frame.height, frame.pitch)
+
+
+@_fast
+def compare(early: np.ndarray, late: np.ndarray, travel: np.ndarray, cell: int) -> np.ndarray:
+    """Blur the pictures A and B, and sum products of g, d and e in cells of `cell` pixels.
+
+    Returns (10, rows, columns); SQUARES is Σ (∇A · ∇B)². `travel` is in the pictures' pixels here.
+    Pixels that were out of view for a part of the window are left out.
+    """
+    rows, columns, _ = travel.shape
+    height, width = early.shape
+    a, b = _blurred(early), _blurred(late)
+    sums, quarter = np.zeros((10, rows, columns), np.float32), np.float32(0.25)
+    for row in range(rows):
+        for column in range(columns):
+            side = 1 + int(0.5 * abs(travel[row, column, 0]) + 0.5)
+            top = 1 + int(0.5 * abs(travel[row, column, 1]) + 0.5)
+            left, right = max(column * cell, side), min((column + 1) * cell, width - side)
+            gxx = gxy = gyy = dxx = dxy = dyy = gxe = gye = ee = squares = np.float32(0)
+            for y in range(max(row * cell, top), min((row + 1) * cell, height - top)):
+                above, here, below = np.uintp(y - 1), np.uintp(y), np.uintp(y + 1)
+                for at in range(left, right):
+                    before, x, after = np.uintp(at - 1), np.uintp(at), np.uintp(at + 1)
+                    ax, ay = a[here, after] - a[here, before], a[below, x] - a[above, x]
+                    bx, by = b[here, after] - b[here, before], b[below, x] - b[above, x]
+                    gx, gy = quarter * (ax + bx), quarter * (ay + by)
+                    dx, dy = quarter * (bx - ax), quarter * (by - ay)
+                    e, product = b[here, x] - a[here, x], quarter * (ax * bx + ay * by)
+                    gxx, gxy, gyy = gxx + gx * gx, gxy + gx * gy, gyy + gy * gy
+                    dxx, dxy, dyy = dxx + dx * dx, dxy + dx * dy, dyy + dy * dy
+                    gxe, gye, ee = gxe + gx * e, gye + gy * e, ee + e * e
+                    squares += product * product
+            for n, total in enumerate((gxx, gxy, gyy, dxx, dxy, dyy, gxe, gye, ee, squares)):
+                sums[n, row, column] = total
+    return sums
+
+
+@_fast
+def relax(
+    travel: np.ndarray, terms: np.ndarray, stiffness: float, edge_px: float, sweeps: int
+) -> np.ndarray:
+    """The travel v that minimises, by successive over-relaxation from v₀ = `travel`,
+
+        Σ (v - v₀)ᵀ J (v - v₀) - 2 bᵀ (v - v₀)  +  stiffness · Σ w · |v - v of a neighbour|²
+
+    terms: (5, rows, columns), which are Jxx, Jxy, Jyy, bx and by.
+    w = 1 / √(1 + r²) / (1 + (r / 6)²), where r = |v₀ - v₀ of the neighbour| / edge_px, lets two
+    motions stay apart.
+    """
+    rows, columns, _ = travel.shape
+    links = np.zeros((2, rows + 2, columns + 2), np.float32)  # to the left, and upwards
+    v = np.zeros((rows + 2, columns + 2, 2), np.float32)
+    v[1:-1, 1:-1] = travel
+    for y in range(1, rows + 1):
+        for x in range(1, columns + 1):
+            for n, (j, i) in enumerate(((y, x - 1), (y - 1, x))):
+                jump = (v[y, x, 0] - v[j, i, 0]) ** 2 + (v[y, x, 1] - v[j, i, 1]) ** 2
+                jump /= edge_px**2
+                link = stiffness / np.sqrt(1 + jump) / (1 + jump / _BREAK**2)
+                links[n, y, x] = link * (i > 0 and j > 0)
+    solved = np.empty((rows, columns, 5), np.float32)  # the inverse matrix, and the constant pull
+    for y in range(rows):
+        for x in range(columns):
+            xx, xy, yy = terms[0, y, x], terms[1, y, x], terms[2, y, x]
+            hold = 1e-4 * stiffness
+            solved[y, x, 3] = (xx + hold) * travel[y, x, 0] + xy * travel[y, x, 1] + terms[3, y, x]
+            solved[y, x, 4] = xy * travel[y, x, 0] + (yy + hold) * travel[y, x, 1] + terms[4, y, x]
+            hold += links[0, y + 1, x + 1] + links[0, y + 1, x + 2]
+            hold += links[1, y + 1, x + 1] + links[1, y + 2, x + 1]
+            inverse = 1 / ((xx + hold) * (yy + hold) - xy * xy)
+            solved[y, x, 0], solved[y, x, 2] = (yy + hold) * inverse, (xx + hold) * inverse
+            solved[y, x, 1] = -xy * inverse
+    over = np.float32(1.7)
+    for sweep in range(2 * sweeps):  # the two colours of a chessboard in turn
+        for y in range(1, rows + 1):
+            for x in range(1 + (y + sweep) % 2, columns + 1, 2):
+                cell = solved[y - 1, x - 1]
+                left, right = links[0, y, x], links[0, y, x + 1]
+                up, down = links[1, y, x], links[1, y + 1, x]
+                px = cell[3] + left * v[y, x - 1, 0] + right * v[y, x + 1, 0]
+                py = cell[4] + left * v[y, x - 1, 1] + right * v[y, x + 1, 1]
+                px += up * v[y - 1, x, 0] + down * v[y + 1, x, 0]
+                py += up * v[y - 1, x, 1] + down * v[y + 1, x, 1]
+                v[y, x, 0] += over * (cell[0] * px + cell[1] * py - v[y, x, 0])
+                v[y, x, 1] += over * (cell[1] * px + cell[2] * py - v[y, x, 1])
+    return v[1:-1, 1:-1].copy()

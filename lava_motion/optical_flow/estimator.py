@@ -7,9 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, join
-from lava_motion.optical_flow.field import FlowField
+from lava_motion.optical_flow.field import FlowField, weighted_median
 from lava_motion.optical_flow.meter import Meter
-from lava_motion.optical_flow.overall import weighted_median
 
 LONGEST_US = 2_000_000
 """No window that is chosen by its motion lasts longer."""
@@ -98,7 +97,7 @@ class Estimator:
         """Measure a window. Returns no fields if it should be retried with the new `_count`."""
         before, self._moved = self._moved, window[:0]
         t, few = window["t"], min(len(window) // _STRAYS + 1, len(window) - 1)
-        # A few events that lie far from the others in time would stretch the layer's steps.
+        # A few events that lie far from the others in time would stretch the network's ticks.
         if t[few] - t[0] > t[-1] - t[few] and len(window) > _STRAYS:
             return [self._unknown(window[: _before(window, t[few])])]
         if t[-1] - t[-1 - few] > t[-1 - few] - t[0] > 0 and len(window) > _STRAYS:
@@ -146,8 +145,8 @@ class Estimator:
         first_us = before["t"][min(len(window), len(before) - 1)]
         events = join([before[_before(before, first_us) :], window])
         field = self._meter.measure(events, start_us, end_us)
-        own = field._cells.events * (len(window) / len(events))
-        return dataclasses.replace(field, _cells=dataclasses.replace(field._cells, events=own))
+        share = field._cells.events * (len(window) / len(events))
+        return dataclasses.replace(field, _cells=dataclasses.replace(field._cells, events=share))
 
     def _accept(self, field: FlowField, window: np.ndarray) -> list[FlowField]:
         self._moved = window[: _before(window, field.end_us)]

@@ -1,13 +1,14 @@
-"""A field of velocities, and the settings for measuring one."""
+"""A field of velocities on square cells, and the settings for measuring one."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from lava_motion.core.numerics.compiling import compiled
 from lava_motion.core.params import Params
-from lava_motion.optical_flow.cells import enlarged
 
-__all__ = ["FlowField", "FlowParams"]
+CELL_PX = 8
+"""A cell's side, in pixels of the scale in question."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,7 @@ class FlowParams(Params):
             has moved about 8 pixels, which suits any speed.
         least_confidence: flow with a lower confidence is unknown.
         refine: whether to refine the velocity by aligning the events along it. False keeps the
-            estimate from the spikes alone, which is much coarser.
+            spiking network's own estimate, which is coarser.
     """
 
     window_us: int | None = None
@@ -57,7 +58,7 @@ class FlowField:
     Attributes:
         start_us, end_us: the window, on the recording's clock. The end is not a part of it.
         size: the recording's (width, height).
-        spikes: how many the layer fired.
+        spikes: how many the network's last layer fired.
     """
 
     start_us: int
@@ -80,7 +81,7 @@ class FlowField:
 
     @property
     def confidence(self) -> np.ndarray:
-        """float32 (height, width), from 0 to 1: how alike the flow makes early and late events."""
+        """float32 (height, width), from 0 to 1: how well the flow explains the events."""
         return self._by_pixel(self._cells.confidence)
 
     @property
@@ -100,3 +101,51 @@ class FlowField:
             cells = ((np.arange(count) + 0.5) / self._cells.side_px).astype(int)
             values = values.take(cells, axis, mode="clip")
         return values
+
+
+def cells_of(size: tuple[int, int], cell_px: int) -> tuple[int, int]:
+    """The rows and columns of the cells, or pooled pixels, that cover (width, height)."""
+    return -(-size[1] // cell_px), -(-size[0] // cell_px)
+
+
+def around(values: np.ndarray, reach: int = 1) -> np.ndarray:
+    """Sums over the cells up to `reach` away along the last two axes, weighted by a tent."""
+    planes = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-2:])
+    return _tent_sums(planes, reach).reshape(values.shape)
+
+
+@compiled
+def _tent_sums(planes: np.ndarray, reach: int) -> np.ndarray:
+    count, rows, columns = planes.shape
+    out, line = np.zeros_like(planes), np.zeros(columns + 2 * reach, np.float32)
+    for n in range(count):
+        for row in range(rows):
+            line[:] = 0
+            for other in range(max(row - reach, 0), min(row + reach + 1, rows)):
+                tap = np.float32(1 - abs(other - row) / (reach + 1))
+                for x in range(np.uintp(columns)):
+                    line[x + np.uintp(reach)] += tap * planes[n, other, x]
+            for shift in range(2 * reach + 1):
+                tap = np.float32(1 - abs(shift - reach) / (reach + 1))
+                for x in range(np.uintp(columns)):
+                    out[n, row, x] += tap * line[x + np.uintp(shift)]
+    return out
+
+
+def enlarged(values: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.ndarray:
+    """(rows, columns, ...) interpolated at the centres of `shape` cells, `factor` times smaller."""
+    for axis in 1, 0:
+        last = values.shape[axis] - 1
+        places = np.clip((np.arange(shape[axis]) + 0.5) / factor - 0.5, 0, last)
+        first = places.astype(int)
+        shares = (places - first).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
+        before, after = values.take(first, axis), values.take(np.minimum(first + 1, last), axis)
+        values = before + shares * (after - before)
+    return values
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """The value below which half the weight lies."""
+    order = np.argsort(values)
+    sums = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])

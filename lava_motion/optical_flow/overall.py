@@ -2,46 +2,78 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-from lava_motion.networks.motion.readout import MotionPrediction
-from lava_motion.optical_flow.field import Cells, FlowField
-from lava_motion.optical_flow.pyramid import STEPS
+from lava_motion.optical_flow.field import Cells, FlowField, weighted_median
+from lava_motion.optical_flow.window import TICKS
 
-_LEAST_AGREEMENT = 0.3
+_LEAST_AGREEMENT = 0.7
 _LEAST_SHARE = 0.02  # of the events, whose flow must be known
 _TOLERANCE = 0.25  # of the speed; a cell that is further off counts for little
+_SAME_WAY = math.cos(math.radians(25))
 _RIDGE = 0.02
 
 
-def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
-    """The value below which half the weight lies."""
-    order = np.argsort(values)
-    sums = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])
+@dataclass(frozen=True, kw_only=True)
+class MotionPrediction:
+    """The main motion in a recording. Direction and speed are None if there is no one motion.
+
+    Attributes:
+        direction_deg: where the picture moves, from +x (0°) towards +y (90°, down).
+        speed_px_per_ms: in the recording's own pixels.
+        agreement: the share of the moving events that go the main way: 0 if nothing moves, about
+            a half for two motions, and 1 if everything moves one way.
+        spikes: how many the answer rests on.
+        dt_us: the time that a tick of the network stands for, in the typical window.
+    """
+
+    direction_deg: float | None
+    speed_px_per_ms: float | None
+    agreement: float
+    spikes: int
+    dt_us: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return asdict(self)
+
+    def __str__(self) -> str:
+        if self.direction_deg is None:
+            mixed = f"no one motion; agreement {self.agreement:.2f}"
+            return mixed if self.agreement else "no motion seen"
+        names = "right", "down-right", "down", "down-left", "left", "up-left", "up", "up-right"
+        return (
+            f"{self.direction_deg:.0f}° ({names[round(self.direction_deg / 45) % 8]}) at "
+            f"{self.speed_px_per_ms:.3g} px/ms; agreement {self.agreement:.2f}, "
+            f"time step {self.dt_us} µs"
+        )
 
 
 def main_motion(fields: Iterable[FlowField], dt_us: int) -> MotionPrediction:
     """The motion of most events, if they agree. `dt_us` is reported if no window shows motion."""
-    windows, heading, total, spikes = [], 0j, 0.0, 0
+    windows, total, spikes = [], 0.0, 0
     for field in fields:
         cells = field._cells
-        weights, velocities = cells.events[cells.known], cells.velocity[cells.known] @ [1, 1j]
+        known = cells.events[cells.known].sum()
         total, spikes = total + cells.events.sum(), spikes + field.spikes
-        if weights.any():
-            heading += weights @ np.exp(1j * np.angle(velocities))
-            windows.append((*_one_velocity(cells), weights.sum(), field.end_us - field.start_us))
+        if known:
+            windows.append((*_one_velocity(cells), known, field.end_us - field.start_us))
     direction_deg = speed = None
     agreement = 0.0
-    if windows and sum(window[2] for window in windows) >= _LEAST_SHARE * total:
-        x, y, weights, lengths_us = np.transpose(windows)
-        agreement = min(float(abs(heading) / weights.sum()), 1.0)
-        dt_us = max(1, round(weighted_median(lengths_us, weights) / STEPS))
+    if windows and sum(window[3] for window in windows) >= _LEAST_SHARE * total:
+        x, y, weights, known, lengths_us = np.transpose(windows)
+        headings = np.exp(1j * np.arctan2(y, x))
+        tried = np.exp(1j * np.radians(np.arange(360)))
+        # The nearer a window's heading, the more it counts, so no direction between two can win.
+        best = max(tried, key=lambda one: weights @ ((headings / one).real - _SAME_WAY).clip(0))
+        along = weights * ((headings / best).real > _SAME_WAY)
+        agreement = min(float(along.sum() / known.sum()), 1.0)
+        dt_us = max(1, round(weighted_median(lengths_us, known) / TICKS))
     if agreement >= _LEAST_AGREEMENT:
-        angles = np.arctan2(y, x)
-        along = weights * (np.cos(angles - np.angle(heading)) > 0.5) + 1e-9 * weights
-        direction_deg = round(math.degrees(np.angle(along @ np.exp(1j * angles))), 6) % 360
+        direction_deg = round(math.degrees(np.angle(along @ headings)), 6) % 360
         speed = float(np.average(np.hypot(x, y), weights=along))
     return MotionPrediction(
         direction_deg=direction_deg,
@@ -52,8 +84,9 @@ def main_motion(fields: Iterable[FlowField], dt_us: int) -> MotionPrediction:
     )
 
 
-def _one_velocity(cells: Cells) -> np.ndarray:
-    """The median velocity, moved to where the motions across all edges that share it meet.
+def _one_velocity(cells: Cells) -> tuple[float, float, float]:
+    """The median velocity, moved to where the motions across all edges that share it meet; and
+    the number of events that go its way.
 
     A straight edge shows only the motion across it, so each cell counts in that direction alone.
     """
@@ -68,4 +101,6 @@ def _one_velocity(cells: Cells) -> np.ndarray:
         matrix = np.tensordot(weights, edges, 1) + _RIDGE * (weights @ size) * np.eye(2)
         pull = np.einsum("n,nij,nj->i", weights, edges, velocities - median)
         fitted = median + np.linalg.lstsq(matrix, pull, rcond=None)[0]
-    return fitted
+    lengths = np.hypot(*velocities.T) * np.hypot(*fitted)
+    agree = (velocities @ fitted > _SAME_WAY * lengths) | (across < tolerance**2)
+    return fitted[0], fitted[1], cells.events[cells.known] @ agree

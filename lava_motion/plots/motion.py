@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lava_motion.io import ReadOptions
-from lava_motion.layers.direct import Runner
-from lava_motion.networks.motion.jobs import open_flow
+from lava_motion.networks.motion.flow import FlowNetwork, windows_of
 from lava_motion.networks.motion.network import MotionNetwork
-from lava_motion.optical_flow.colours import colour_flow, colour_wheel, top_speed
 from lava_motion.optical_flow.field import FlowField
+from lava_motion.optical_flow.overall import main_motion
+from lava_motion.optical_flow.window import TICK_US
+from lava_motion.optical_flow.writing import colour_flow, colour_wheel, top_speed
 from lava_motion.plots.figure import entitle, new_figure
 
 __all__ = ["plot_model", "plot_prediction"]
@@ -87,7 +88,7 @@ def _draw_kernels(weights: np.ndarray, names: list[str]) -> Figure:
 
 
 def plot_prediction(
-    model: MotionNetwork,
+    model: MotionNetwork | FlowNetwork,
     source: Any,
     *,
     until_s: float | None = None,
@@ -103,7 +104,7 @@ def plot_prediction(
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         dt_us: the layer's time step. None finds one that suits the speed.
     """
-    stream = open_flow(model, source, model._windows(dt_us), Runner(), until_s, reading)
+    stream = model._flow_network()._open(source, windows_of(dt_us), None, until_s, reading)
     fields: list[FlowField] = []
 
     def keeping() -> Iterator[FlowField]:
@@ -117,7 +118,7 @@ def plot_prediction(
             yield field
 
     figure, start_us = new_figure(12, 8), stream.source.start_us
-    entitle(figure, source, model._read(keeping(), dt_us))
+    entitle(figure, source, main_motion(keeping(), dt_us or TICK_US))
     moving, top = [field for field in fields if field.known_share] or fields[:1], top_speed(fields)
     upper, lower = figure.subfigures(2, height_ratios=(1, 1))
     parts = np.array_split(np.arange(len(moving)), min(_PANELS, len(moving)))

@@ -33,6 +33,7 @@ def train(
     spike_cost: float = 0.0,
     weight_decay: float = 0.012,
     rounding: bool = True,
+    seed: int | None = None,
     progress: bool = False,
     after_step: Callable[[int, float], None] | None = None,
 ) -> list[float]:
@@ -51,11 +52,14 @@ def train(
             rises to that over the first half of the steps.
         weight_decay: of the spiking layers' weights.
         rounding: whether the last steps, and the result, have the chip's 8-bit weights.
+        seed: if given, seeds torch's random numbers, as dropout uses them.
         progress: whether to show a bar.
         after_step: called with the number of steps done and the last loss.
     """
     device = torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
     model.to(device)
+    if seed is not None:
+        torch.manual_seed(seed)
     spiking = [module for module in model.modules() if isinstance(module, SpikingModule)]
     optimisers = _optimisers(model, spiking, rate, weight_decay)
     warm_up = min(_WARM_UP_STEPS, steps // 10 + 1)
@@ -91,6 +95,33 @@ def train(
     _anneal(spiking, 1.0, rounding, spike_cost)
     model.cpu().eval()
     return losses
+
+
+def class_loss(classes: int, sure: float = 30.0, smoothing: float = 0.0) -> Callable[..., Any]:
+    """Return a loss for `train`, by which filter n learns to fire most for class n mod `classes`.
+
+    Args:
+        classes: their number. A batch's target is the index of each recording's.
+        sure: the logit of a class whose neurons all fire in every tick.
+        smoothing: the share of each label that is spread over all classes.
+    """
+
+    def loss(spikes: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
+        rates = spikes.mean((1, 3, 4)).unflatten(1, (-1, classes)).mean(1)
+        return nn.functional.cross_entropy(sure * rates, labels, label_smoothing=smoothing)
+
+    return loss
+
+
+def with_dropout(stack: nn.Sequential, share: float) -> nn.Module:
+    """Return the same modules, with a share of the last one's input silenced in training.
+
+    Args:
+        stack: a SpikingStack, which learns when the result does.
+        share: from 0 to 1.
+    """
+    *hidden, last = stack
+    return nn.Sequential(*hidden, nn.Dropout(share), last)
 
 
 def _optimisers(

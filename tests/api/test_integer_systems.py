@@ -15,7 +15,6 @@ from lava_motion.datasets import (
     simulate_patterns,
 )
 from lava_motion.io import labelled_recordings
-from lava_motion.layers.residual_encoder.layer import _as_frames
 from tests.helpers import held_out
 
 CONFIGS = {
@@ -126,21 +125,6 @@ def test_a_motion_model_has_no_tick_but_its_time_step():
         lava_motion.quantize("motion", dt_us=500)
     with pytest.raises(InputError, match=r"must equal layer\.dt_us"):
         lava_motion.train("motion", config={"fixed_point": {"dt_us": 500}})
-
-
-def test_an_integer_motion_model_finds_its_time_step_in_events_and_video():
-    texture = np.random.default_rng(0).random((16, 60)).repeat(2, 0).repeat(2, 1)
-    images = np.array([texture[:, n : n + 32] for n in range(20)])
-    video = lava_motion.Recording(_as_frames(images, 0, 8000), (32, 32, 1))
-    events, _ = next(simulate_movies(1, MovieParams(size_px=32, steps=60, saccade_steps=None)))
-    exact = lava_motion.load("motion")
-    exact.params = exact.params.updated({"size": [24, 24]})
-    exact.layers = [exact.layer_for((24, 24))]
-    twin = lava_motion.quantize(exact).model
-    for source in video, events:
-        wanted, found = exact.predict(source), twin.predict(source)
-        assert found.dt_us == wanted.dt_us
-        assert found.direction_deg == pytest.approx(wanted.direction_deg, abs=3)
 
 
 def test_real_digits_lose_nothing_much(real_data):

@@ -29,7 +29,12 @@ both_modes = pytest.mark.parametrize("learning", [False, True], ids=["frozen", "
 def test_every_layer_is_public_and_runs_in_both_precisions():
     names = {kind.__name__ for kind in LAYERS}
     public = {name for name in lava_motion.layers.__all__ if name.endswith("Layer")}
-    assert names == public - {"Layer", "IntegerLayer", "FlowLayer"}  # tests/flow has the last
+    assert names == public - {
+        "Layer",
+        "IntegerLayer",
+        "SpikingLayer",
+        "FlowLayer",
+    }  # tests/flow has the last
     twinned = {kind._twin for kind in LAYERS if issubclass(kind, IntegerLayer)}
     single = {kind for kind in LAYERS if not issubclass(kind, IntegerLayer)} - twinned
     assert all(kind._both_precisions for kind in single)  # they only move or drop events

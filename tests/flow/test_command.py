@@ -50,6 +50,26 @@ def test_a_shorter_series_replaces_a_longer_one(cli, clip, tmp_path):
     assert sorted(path.stem for path in tmp_path.glob("*.flo")) == ["f_000000", "f_000001"]
 
 
+@pytest.mark.parametrize("name", ["f_000000.png", "f_000077.png", "f_timestamps.txt"])
+@pytest.mark.parametrize("after_a_series", [False, True])
+def test_a_series_touches_no_file_of_anothers(cli, clip, tmp_path, name, after_a_series):
+    words = "flow", clip, "--out", tmp_path / "f.png", *DIRECT
+    if after_a_series:
+        cli(*words)
+    (tmp_path / name).write_text("# from_timestamp_us, to_timestamp_us\n1, 2\n")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    assert "choose another name" in cli(*words, "--window-ms", 30, status=1).output
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_a_series_keeps_the_times_that_another_format_needs(cli, clip, tmp_path):
+    cli("flow", clip, "--out", tmp_path / "f.flo", *DIRECT)
+    words = "flow", clip, "--out", tmp_path / "f.png", *DIRECT
+    assert "a .flo series" in cli(*words, "--window-ms", 30, status=1).output
+    cli(*words)
+    cli(*words, "--out", tmp_path / "f.flo", "--window-ms", 30)
+
+
 def test_mistakes_leave_no_file(cli, clip, tmp_path):
     for file, out, message in [
         (clip, clip, "is the input too"),

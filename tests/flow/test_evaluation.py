@@ -8,12 +8,18 @@ import lava_motion
 from lava_motion import FlowParams, InputError, Recording, make_events
 from lava_motion.core.events import join
 from lava_motion.datasets import load_photographs, simulate_flow
-from lava_motion.optical_flow.evaluation import scene_cases, score_flow
-from lava_motion.optical_flow.measures import errors, follow, warp_loss
+from lava_motion.networks.motion.flow_scores import (
+    cases,
+    errors,
+    scene_cases,
+    score_flow,
+    warp_loss,
+)
+from lava_motion.optical_flow.truth import follow, read_truth
 from lava_motion.optical_flow.writing import _as_png
 
 EPOCH_US, SPAN_US, SIZE = 1_504_645_177_000_000, 60_000, (64, 48)
-evaluate = functools.partial(lava_motion.evaluate, "motion", backend="direct")
+evaluate = functools.partial(lava_motion.evaluate, "flow", backend="direct")
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +63,7 @@ def test_only_the_right_flow_sharpens_a_moving_dot():
 def test_every_baseline_works_and_the_model_does_better(gravel):
     pytest.importorskip("cv2")
     scene = simulate_flow("rotation", size=(96, 72), travel_px=8, photographs=gravel)
-    result = score_flow(lava_motion.load("motion").flow, scene_cases(scene, straight=False))
+    result = score_flow(lava_motion.load("flow").flow, scene_cases(scene, straight=False))
     model, planes, contrast, dis, still = (one.endpoint_error_px for one in result.methods)
     assert model < min(contrast, dis) <= max(contrast, dis) < still / 3 and planes < 0.7 * still
 
@@ -83,8 +89,52 @@ def test_mvsecs_layout(cli, scene, moved, tmp_path, kind):
     assert record["methods"][-1]["endpoint_error_px"] == pytest.approx(6, abs=0.01)
 
 
-def test_dsecs_layout_with_a_mirroring_rectify_map(scene, moved, tmp_path):
-    left, forward = tmp_path / "events" / "left", tmp_path / "flow" / "forward"
+@pytest.mark.parametrize(("name", "rows"), [("indoor_flying", 256), ("outdoor_day", 190)])
+def test_mvsecs_published_protocol(tmp_path, name, rows):
+    """Noise, so that only `no motion` matters. The truth is 2 px in one frame, and then 6."""
+    y, x = np.indices((260, 346)).reshape(2, -1)
+    times_s = np.r_[np.full(len(x), 0.035), np.full(346, 0.07)]  # everywhere, then in one row
+    events = np.c_[np.r_[x, x[:346]], np.r_[y, y[:346] + 100], 10 + times_s, np.ones_like(times_s)]
+    with h5py.File(tmp_path / f"{name}1_data.hdf5", "w") as file:
+        file["davis/left/events"] = events
+        file["davis/left/image_raw_ts"] = 10 + np.array([-0.01, 0.03, 0.06, 0.09, 0.12])
+    flow = np.ones((3, 260, 346)) * np.array([2, 6, 0])[:, None, None]
+    arrays = {"timestamps": [10, 10.05, 10.1], "x_flow_dist": flow, "y_flow_dist": 0 * flow}
+    np.savez(tmp_path / f"{name}1_gt_flow_dist.npz", **arrays)
+
+    def still(frames):
+        data = tmp_path / f"{name}1_data.hdf5"
+        source = lava_motion.io.open_recording(data, lava_motion.io.ReadOptions(camera="left"))
+        truths = read_truth(tmp_path / f"{name}1_gt_flow_dist.npz", data, frames)
+        result = score_flow(lambda _: [], cases(source, truths), {})
+        assert result.mvsec_protocol
+        return result.pixels, result.methods[-1].endpoint_error_px
+
+    # A brief interval takes its share of one frame, and counts as much as a fuller one.
+    assert still(1) == ((rows + 1) * 256, pytest.approx((2 * 0.6 + 6 * 0.6) / 2, abs=1e-4))
+    assert still(2) == (rows * 256, pytest.approx(2 * 0.4 + 6 * 0.8, abs=1e-4))
+
+
+DSEC = {
+    "one tree": ("events/left", "flow/forward", "flow/forward_timestamps.txt", "."),
+    "two trees": (
+        "train_events/thun/events/left",
+        "train_optical_flow/thun/flow/forward",
+        "train_optical_flow/thun/flow/forward_timestamps.txt",
+        "train_events/thun",
+    ),
+    "archives": (
+        "thun_events_left",
+        "thun_optical_flow_forward_event",
+        "thun_optical_flow_forward_timestamps.txt",
+        ".",
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", DSEC)
+def test_dsecs_layouts_with_a_mirroring_rectify_map(scene, moved, tmp_path, layout):
+    left, forward, times, tmp_path = (tmp_path / name for name in DSEC[layout])
     left.mkdir(parents=True), forward.mkdir(parents=True)
     with h5py.File(left / "events.h5", "w") as file:
         file["t_offset"] = 5 * 10**10
@@ -93,7 +143,6 @@ def test_dsecs_layout_with_a_mirroring_rectify_map(scene, moved, tmp_path):
     with h5py.File(left / "rectify_map.h5", "w") as file:
         file["rectify_map"] = np.stack(np.meshgrid(63.0 - np.arange(64), np.arange(48)), axis=-1)
     (forward / "000002.png").write_bytes(_as_png(moved * [-1, 1]))
-    times = forward.with_name("forward_timestamps.txt")
     times.write_text("# from_timestamp_us, to_timestamp_us\n50000060000, 50000120000\n")
     result = evaluate(tmp_path)
     assert result.pixels == 64 * 40 and result.methods[0].endpoint_error_px < 0.3
@@ -107,10 +156,25 @@ def test_dsecs_layout_with_a_mirroring_rectify_map(scene, moved, tmp_path):
 
 @pytest.mark.parametrize(("out", "truth"), [("f.npz", "f.npz"), ("f.flo", "f_timestamps.txt")])
 def test_written_flow_serves_as_truth(scene, tmp_path, out, truth):
-    fields = lava_motion.load("motion").flow(scene.recording, FlowParams(window_us=SPAN_US))
+    fields = lava_motion.load("flow").flow(scene.recording, FlowParams(window_us=SPAN_US))
     lava_motion.write_flow(tmp_path / out, fields)
     result = evaluate(scene.recording, truth=tmp_path / truth)
     assert result.intervals == 2 and result.methods[0].endpoint_error_px < 0.2
+
+
+def test_true_flow_in_float16(scene, tmp_path):
+    flow = scene.flow_at(0)[None].astype(np.float16)
+    np.savez(tmp_path / "true.npz", flow_px_per_ms=flow, start_us=[0], end_us=[SPAN_US])
+    assert evaluate(scene.recording, truth=tmp_path / "true.npz").methods[0].endpoint_error_px < 0.3
+
+
+@pytest.mark.parametrize(("name", "most_px"), [("rotating_disk", 0.8), ("ecd_dynamic", 1.3)])
+def test_a_real_turning_camera(real_data, name, most_px):
+    folder = real_data("rotation")
+    source = lava_motion.io.open_recording(folder / f"{name}.npz")
+    scored = cases(source, read_truth(folder / f"{name}.truth.npz", None, None))
+    result = score_flow(lava_motion.load("flow").flow, scored, {})
+    assert result.methods[0].endpoint_error_px < most_px
 
 
 def test_without_truth_there_is_the_warp_loss(scene):
@@ -134,4 +198,6 @@ def test_mistakes_are_named(scene, tmp_path):
         with pytest.raises(InputError, match=message):
             evaluate(scene.recording, truth=tmp_path / name)
     with pytest.raises(InputError, match="made from photographs"):
-        evaluate(Recording(scene.recording.events, SIZE), movies=3)
+        lava_motion.evaluate("motion", Recording(scene.recording.events, SIZE), movies=3)
+    with pytest.raises(InputError, match="MVSEC"):
+        evaluate(scene.recording, frames=4)

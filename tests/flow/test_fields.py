@@ -11,7 +11,7 @@ from lava_motion import FOREVER_US, FlowParams, InputError, Recording, Stream, m
 from lava_motion.core.events import join
 from lava_motion.datasets import load_photographs, simulate_flow
 from lava_motion.layers.residual_encoder.layer import _as_frames
-from lava_motion.studies.motion._weights import untrained
+from lava_motion.networks import FlowNetwork, FlowNetworkParams
 from tests.helpers import cut_points, random_events, run_in_pieces
 
 SIZE = 96, 72
@@ -19,7 +19,7 @@ SIZE = 96, 72
 
 @pytest.fixture(scope="module")
 def model():
-    return lava_motion.load("motion")
+    return lava_motion.load("flow")
 
 
 @functools.cache
@@ -43,9 +43,42 @@ def test_each_kind_of_motion_comes_out_as_such(model, kind):
     assert error < 0.12 and share > 0.7
 
 
-def test_shuffled_weights_find_little(model):
+def test_the_spikes_alone_measure_it_in_floats_and_integers_but_not_untrained(model):
+    (recording, flow_at), alone = scene("translation"), FlowParams(refine=False)
+    for network in model, model.quantized():
+        error, share = error_and_share(network.flow(recording, alone), flow_at)
+        assert error < 0.2 and share > 0.7
+    assert error_and_share(FlowNetwork().flow(recording, alone), flow_at)[0] > 0.6
+
+
+def test_training_lowers_the_error_of_the_spikes():
+    pytest.importorskip("torch")
+    layers = [{"filters": 16}, {"filters": 16, "max_delay": 1}]
+    params = FlowNetworkParams(steps=250, spike_cost=0).updated({"layers": layers})
     recording, flow_at = scene("translation")
-    assert error_and_share(untrained(model).flow(recording), flow_at)[1] < 0.3
+    alone = FlowParams(refine=False, least_confidence=0, window_us=60_000)
+    assert error_and_share(FlowNetwork(params).fit().flow(recording, alone), flow_at)[0] < 0.8
+
+
+@pytest.mark.parametrize("turn_deg", [45, 90, 180])
+@pytest.mark.parametrize("apart", ["in space", "in time"])
+def test_two_motions_give_no_direction_between_them(model, turn_deg, apart):
+    rng, parts = np.random.default_rng(0), []
+    for half, angle in enumerate(np.radians([0, turn_deg])):
+        t, dots = np.indices((64, 150)).reshape(2, -1) * [[2500], [1]]
+        z = (rng.uniform(0, 64, (150, 2)) @ [1, 1j])[dots] + np.exp(1j * angle) * t / 10_000
+        right, later = (64 * half, 0) if apart == "in space" else (0, 160_000 * half)
+        x, y = z.real.astype(int) % 64 + right, z.imag.astype(int) % 64
+        parts.append(make_events(t + later, x, y, dots % 2))
+    motion = model.predict(join(parts))
+    assert motion.direction_deg is None and 0.3 < motion.agreement < 0.7
+
+
+def test_no_field_of_a_slow_start_is_far_off(model):
+    """The first windows are tried with few events, in which hardly anything has moved."""
+    recording, flow_at = scene("rotation", (240, 180))
+    fields = [field for field in model.flow(recording) if field.known_share]
+    assert fields and max(error_and_share([one], flow_at)[0] for one in fields) < 0.15
 
 
 @pytest.mark.parametrize("speed", [0.004, 0.37, 20])
@@ -100,9 +133,13 @@ def test_no_motion_is_an_answer(model, make):
     assert str(model.predict(recording)) == "no motion seen"
 
 
-def test_hot_pixels_do_not_disturb_a_motion(model):
-    recording, flow_at = scene("translation")
-    spoilt = Recording(join([recording.events, hot_pixels()]), SIZE)
+@pytest.mark.parametrize("side", [1, 2, 3, 4])
+def test_hot_pixels_and_their_clusters_do_not_disturb_a_motion(model, side):
+    (recording, flow_at), rng = scene("translation"), np.random.default_rng(0)
+    count, corners = 500 * 10 * side**2, rng.integers(0, np.subtract(SIZE, side), (10, 2))
+    x, y = (corners[rng.integers(10, size=count)] + rng.integers(side, size=(count, 2))).T
+    hot = make_events(np.sort(rng.integers(recording.end_us, size=count)), x, y, x % 2)
+    spoilt = Recording(join([recording.events, hot]), SIZE)
     error, share = error_and_share(model.flow(spoilt), flow_at)
     assert error < 0.05 and share > 0.7
 
@@ -138,7 +175,7 @@ def test_the_layers_spikes_name_the_flow_and_survive_pickling(model):
     velocities, confidences = layer.decode(whole)
     np.testing.assert_allclose(np.median(velocities, axis=0), flow_at(0)[0, 0], atol=0.004)
     assert 0.45 < confidences.min() <= confidences.max() <= 1
-    resumed.weights[...] = 0
+    resumed.layers[-1].set("weights", 0)
     assert not len(resumed.run(recording.events))
 
 
@@ -156,11 +193,21 @@ def test_real_cameras(model, real_data):
         assert motion.speed_px_per_ms == pytest.approx(float(row["speed_px_per_ms"]), rel=0.15)
 
 
+def test_the_spikes_alone_on_real_cameras(model, real_data):
+    folder, errors = real_data("flow"), []
+    for row in csv.DictReader((folder / "truth.csv").read_text().splitlines()):
+        true = np.array([row["vx_px_per_ms"], row["vy_px_per_ms"]], float)
+        fields = model.flow(folder / row["file"], FlowParams(refine=False))
+        off = [np.linalg.norm(one.flow_px_per_ms - true, axis=-1) for one in fields]
+        errors.append(np.nanmean(off) / np.linalg.norm(true))
+    assert np.median(errors) < 0.2
+
+
 def test_mistakes_are_refused(model):
     events = random_events(50, SIZE)
     for job, message in [
         (lambda: FlowParams(window_us=0), "window_us"),
-        (lambda: next(lava_motion.flow(events, "trajectory")), "needs a motion model"),
+        (lambda: next(lava_motion.flow(events, "trajectory")), "needs a flow model"),
         (lambda: next(model.flow(Recording(events, (5, 5)))), "outside"),
         (lambda: model.flow_layer((8, 8, 3)), "2 channels"),
         (lambda: simulate_flow("spiral"), "one of translation"),

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from lava_motion.optical_flow import kernel
-from lava_motion.optical_flow.cells import around, enlarged
+from lava_motion.optical_flow import alignment as kernel
+from lava_motion.optical_flow.field import around, enlarged
 
 seeds = st.integers(0, 2**16)
 

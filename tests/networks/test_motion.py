@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import lava_motion
 from lava_motion import InputError, Recording, make_events
@@ -11,8 +10,6 @@ from lava_motion.layers import DelayMotionParams
 from lava_motion.layers.delay_motion.layer import _cone
 from lava_motion.layers.residual_encoder.layer import _as_frames
 from lava_motion.networks import MotionNetwork, MotionNetworkParams
-from lava_motion.networks.motion.decoder import fit_decoder
-from lava_motion.networks.motion.readout import fit_velocities
 from lava_motion.networks.motion.scores import score_steps
 from lava_motion.studies.motion import _nmnist
 from lava_motion.studies.motion._weights import untrained
@@ -70,29 +67,6 @@ def test_the_shipped_model_knows_unseen_photographs(shipped, unseen):
     assert accuracy(shipped, unseen, 36) >= 0.8
 
 
-def test_the_learned_read_out_follows_saccades_sooner_than_a_count(shipped, unseen, tmp_path):
-    movies = list(simulate_movies(4, MovieParams(size_px=48, steps=100), photographs=unseen))
-    lava_motion.save(shipped, tmp_path / "model.npz")
-    learned, counted = (
-        score_steps([one.class_scores(r) for r, _ in movies], [c for _, c in movies], 21)
-        for one in (lava_motion.load(tmp_path / "model.npz"), shipped.pruned(1))
-    )
-    assert learned.accuracy > counted.accuracy + 0.15
-    assert learned.delay_steps <= 3 < counted.delay_steps
-
-
-def test_the_read_out_learns_from_changes_and_looks_only_back():
-    """The votes lag by design: the most name the class of five steps before."""
-    rng, velocities = np.random.default_rng(0), np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
-    labels = rng.integers(4, size=(9, 30)).repeat(10, axis=1)
-    votes = rng.poisson(2 + lfilter(np.ones(11), 1, 20 * np.eye(4)[labels], axis=1))
-    decoder = fit_decoder(votes[1:], labels[1:], velocities, rng)
-    found = decoder.probabilities(votes[0])
-    assert np.mean(found.argmax(1) == labels[0]) > 0.8 > np.mean(votes[0].argmax(1) == labels[0])
-    np.testing.assert_allclose(decoder.probabilities(votes[0, :50]), found[:50], atol=1e-5)
-    assert not decoder.probabilities(0 * votes[0]).any()
-
-
 def test_pruning_and_shortening_make_copies(shipped):
     weights = shipped.layers[0].weights.copy()
     pruned, short = shipped.pruned(375).layers[0].weights, shipped.shortened(3).layers[0].weights
@@ -138,14 +112,6 @@ def test_stillness_and_noise_are_not_motion(shipped):
     assert shipped.predict(Recording(random_events(9000, (30, 30)), (30, 30))).agreement < 0.15
 
 
-def test_two_edges_give_the_motion_that_explains_both():
-    velocities, votes = DelayMotionParams().velocities_px_per_step, np.zeros(36, int)
-    edge = np.array([4, 3, 1, 0, 0, 0, 0, 0, 0, 0, 1, 3])  # spikes scatter about its normal
-    votes[:12] = 30 * edge + 10 * np.roll(edge, 3)  # their mean direction is 18°
-    x, y = fit_velocities(votes, velocities)
-    assert np.degrees(np.arctan2(y, x)) == pytest.approx(45, abs=8)
-
-
 def test_steps_are_scored_by_the_time_since_a_saccade():
     labels, answers = np.array([0, 0, 0, 1, 1, 1, 1]), np.eye(2)[[1, 0, 0, 0, 1, 1, 1]]
     answers[-1] = 0
@@ -155,14 +121,14 @@ def test_steps_are_scored_by_the_time_since_a_saccade():
 
 def test_a_real_cameras_saccades(shipped, real_data):
     saccades = _nmnist.read_saccades(real_data("nmnist") / "Test", 100)
-    assert _nmnist.score(("Test", shipped, saccades, 6000))[3] >= 0.9
+    assert _nmnist.score(("Test", shipped, saccades, None))[3] >= 0.9
 
 
 def test_mistakes_are_refused(shipped):
     movie = Recording(random_events(50, (20, 20)), (20, 20))
     network = MotionNetwork(MotionNetworkParams(samples=10))
     for job, message in [
-        (lambda: network.predict(movie), "no weights"),
+        (lambda: network.quantized(), "no weights"),
         (lambda: network.fit([]), "movies with events"),
         (lambda: network.fit([(movie, [0] * 5)]), "only 5 labels"),
         (lambda: network.fit([(movie, [36] * 100)]), "0 to 35"),

@@ -1,10 +1,11 @@
-"""The motion detector: one delay-motion layer, its training and its read-out."""
+"""The motion detector of Grimaldi and Perrinet (2023): one layer of delayed synapses."""
 
 import copy
+import functools
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -12,8 +13,10 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Recording, Shape, as_shape
-from lava_motion.core.inputs import as_stream
-from lava_motion.core.params import Params, checked_seed
+from lava_motion.core.params import Params, checked_count, checked_seed
+from lava_motion.core.progress import track
+from lava_motion.datasets.movies import MovieParams, simulate_movies
+from lava_motion.datasets.photographs import photographs_of
 from lava_motion.io import ReadOptions
 from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer, DelayMotionParams
@@ -21,24 +24,26 @@ from lava_motion.layers.direct import Runner
 from lava_motion.layers.flow import FlowLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
-from lava_motion.networks.motion import jobs, twin
-from lava_motion.networks.motion.decoder import Decoder, fit_decoder, pack_decoder, unpack_decoder
-from lava_motion.networks.motion.readout import MotionPrediction
-from lava_motion.networks.motion.scores import score_steps, spike_votes
-from lava_motion.networks.motion.training import Samples, checked_labels, strongest, train_layer
-from lava_motion.networks.motion.video import encode_video
+from lava_motion.networks.models import load_shipped
+from lava_motion.networks.motion.flow import FlowNetwork
+from lava_motion.networks.motion.flow_scores import FlowEvaluation, has_flow_to_score
+from lava_motion.networks.motion.scores import (
+    MotionEvaluation,
+    by_step,
+    decide,
+    read_out,
+    score_steps,
+    spike_votes,
+    stored_readout,
+)
+from lava_motion.networks.motion.training import Samples, strongest, train_layer, training_movies
 from lava_motion.networks.trials import Examples, Labelled, Trial
-from lava_motion.optical_flow.evaluation import FlowEvaluation
 from lava_motion.optical_flow.field import FlowField, FlowParams
-from lava_motion.optical_flow.meter import Meter
-from lava_motion.optical_flow.overall import main_motion
-from lava_motion.optical_flow.pyramid import STEPS
-from lava_motion.optical_flow.stream import FlowStream
+from lava_motion.optical_flow.overall import MotionPrediction
 
-__all__ = ["MotionNetwork", "MotionNetworkParams"]
-
-_KEPT_LAYERS, _HELD_BACK = 16, 8
-_SCORED_MOVIES = 36
+_KEPT_LAYERS, _PROBES = 16, 16
+_EVALUATED_MOVIES, _SCORED_MOVIES = 72, 36
+_TRIAL_STEPS, _TRIAL_SEED = 60, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +59,10 @@ class MotionNetworkParams(Params):
             keeps every weight within reach of the fastest motion, as the paper does.
         threshold_odds: a neuron fires if the odds of its motion are this many times those of a
             guess.
-        movies: how many `lava_motion.train` makes from the photographs, for the layer and again for
-            the read-out.
+        movies: how many `lava_motion.train` makes from the photographs.
         camera_share: the share of those that have a real camera's faults. The paper has none.
-        readout: whether `lava_motion.train` also learns the read-out of `class_scores`.
-        fixed_point: makes the layer and the video encoder integer ones, in training too. Its tick
-            must be the layer's time step.
+        fixed_point: makes the layer an integer one, in training too. Its tick must be
+            the layer's time step.
     """
 
     size: tuple[int, int] = (128, 128)
@@ -70,7 +73,6 @@ class MotionNetworkParams(Params):
     threshold_odds: float = 2.5
     movies: int = 800
     camera_share: float = 0.25
-    readout: bool = True
     fixed_point: FixedPointParams | None = None
 
     def _check(self) -> None:
@@ -91,8 +93,9 @@ class MotionNetworkParams(Params):
 class MotionNetwork(Network):
     """Detects the direction and speed of motion, with one layer of delayed synapses.
 
-    A recording is an array of events, a Recording or a Stream, of events or video of any size. A
-    new network is untrained; `lava_motion.load("motion")` gives a trained one.
+    `class_scores` and `evaluate` on photographs give what the layer's spikes say. `predict` and
+    `flow` are those of the shipped FlowNetwork, in which this layer plays no part. A new
+    network is untrained; `lava_motion.load("motion")` gives a trained one.
 
     Args:
         params: the settings. None takes the defaults.
@@ -119,7 +122,7 @@ class MotionNetwork(Network):
         kind = IntegerDelayMotionLayer if self.params.fixed_point else DelayMotionLayer
         self.layers: list[DelayMotionLayer] = [kind(self.params.size, self.params.layer)]
         self._kept: dict[Shape, DelayMotionLayer] = {}
-        self._decoder: Decoder | None = None
+        self._readout: dict[str, np.ndarray] = {}
 
     def fit(
         self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
@@ -132,18 +135,27 @@ class MotionNetwork(Network):
                 `simulate_movies`.
             reading, progress: as for `Network.fit`.
         """
-        if data is None or isinstance(data, str | os.PathLike):
-            return jobs.train(self, data, progress)
-        items = iter(data)
+        named = data is None or isinstance(data, str | os.PathLike)
+        items = iter(photographs_of(data, "train") if named else data)
         first = list(itertools.islice(items, 1))
-        if first and isinstance(first[0], np.ndarray):
-            return jobs.train(self, [*first, *items], progress)
-        return self._fit_movies(itertools.chain(first, items), progress)
+        if not (first and isinstance(first[0], np.ndarray)):
+            return self._fit_movies(itertools.chain(first, items), progress)
+        p, photographs = self.params, [*first, *items]
+        faulty = round(p.movies * p.camera_share)
+        movies = training_movies(p.movies, faulty, p.layer, photographs, self.seed)
+        self._fit_movies(track(movies, "Making movies", progress, p.movies), progress)
+        probes = training_movies(_PROBES, 0, p.layer, photographs, self.seed)
+        if not any(self.class_scores(movie).any() for movie, _ in probes):
+            raise InputError(
+                "the layer is dead: it is silent on movies like those it learned from; "
+                "lower threshold_odds or pruning, or raise samples"
+            )
+        return self
 
     def _fit_movies(
         self, movies: Iterable[tuple[Recording, Any]], progress: bool
     ) -> "MotionNetwork":
-        p, layer, self._decoder = self.params, self.layers[0], None
+        p, layer, self._readout = self.params, self.layers[0], {}
         train_layer(
             layer,
             Samples(movies, p.layer),
@@ -157,38 +169,11 @@ class MotionNetwork(Network):
         layer._raise_threshold(math.log(p.threshold_odds / (len(layer.biases) - 1)))
         return self
 
-    def fit_readout(self, movies: Iterable[tuple[Recording, Any]]) -> "MotionNetwork":
-        """Train the read-out that `class_scores` uses.
-
-        One movie in eight is held back. If plain spike counts do as well on those, they are used
-        instead.
-
-        Args:
-            movies: as for `fit`, each starting at 0 µs.
-        """
-        self._check_trained()
-        self._decoder, votes, labels = None, [], []
-        for recording, own in movies:
-            votes.append(self.class_scores(recording))
-            labels.append(checked_labels(own, self.params.layer))
-            if len(labels[-1]) != len(votes[-1]):
-                raise InputError(f"a movie of {len(votes[-1])} steps has {len(labels[-1])} labels")
-        if held := len(votes) // _HELD_BACK:
-            classes, rng = (
-                self.params.layer.velocities_px_per_step,
-                np.random.default_rng(self.seed),
-            )
-            decoder = fit_decoder(votes[held:], labels[held:], classes, rng)
-            learned = [decoder.probabilities(own) for own in votes[:held]]
-            new, old = (score_steps(one, labels[:held], 1) for one in (learned, votes[:held]))
-            self._decoder = decoder if new.accuracy > old.accuracy else None
-        return self
-
     def class_scores(self, movie: Recording, *, runner: Runner | None = None) -> np.ndarray:
         """Return a score for each motion class at each time step, as (steps, classes).
 
-        They are the read-out's probabilities, or without one the numbers of spikes. Neither depends
-        on later steps.
+        They are the numbers of spikes, or the probabilities of a read-out that the model's file
+        holds. Neither depends on later steps.
 
         Args:
             movie: events that start at 0 µs.
@@ -196,7 +181,8 @@ class MotionNetwork(Network):
         """
         if movie.start_us:
             raise InputError(f"a movie must start at 0 µs, not at {movie.start_us}")
-        return self._scores(spike_votes(self._kept_layer(movie.shape), movie, runner or Runner()))
+        votes = spike_votes(self._kept_layer(movie.shape), movie, runner or Runner())
+        return read_out(self._readout, votes)
 
     def predict(
         self,
@@ -210,13 +196,10 @@ class MotionNetwork(Network):
         """Return the main motion in events or frames.
 
         Args:
-            source, until_s, runner, reading: as for `Network.predict`.
-            dt_us: the layer's time step. None finds one that suits the speed.
+            source, until_s, runner, reading, dt_us: as for `FlowNetwork.predict`.
         """
-        fields = jobs.open_flow(
-            self, source, self._windows(dt_us), runner or Runner(), until_s, reading
-        )
-        return self._read(fields, dt_us)
+        options: Any = {"until_s": until_s, "runner": runner, "reading": reading, "dt_us": dt_us}
+        return self._flow_network().predict(source, **options)
 
     def evaluate(
         self,
@@ -227,22 +210,48 @@ class MotionNetwork(Network):
         progress: bool = False,
         movies: int | None = None,
         truth: str | os.PathLike[str] | None = None,
-    ) -> jobs.MotionEvaluation | FlowEvaluation:
+        frames: int | None = None,
+    ) -> MotionEvaluation | FlowEvaluation:
         """Score the layer's classes on photographs, or the flow on a recording or on `scenes`.
 
         Args:
             data, runner, reading, progress: as for `Network.evaluate`.
             movies: how many to make from the photographs.
-            truth: the file of a recording's true flow.
+            truth, frames: as for `FlowNetwork.evaluate`.
         """
-        return jobs.evaluate(
-            self,
-            data,
-            runner or Runner(),
-            reading=reading,
-            progress=progress,
+        if truth is None and frames is None and not has_flow_to_score(data):
+            movies = checked_count("movies", _EVALUATED_MOVIES if movies is None else movies)
+            return self._evaluate_classes(data, runner, progress, movies)
+        if movies is not None:
+            raise InputError(
+                "movies are made from photographs; flow is scored on the whole recording"
+            )
+        options: Any = {"runner": runner, "reading": reading, "progress": progress}
+        return self._flow_network().evaluate(data, truth=truth, frames=frames, **options)
+
+    def _evaluate_classes(
+        self, data: Any, runner: Runner | None, progress: bool, movies: int
+    ) -> MotionEvaluation:
+        photographs, p = photographs_of(data, "test"), self.params.layer
+        saccades = MovieParams()
+
+        def run(count: int, kind: MovieParams, seed: int) -> tuple[list[Any], list[Any]]:
+            votes, labels = [], []
+            made = simulate_movies(count, kind, layer=p, photographs=photographs, seed=seed)
+            for movie in track(made, "Movies", progress, count):
+                votes.append(self.class_scores(movie.recording, runner=runner))
+                labels.append(movie.labels)
+            return votes, labels
+
+        votes, labels = run(movies, replace(saccades, saccade_steps=None), 1)
+        steps = score_steps(*run(-(-movies // 4), saccades, 2), p.delays)
+        return MotionEvaluation(
+            accuracy=float(np.mean(decide(np.sum(votes, axis=1)) == np.array(labels)[:, 0])),
+            step_accuracy=steps.accuracy,
+            settled_step_accuracy=float(steps.by_age[-1]),
+            delay_ms=steps.delay_steps and steps.delay_steps * p.dt_us / 1000,
+            chance=1 / len(p.velocities_px_per_step),
             movies=movies,
-            truth=truth,
         )
 
     def score(
@@ -253,33 +262,25 @@ class MotionNetwork(Network):
         Args:
             data, runner, reading: as for `evaluate`.
         """
-        return jobs._evaluate_classes(
-            self, data, runner or Runner(), False, _SCORED_MOVIES
-        ).accuracy
+        return self._evaluate_classes(data, runner, False, _SCORED_MOVIES).accuracy
 
     def flow(
         self, recording: Any, params: FlowParams | None = None, *, runner: Runner | None = None
     ) -> Iterator[FlowField]:
-        """The optical flow in events or frames, window by window; see `lava_motion.flow`.
+        """The optical flow in events or frames, window by window.
 
         Args:
-            recording: an array of events, a Recording or a Stream.
-            params: the windows' length, and the least confidence.
-            runner: the back end, from `open_backend`. The default is the direct one.
+            recording, params, runner: as for `FlowNetwork.flow`.
         """
-        return iter(self._flow(recording, params, runner))
+        return self._flow_network().flow(recording, params, runner=runner)
 
     def flow_layer(self, shape: Iterable[int], params: FlowParams | None = None) -> FlowLayer:
         """Return the optical-flow measurement as a layer, for the Lava process `Flow`.
 
         Args:
-            shape: the sensor's (width, height).
-            params: as for `flow`.
+            shape, params: as for `FlowNetwork.flow_layer`.
         """
-        self._check_trained()
-        layer, own = FlowLayer(shape, params, self.params.layer), self.layers[0]
-        layer.load_learned({name: array * own._unit for name, array in own.learned().items()})
-        return layer
+        return self._flow_network().flow_layer(shape, params)
 
     def layer_for(self, shape: Iterable[int], dt_us: int | None = None) -> DelayMotionLayer:
         """A copy of the trained layer for another sensor or time step.
@@ -339,59 +340,53 @@ class MotionNetwork(Network):
     def _search_data(
         cls, data: Any, params: Any, seed: int, reading: ReadOptions | None
     ) -> Labelled:
-        photographs = jobs.photographs_of(data, "train")
+        photographs = photographs_of(data, "train")
         return photographs, [""] * len(photographs)
 
     def _labelled(self, data: Any) -> Labelled:
-        photographs = (
-            jobs.photographs_of(None, "validation")
-            if data is None
-            else jobs.photographs_to_score(data)
-        )
+        photographs = photographs_of(data, "validation")
         return photographs, [""] * len(photographs)
 
     def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
-        return twin.trials(self, items)
+        """Movies of constant motion, made from the photographs."""
+        kind = MovieParams(size_px=min(self.params.size), steps=_TRIAL_STEPS, saccade_steps=None)
+        options: Any = {"layer": self.params.layer, "photographs": items, "seed": _TRIAL_SEED}
+        for movie in simulate_movies(_SCORED_MOVIES, kind, **options):
+            yield Trial(movie.recording.events, functools.partial(_trial_scores, *movie))
 
     def _in_integers(self, examples: Examples, dt_us: int | None) -> "MotionNetwork":
-        return twin.build(self, dt_us)
+        step_us = self.params.layer.dt_us
+        if dt_us not in (None, step_us):
+            raise InputError(
+                f"a motion model's tick is its time step, {step_us} µs; quantize it without "
+                "--dt-us, and give that to predict"
+            )
+        if not self.layers[0].weights.any():
+            raise InputError("the model has no weights: train it, or prune it less")
+        params = replace(self.params, fixed_point=FixedPointParams(dt_us=step_us))
+        return self._like(params, IntegerDelayMotionLayer.from_float(self.layers[0]))
 
     def _smaller(self) -> Iterator[tuple[str, "MotionNetwork"]]:
-        return twin.smaller(self)
+        longest = max(self.params.size)
+        for side in range((longest - 1) // 8 * 8, 31, -8):
+            width, height = (max(length * side // longest, 1) for length in self.params.size)
+            params = replace(self.params, size=(width, height))
+            yield f"a sensor of {width} × {height}", self._like(params, self.layer_for(params.size))
+
+    def _like(self, params: MotionNetworkParams, layer: DelayMotionLayer) -> "MotionNetwork":
+        network = copy.copy(self)
+        network.params, network.shape = params, as_shape(params.size)
+        network.layers, network._kept = [layer], {}
+        return network
 
     def _masked(self, mask: np.ndarray) -> "MotionNetwork":
-        network = copy.copy(self)
-        network.layers, network._kept = [self.layer_for(self.params.size)], {}
-        network._decoder = None  # it was fitted to other spikes
+        network = self._like(self.params, self.layer_for(self.params.size))
+        network._readout = {}  # it was fitted to other spikes
         network.layers[0].weights *= mask
         return network
 
-    def _scores(self, votes: np.ndarray) -> np.ndarray:
-        return self._decoder.probabilities(votes) if self._decoder else votes
-
-    def _check_trained(self) -> None:
-        if not self.layers[0].weights.any():
-            raise InputError("the model has no weights: train it, or prune it less")
-
-    def _windows(self, dt_us: int | None) -> FlowParams:
-        """The windows in which the layer has this time step."""
-        if dt_us is None:
-            return FlowParams()
-        return FlowParams(window_us=STEPS * replace(self.params.layer, dt_us=dt_us).dt_us)
-
-    def _flow(self, recording: Any, params: FlowParams | None, runner: Runner | None) -> FlowStream:
-        source = as_stream(recording)
-        self._check_trained()
-        size, scale = source.shape[:2], 1
-        if source.holds_frames:
-            source, scale = encode_video(source, integer=self.params.fixed_point is not None)
-        if source.shape.channels != 2:
-            raise InputError(f"motion is detected in 2 channels, OFF and ON, not in {source.shape}")
-        meter = Meter(self._kept_layer, source.shape[:2], params or FlowParams(), runner)
-        return FlowStream(source=source, meter=meter, size=size, scale=scale)
-
-    def _read(self, fields: Iterable[FlowField], dt_us: int | None) -> MotionPrediction:
-        return main_motion(fields, dt_us or self.params.layer.dt_us)
+    def _flow_network(self) -> FlowNetwork:
+        return _shipped_flow()
 
     def _kept_layer(self, shape: Shape) -> DelayMotionLayer:
         """The same layer for the same request, so that Lava can keep its graph running."""
@@ -401,15 +396,32 @@ class MotionNetwork(Network):
         return layer
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        arrays = _pack_layers(self.layers) | pack_decoder(self._decoder)
+        arrays = _pack_layers(self.layers) | self._readout
         return {"params": self.params.to_dict(), "seed": self.seed}, arrays
 
     @classmethod
     def _unpack(
         cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> "MotionNetwork":
-        params = MotionNetworkParams().updated(settings["params"])
+        known = {name: value for name, value in settings["params"].items() if name != "readout"}
+        params = MotionNetworkParams().updated(known)
         network = cls(params, seed=settings.get("seed", 0))  # not every file has one
         _unpack_layers(network.layers, arrays)
-        network._decoder = unpack_decoder(arrays, len(network.layers[0].biases))
+        network._readout = stored_readout(arrays, len(network.layers[0].biases))
         return network
+
+
+@functools.cache
+def _shipped_flow() -> Any:
+    return load_shipped("flow")
+
+
+def _trial_scores(
+    movie: Recording, labels: np.ndarray, model: MotionNetwork, outputs: Sequence[np.ndarray]
+) -> dict[str, float]:
+    spikes = outputs[-1][outputs[-1]["t"] < movie.end_us]
+    votes = read_out(model._readout, by_step(spikes, model.layers[0], movie))
+    return {
+        "accuracy %": 100.0 * float(decide(votes.sum(axis=0)) == labels[0]),
+        "by step %": 100.0 * float(np.mean(decide(votes) == labels)),
+    }

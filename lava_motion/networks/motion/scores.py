@@ -1,16 +1,58 @@
 """The accuracy of a motion detector on movies of known motion."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lava_motion.core.events import Recording
+from lava_motion.layers.base import checked_array
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer
 from lava_motion.layers.direct import Runner
 
 _NO_ANSWER = -1
 _EVIDENCE_STEPS = 25
+_MEMORIES_STEPS = 1, 2, 4, 8, 16
+_FEW_SPIKES = 10  # a step with no more than these counts for half or less
+_GAIN = 3  # brings the shares, and then their changes, to a size of about 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class MotionEvaluation:
+    """How often a motion model names the right one of its motions, on simulated movies.
+
+    Attributes:
+        accuracy: with one decision for each movie of a constant motion, from 0 to 1.
+        step_accuracy: with one decision for each time step, while the motion changes in saccades.
+        settled_step_accuracy: the same, counting only steps at which the delay lines have filled
+            with the new motion.
+        delay_ms: the time after a saccade until half of the decisions are right, or None.
+        chance: the accuracy of guessing.
+        movies: the number of movies behind `accuracy`.
+    """
+
+    accuracy: float
+    step_accuracy: float
+    settled_step_accuracy: float
+    delay_ms: float | None
+    chance: float
+    movies: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return asdict(self)
+
+    def __str__(self) -> str:
+        delay = "never" if self.delay_ms is None else f"after {self.delay_ms:g} ms"
+        return (
+            f"One decision a movie:  {self.accuracy:.1%} of {self.movies} simulated movies "
+            f"(guessing: {self.chance:.1%})\n"
+            f"One decision a step:   {self.step_accuracy:.1%} with saccades, and "
+            f"{self.settled_step_accuracy:.1%} once the delay lines have filled\n"
+            f"After a saccade:       half are right {delay}"
+        )
 
 
 class StepScore(NamedTuple):
@@ -27,7 +69,7 @@ class StepScore(NamedTuple):
 def spike_votes(layer: DelayMotionLayer, movie: Recording, runner: Runner) -> Any:
     """(steps, classes): the spikes of each step of a movie that starts at 0 µs."""
     return sum(
-        _by_step(chunk.events, layer, movie) for chunk in runner.stream([layer], movie.stream())
+        by_step(chunk.events, layer, movie) for chunk in runner.stream([layer], movie.stream())
     )
 
 
@@ -38,12 +80,12 @@ def both_readouts(layer: DelayMotionLayer, movie: Recording) -> np.ndarray:
     for first in steps[::_EVIDENCE_STEPS]:
         block = slice(first, first + _EVIDENCE_STEPS)
         logits, spikes = layer._traced(movie.events, steps[block])
-        scores[0] += _by_step(spikes, layer, movie)
+        scores[0] += by_step(spikes, layer, movie)
         scores[1, block] = logits.mean(axis=(0, 1)).T
     return scores
 
 
-def _by_step(spikes: np.ndarray, layer: DelayMotionLayer, movie: Recording) -> Any:
+def by_step(spikes: np.ndarray, layer: DelayMotionLayer, movie: Recording) -> Any:
     dt_us, classes = layer.params.dt_us, layer.out_shape.channels
     cells = spikes["t"] // dt_us * classes + spikes["p"]
     size = movie.end_us // dt_us * classes
@@ -67,3 +109,33 @@ def score_steps(scores: Sequence[np.ndarray], labels: Sequence[np.ndarray], ages
 def _ages(labels: np.ndarray) -> np.ndarray:
     steps = np.arange(len(labels))
     return steps - np.maximum.accumulate(steps * (np.diff(labels, prepend=labels[0]) != 0))
+
+
+def stored_readout(arrays: Mapping[str, np.ndarray], classes: int) -> dict[str, np.ndarray]:
+    """The arrays of the perceptron that a model file may hold, by their names there."""
+    if not any(name.startswith("decoder/") for name in arrays):
+        return {}
+    inputs, hidden = (1 + len(_MEMORIES_STEPS)) * classes, np.size(arrays["decoder/hidden_biases"])
+    shapes = {"hidden_weights": (inputs, hidden), "hidden_biases": (hidden,)}
+    shapes |= {"weights": (hidden, classes), "biases": (classes,)}
+    return {f"decoder/{n}": checked_array(arrays, f"decoder/{n}", s) for n, s in shapes.items()}
+
+
+def read_out(readout: Mapping[str, np.ndarray], votes: np.ndarray) -> np.ndarray:
+    """The perceptron's probabilities (steps, classes), or without one the spike counts themselves.
+
+    It sees each class's share of a step's spikes, and how far that lies above its recent means.
+    """
+    if not readout:
+        return votes
+    hidden_weights, hidden_biases, weights, biases = readout.values()
+    shares = _GAIN * np.sqrt(votes / (votes.sum(axis=1, keepdims=True) + _FEW_SPIKES))
+    memories = np.array(_MEMORIES_STEPS)[:, None]
+    means = np.zeros((len(memories), votes.shape[1]))
+    features = np.empty((len(votes), 1 + len(memories), votes.shape[1]), np.float32)
+    for now, out in zip(shares, features, strict=True):
+        out[0], out[1:] = now, _GAIN * (now - means)
+        means += (now - means) / memories
+    hidden = features.reshape(len(votes), len(hidden_weights)) @ hidden_weights + hidden_biases
+    found = special.softmax(np.maximum(hidden, 0) @ weights + biases, axis=1)
+    return found * votes.any(axis=1, keepdims=True)

@@ -9,18 +9,118 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Recording, _check_state_size
+from lava_motion.core.numerics.fixed import RATE_BITS, random_state, to_fixed
 from lava_motion.core.progress import track
+from lava_motion.datasets.movies import MovieParams, simulate_movies
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
+from lava_motion.layers.delay_motion.integer_learning import (
+    fit_weights,
+    integer_adam_step,
+    integer_loss_gradient,
+)
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer, DelayMotionParams, _cone
-from lava_motion.networks.motion.learners import Batch, FloatLearner, IntegerLearner
+from lava_motion.layers.delay_motion.learning import adam_step, gather_inputs, loss_gradient
 
 _BATCH = 256
 _PRUNING_SPAN = 0.3, 0.7  # the part of training in which weights are taken away
 _PRUNING_ROUNDS = 24
+_TRAINING_STEPS, _TRAINING_PLACES_PX = 120, 32
+_CAMERA = {
+    "whiten": False,
+    "threshold_sd": 2.0,
+    "saccade_steps": 48,
+    "blur_px": 1.0,
+    "jitter_steps": 0.7,
+    "dropout": 0.2,
+    "noise": 0.005,
+}
+_INITIAL_SD = 0.003
+_FIRST_EXP = -10
 
 
-def checked_labels(labels: Any, params: DelayMotionParams) -> np.ndarray:
+class Batch(NamedTuple):
+    """Neurons at `centres` of the flat `voxels`, which see those `lags` before them."""
+
+    voxels: np.ndarray
+    centres: np.ndarray
+    lags: np.ndarray
+    labels: np.ndarray
+
+
+class FloatLearner:
+    """`values` are the distinct weights and biases, and `ties` say where each of them stands."""
+
+    def __init__(
+        self, layer: DelayMotionLayer, count: int, rate: float, rng: np.random.Generator
+    ) -> None:
+        classes, self._rate = len(layer.biases), rate
+        self.values = [
+            rng.normal(0, _INITIAL_SD, count).astype(np.float32),
+            np.full(classes, -math.log(classes - 1), np.float32),
+        ]
+        self._moments = [np.zeros((2, len(array)), np.float32) for array in self.values]
+
+    def learn(self, batch: Batch, ties: list[np.ndarray], update: int, updates: int) -> None:
+        """One update, at a rate that falls to 0 over the second half."""
+        weights, biases = self.values[0][ties[0]], self.values[1][ties[1]]
+        gradients = loss_gradient(weights, biases, gather_inputs(*batch[:3]), batch.labels)
+        now = self._rate * min(1, 2 * (1 - update / updates))
+        for array, tie, gradient, state in zip(
+            self.values, ties, gradients, self._moments, strict=True
+        ):
+            shared = np.bincount(tie.ravel(), gradient.ravel(), len(array)).astype(np.float32)
+            adam_step(array, shared, state, update + 1, now)
+
+    def biases(self) -> np.ndarray:
+        """The distinct biases, in the layer's unit."""
+        return self.values[1]
+
+
+class IntegerLearner:
+    """The same with weights of 8 bits, whose exponent rises as they grow, and biases in 2^-16."""
+
+    def __init__(
+        self, layer: IntegerDelayMotionLayer, count: int, rate: float, rng: np.random.Generator
+    ) -> None:
+        classes, reach = len(layer.biases), round(math.sqrt(3) * _INITIAL_SD * 2**-_FIRST_EXP)
+        self.values = [
+            rng.integers(-reach, reach + 1, count, np.int32),
+            np.full(classes, to_fixed(-math.log(classes - 1)), np.int32),
+        ]
+        self._moments = [np.zeros((2, len(array)), np.int32) for array in self.values]
+        self._rate = to_fixed(rate, 2 * RATE_BITS)
+        self._random = random_state(int(rng.integers(2**32)))
+        self._exponent = layer.weight_exp
+        self._exponent[0] = _FIRST_EXP
+
+    def learn(self, batch: Batch, ties: list[np.ndarray], update: int, updates: int) -> None:
+        """One update, at a rate that falls to 0 over the second half."""
+        weights, biases = self.values
+        exponent, random = int(self._exponent[0]), self._random
+        gradients = integer_loss_gradient(weights[ties[0]], biases[ties[1]], exponent, *batch)
+        now = self._rate * min(updates, 2 * (updates - update)) // updates
+        for n, rate in enumerate((now >> (RATE_BITS + exponent), now)):
+            shares = ties[n].ravel(), gradients[n].ravel()
+            integer_adam_step(self.values[n], *shares, self._moments[n], update + 1, rate, random)
+        self._exponent[0] = fit_weights(weights, exponent, random)
+
+    def biases(self) -> np.ndarray:
+        """The distinct biases, in the layer's unit."""
+        return ((self.values[1] >> (RATE_BITS + int(self._exponent[0]) - 1)) + 1) >> 1
+
+
+def training_movies(
+    count: int, faulty: int, layer: DelayMotionParams, photographs: list[np.ndarray], seed: int
+) -> Iterator[Any]:
+    """`faulty` of them, the last, have a real camera's faults."""
+    clean = MovieParams(size_px=layer.kernel_size - 1 + _TRAINING_PLACES_PX, steps=_TRAINING_STEPS)
+    kinds = (count - faulty, clean), (faulty, clean.updated(_CAMERA))
+    for kind, kind_seed in zip(kinds, np.random.SeedSequence(seed).generate_state(2), strict=True):
+        yield from simulate_movies(*kind, layer=layer, photographs=photographs, seed=int(kind_seed))
+
+
+def _checked_labels(labels: Any, params: DelayMotionParams) -> np.ndarray:
     """A movie's classes, one for each step."""
     labels, classes = np.asarray(labels), len(params.velocities_px_per_step)
     whole = labels.ndim == 1 and labels.size and labels.dtype.kind in "iu"
@@ -36,7 +136,7 @@ class Samples:
         self._params = params
         voxels, labels = [], []
         for recording, movie_labels in movies:
-            labels.append(checked_labels(movie_labels, params))
+            labels.append(_checked_labels(movie_labels, params))
             voxels.append(self._voxels(recording, len(labels[-1])))
             if voxels[-1].shape[1:] != voxels[0].shape[1:]:
                 raise InputError("training movies must all have the same width and height")

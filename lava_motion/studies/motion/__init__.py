@@ -12,7 +12,6 @@ __all__: list[str] = []
 _NOTES = (
     "All movies are simulated, from photographs that no model was trained on. Guessing gives 2.8%.",
     "`spikes` counts the layer's output; `evidence` is the paper's mean logit over all positions.",
-    "`learned` is the read-out that `evaluate` scores, which sees the spike counts only.",
     "Paper: 91%, near its peak with 31 times fewer weights, and half of it with 375 times fewer; "
     "shortening halves it at a third of the weights.",
 )

@@ -42,7 +42,7 @@ def run(model: MotionNetwork, root: Path, quick: bool, progress: bool) -> Table:
     chosen = max(rows, key=lambda row: row[3])[1]
     tests = [
         ("Test", model, test, chosen),
-        ("Test, step found for each saccade", model, test, None),
+        ("Test, by the flow network", model, test, None),
         ("Test, untrained", untrained(model), test, chosen),
     ]
     medians = [f"median_near_{direction}_deg" for direction in _DIRECTIONS_DEG]
@@ -56,10 +56,23 @@ def run(model: MotionNetwork, root: Path, quick: bool, progress: bool) -> Table:
 def score(job: tuple[str, MotionNetwork, Sequence[Saccades], int | None]) -> list[Any]:
     """A row of the table. A saccade without an answer counts as the opposite direction."""
     name, model, recordings, dt_us = job
-    motions = [model.predict(part, dt_us=dt_us) for parts in recordings for part in parts]
-    found = np.array([m.direction_deg for m in motions], float).reshape(len(recordings), -1)
+    motions = [_motion(model, part, dt_us) for parts in recordings for part in parts]
+    found, speeds = np.array(motions, float).reshape(len(recordings), -1, 2).transpose(2, 0, 1)
     errors = np.nan_to_num((found - _DIRECTIONS_DEG + 180) % 360 - 180, nan=180)
     share = np.mean(np.abs(errors).max(axis=1) <= _TOLERANCE_DEG)
-    speed = np.median([motion.speed_px_per_ms or 0 for motion in motions])
+    speed = np.median(np.nan_to_num(speeds))
     medians = (np.median(errors, axis=0) + _DIRECTIONS_DEG) % 360
     return [name, dt_us, len(recordings), share, *medians, speed]
+
+
+def _motion(model: MotionNetwork, saccade: Recording, dt_us: int | None) -> tuple[Any, Any]:
+    """The direction and speed of the mean of the layer's spikes; without a step, `predict`'s."""
+    if dt_us is None:
+        motion = model.predict(saccade)
+        return motion.direction_deg, motion.speed_px_per_ms
+    layer = model.layer_for(saccade.shape[:2], dt_us)
+    velocities = layer.params.velocities_px_per_step[layer.run(saccade.events)["p"]] @ [1, 1j]
+    if not len(velocities):
+        return None, None
+    heading = np.angle(np.sum(velocities / np.abs(velocities)), deg=True)
+    return heading, np.median(np.abs(velocities)) * 1000 / dt_us

@@ -13,7 +13,7 @@ from lava_motion.networks.motion.scores import both_readouts, score_steps
 from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 
-_READOUTS = "spikes", "evidence", "learned"
+_READOUTS = "spikes", "evidence"
 
 
 def run(model: MotionNetwork, quick: bool, progress: bool) -> tuple[Table, Table]:
@@ -23,9 +23,7 @@ def run(model: MotionNetwork, quick: bool, progress: bool) -> tuple[Table, Table
     job = partial(both_readouts, model.layer_for(movies[0].recording.shape))
     scores = np.array(run_each(job, [movie.recording for movie in movies], "Saccades", progress))
     labels, ages = [movie.labels for movie in movies], model.params.layer.delays
-    spikes, evidence = scores.swapaxes(0, 1)
-    learned = map(model._scores, spikes)
-    results = [score_steps(list(part), labels, ages) for part in (spikes, evidence, learned)]
+    results = [score_steps(list(part), labels, ages) for part in scores.swapaxes(0, 1)]
     overall = Table(
         title=f"One decision a step: {count} movies of {kind.size_px} px and {kind.steps} ms",
         columns=("readout", "accuracy", "settled_accuracy", "delay_ms"),

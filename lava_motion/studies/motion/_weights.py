@@ -31,7 +31,7 @@ def untrained(model: MotionNetwork) -> MotionNetwork:
 def run(shipped: MotionNetwork, quick: bool, progress: bool) -> tuple[MotionNetwork, Table]:
     """A model trained without pruning, and the table of what is left of it with fewer weights."""
     effort = {"samples": 5000, "movies": 8} if quick else {"samples": 1_000_000, "movies": 400}
-    configs = [{**effort, "pruning": factor, "readout": False} for factor in (1, _TRAINED_FACTOR)]
+    configs = [{**effort, "pruning": factor} for factor in (1, _TRAINED_FACTOR)]
     full, sparse = run_each(_train, configs, "Training", progress)
     models = [
         ("full", full),

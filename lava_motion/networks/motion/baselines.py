@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from lava_motion.core.numerics.compiling import compiled
-from lava_motion.optical_flow.cells import cells_of, enlarged
+from lava_motion.optical_flow.field import cells_of, enlarged
 
 Baseline = Callable[[np.ndarray, tuple[int, int], int, int], np.ndarray]
 

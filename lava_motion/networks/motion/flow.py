@@ -1,0 +1,267 @@
+"""The spiking network that measures optical flow."""
+
+import functools
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lava_motion.core.events import Recording
+from lava_motion.core.params import Params, checked_count, checked_seed
+from lava_motion.datasets.flow_scenes import simulate_flow
+from lava_motion.datasets.photographs import photographs_of
+from lava_motion.io import ReadOptions
+from lava_motion.layers.direct import Runner
+from lava_motion.layers.flow import FlowLayer, flow_layers, meter_of
+from lava_motion.layers.spiking.params import SpikingConvParams
+from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.motion.flow_input import FlowStream, open_flow
+from lava_motion.networks.motion.flow_scores import FlowEvaluation, evaluate_flow
+from lava_motion.networks.motion.flow_training import train_layers
+from lava_motion.networks.trials import Examples, Labelled, Trial
+from lava_motion.optical_flow.field import FlowField, FlowParams
+from lava_motion.optical_flow.meter import Meter
+from lava_motion.optical_flow.overall import MotionPrediction, main_motion
+from lava_motion.optical_flow.window import TICK_US, TICKS, Pyramid, Window
+
+_KEPT_SIZES = 8
+_TRIAL_SCENES, _TRIAL_TRAVEL_PX = 8, 8.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowNetworkParams(Params):
+    """The settings of a FlowNetwork, and of its training.
+
+    Attributes:
+        size: the (width, height) of the sensor that `layers` are for. `flow` takes any size.
+        layers: the hidden layers. Their strides multiply to 4.
+        steps: of training, each on 16 patches of simulated scenes.
+        learning_rate, spike_cost: as for `lava_motion.training.train`.
+        hidden_learning: False trains the last layer only, as a control.
+        integers: whether the layers compute in integers. `quantize` sets it.
+    """
+
+    size: tuple[int, int] = (64, 64)
+    layers: tuple[SpikingConvParams, ...] = FlowLayer.HIDDEN
+    steps: int = 7000
+    learning_rate: float = 0.045
+    spike_cost: float = 0.9
+    hidden_learning: bool = True
+    integers: bool = False
+
+    def _check(self) -> None:
+        self._positive("steps", "learning_rate")
+
+
+class FlowNetwork(Network):
+    """Measures optical flow with convolutional layers of spiking neurons and delayed synapses.
+
+    A new network is untrained; `lava_motion.load("flow")` gives a trained one.
+
+    Args:
+        params: the settings. None takes the defaults.
+        seed: the seed of the initial weights and of the training scenes.
+
+    Attributes:
+        layers: they take one window of events, at several scales side by side, as 8 ticks.
+
+    >>> import lava_motion
+    >>> scene = simulate_flow("translation", size=(64, 48), travel_px=8)
+    >>> round(lava_motion.load("flow").predict(scene.recording).speed_px_per_ms, 2)
+    0.1
+    """
+
+    system = "flow"
+    params_type = FlowNetworkParams
+
+    def __init__(self, params: FlowNetworkParams | None = None, *, seed: int = 0) -> None:
+        self.params, self.seed = params or FlowNetworkParams(), checked_seed(seed)
+        layers = flow_layers(self.params.size, self.params.layers, self.seed)
+        self.layers: list[Any] = [
+            one.quantized() if self.params.integers else one for one in layers
+        ]
+        self._sized: dict[tuple[int, int], list[Any]] = {}
+
+    def fit(
+        self, data: Any = None, *, reading: ReadOptions | None = None, progress: bool = False
+    ) -> "FlowNetwork":
+        """Train from the start, on simulated scenes. It needs torch.
+
+        Args:
+            data: photographs for the scenes, as a folder or a list. None takes built-in ones.
+            reading, progress: as for `Network.fit`.
+        """
+        p = self.params
+        options = {"rate": p.learning_rate, "spike_cost": p.spike_cost, "progress": progress}
+        layers = flow_layers(p.size, p.layers, self.seed)
+        photographs = photographs_of(data, "train")
+        layers = train_layers(layers, photographs, p.steps, self.seed, p.hidden_learning, **options)
+        self.layers = [one.quantized() if p.integers else one for one in layers]
+        self._sized = {}
+        return self
+
+    def flow(
+        self, recording: Any, params: FlowParams | None = None, *, runner: Runner | None = None
+    ) -> Iterator[FlowField]:
+        """The optical flow in events or frames, window by window; see `lava_motion.flow`.
+
+        Args:
+            recording: a file, an array of events, a Recording or a Stream.
+            params: the windows' length, and the least confidence.
+            runner: the back end, from `open_backend`. The default is the direct one.
+        """
+        return iter(self._open(recording, params, runner, None, None))
+
+    def flow_layer(self, shape: Iterable[int], params: FlowParams | None = None) -> FlowLayer:
+        """Return the whole measurement as one layer, for the Lava process `Flow`.
+
+        Args:
+            shape: the sensor's (width, height).
+            params: as for `flow`.
+        """
+        layer = FlowLayer(shape, params, self.params.layers, integers=self.params.integers)
+        _unpack_layers(layer.layers, _pack_layers(self.layers))
+        return layer
+
+    def predict(
+        self,
+        source: Any,
+        *,
+        until_s: float | None = None,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        dt_us: int | None = None,
+    ) -> MotionPrediction:
+        """Return the main motion in events or frames.
+
+        Args:
+            source, until_s, runner, reading: as for `Network.predict`.
+            dt_us: the time that a tick stands for, 8 to a window. None suits it to the speed.
+        """
+        fields = self._open(source, windows_of(dt_us), runner, until_s, reading)
+        return main_motion(fields, dt_us or TICK_US)
+
+    def evaluate(
+        self,
+        data: Any,
+        *,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        progress: bool = False,
+        truth: str | os.PathLike[str] | None = None,
+        frames: int | None = None,
+    ) -> FlowEvaluation:
+        """Score the flow on a recording, a data set's folder or `scenes`, beside the baselines.
+
+        Args:
+            data, runner, reading, progress: as for `Network.evaluate`.
+            truth: the file of a recording's true flow.
+            frames: for MVSEC, how many grey frames apart an interval's ends lie. Default: 1.
+        """
+        flow = functools.partial(self.flow, runner=runner)
+        return evaluate_flow(flow, data, truth, frames, reading, progress)
+
+    def score(
+        self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
+    ) -> float:
+        """Return minus the end-point error in pixels or, without true flow, the warp loss.
+
+        Args:
+            data, runner, reading: as for `evaluate`.
+        """
+        model = self.evaluate(data, runner=runner, reading=reading).methods[0]
+        return model.warp_loss if model.endpoint_error_px is None else -model.endpoint_error_px
+
+    def summary(self) -> dict[str, Any]:
+        """A few facts for people, ready for JSON."""
+        return {
+            "system": self.system,
+            "filters": [layer.params.filters for layer in self.layers],
+            "max_delays": [layer.params.max_delay for layer in self.layers],
+            "weights": sum(layer.weights.size for layer in self.layers),
+            **self._integer_summary(),
+        }
+
+    def _flow_network(self) -> "FlowNetwork":
+        return self
+
+    def _open(
+        self,
+        source: Any,
+        params: FlowParams | None,
+        runner: Runner | None,
+        until_s: float | None,
+        reading: ReadOptions | None,
+    ) -> FlowStream:
+        def meter_for(size: tuple[int, int]) -> Meter:
+            # The same layers again let the Lava back end keep its graph running.
+            layers = self._sized.pop(size, None) or self._for_sensor(size).layers
+            _unpack_layers(layers, _pack_layers(self.layers))
+            self._sized = dict([*self._sized.items(), (size, layers)][-_KEPT_SIZES:])
+            return meter_of(layers, size, params or FlowParams(), runner or Runner())
+
+        return open_flow(meter_for, source, until_s, reading)
+
+    def _for_sensor(self, size: tuple[int, int]) -> "FlowNetwork":
+        other = type(self)(replace(self.params, size=size), seed=self.seed)
+        _unpack_layers(other.layers, _pack_layers(self.layers))
+        return other
+
+    def _labelled(self, data: Any) -> Labelled:
+        photographs = photographs_of(data, "validation")
+        return photographs, [""] * len(photographs)
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        size = self.params.size
+        for seed in range(_TRIAL_SCENES):
+            recording, flow_at = simulate_flow(
+                "translation", size=size, travel_px=_TRIAL_TRAVEL_PX, photographs=items, seed=seed
+            )
+            spikes = Pyramid(size).encode(Window(recording.events, size))
+            yield Trial(spikes, functools.partial(_trial_error, recording, flow_at(0)[0, 0]))
+
+    def _chain_input(self, source: Any, reading: ReadOptions | None) -> np.ndarray:
+        """The whole recording as one window."""
+        events = self._open(source, None, None, None, reading).source.read().events
+        events = Recording(events, self.params.size).events
+        return Pyramid(self.params.size).encode(Window(events, self.params.size))
+
+    def _in_integers(self, examples: Examples, dt_us: int | None) -> "FlowNetwork":
+        twin = type(self)(replace(self.params, integers=True), seed=self.seed)
+        twin.layers = [layer.quantized() for layer in self.layers]
+        return twin
+
+    def _smaller(self) -> Iterator[tuple[str, "FlowNetwork"]]:
+        longest = max(self.params.size)
+        for side in range((longest - 1) // 8 * 8, 15, -8):
+            width, height = (max(length * side // longest, 1) for length in self.params.size)
+            yield f"a sensor of {width} × {height}", self._for_sensor((width, height))
+
+    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return {"params": self.params.to_dict(), "seed": self.seed}, _pack_layers(self.layers)
+
+    @classmethod
+    def _unpack(
+        cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> "FlowNetwork":
+        network = cls(FlowNetworkParams().updated(settings["params"]), seed=settings["seed"])
+        _unpack_layers(network.layers, arrays)
+        return network
+
+
+def windows_of(dt_us: int | None) -> FlowParams:
+    """The windows in which a tick of the network stands for this time."""
+    return FlowParams(window_us=None if dt_us is None else TICKS * checked_count("dt_us", dt_us))
+
+
+def _trial_error(
+    recording: Recording, velocity: np.ndarray, model: FlowNetwork, outputs: Sequence[np.ndarray]
+) -> dict[str, float]:
+    """That of the spikes alone, at the events."""
+    meter = Meter(Pyramid(model.params.size), lambda _: outputs[-1], FlowParams(refine=False))
+    events = recording.events
+    found = meter.measure(events, 0, recording.end_us).filled()[events["y"], events["x"]]
+    error = np.linalg.norm(found - velocity, axis=1).mean() / np.linalg.norm(velocity)
+    return {"error % of speed": 100 * float(error)}

@@ -1,0 +1,130 @@
+"""From a recording of events or video to its fields of flow."""
+
+import dataclasses
+import logging
+import math
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lava_motion.core.errors import InputError
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Chunk, Shape, Stream, join
+from lava_motion.io import ReadOptions, open_recording
+from lava_motion.layers.base import _checked_events
+from lava_motion.layers.residual_encoder.layer import (
+    ResidualEncoderLayer,
+    ResidualEncoderParams,
+    _as_frames,
+)
+from lava_motion.layers.residual_encoder.whitening import whiten
+from lava_motion.optical_flow.estimator import Estimator
+from lava_motion.optical_flow.field import FlowField
+from lava_motion.optical_flow.meter import Meter
+
+_LOG = logging.getLogger("lava_motion")
+_TRIAL_FIELDS, _FEW_EVENTS = 200, 16
+_LONG_SIDE_PX = 384  # larger video is shrunk to this
+_THRESHOLD = 0.5  # of the whitened picture's root mean square
+_LEAST_CONTRAST = 0.004  # below it, a picture is mostly rounding and noise
+_EVENTS_A_FRAME = 4  # the most for one pixel
+
+
+@dataclasses.dataclass(kw_only=True)
+class FlowStream:
+    """Fields of flow, measured as `source` is read. There is at least one.
+
+    Attributes:
+        size: the recording's own (width, height).
+        scale: its pixels for each of `source`'s, which may have been shrunk.
+        end_us: how far the recording has been read.
+    """
+
+    source: Stream
+    meter: Meter
+    size: tuple[int, int]
+    scale: float = 1
+    end_us: int = 0
+
+    def __iter__(self) -> Iterator[FlowField]:
+        start_us, found, counted = self.source.start_us, 0, 0.0
+        estimator, self.end_us = Estimator(self.meter, start_us), start_us
+        reached_us = -FOREVER_US
+        for events, until_us in self.source.flushed():
+            events = _checked_events(events, self.source.shape, reached_us)
+            last_us = int(events["t"][-1]) if len(events) else -FOREVER_US
+            reached_us = max(reached_us, last_us, until_us)
+            self.end_us = max(self.end_us, last_us + 1, until_us if until_us < FOREVER_US else 0)
+            for field in estimator.step(events, reached_us):
+                found += 1
+                counted += field._cells.events.sum()
+                if found == _TRIAL_FIELDS and counted < _TRIAL_FIELDS * _FEW_EVENTS:
+                    _LOG.warning(
+                        "the first %d windows hold %.0f events each, too few to show motion; "
+                        "are they too short?",
+                        found,
+                        counted / found,
+                    )
+                yield self._in_recordings_pixels(field)
+        if not found:
+            span_us = start_us, max(self.end_us, start_us + 1)
+            yield self._in_recordings_pixels(self.meter.unknown(np.empty(0, EVENT_DTYPE), *span_us))
+
+    def _in_recordings_pixels(self, field: FlowField) -> FlowField:
+        cells = field._cells
+        side_px, velocity = cells.side_px * self.scale, cells.velocity * np.float32(self.scale)
+        cells = dataclasses.replace(cells, side_px=side_px, velocity=velocity)
+        return dataclasses.replace(field, size=self.size, _cells=cells)
+
+
+def open_flow(
+    meter_for: Callable[[tuple[int, int]], Meter],
+    source: Any,
+    until_s: float | None,
+    reading: ReadOptions | None,
+) -> FlowStream:
+    """The flow of anything that `open_recording` takes, in its own pixels."""
+    whole = stream = open_recording(source, reading)
+    if stream.holds_frames and isinstance(source, str | os.PathLike):
+        # The decoder shrinks faster than we can. It is asked twice, to leave no black bars.
+        side = min(_LONG_SIDE_PX, max(stream.shape[:2]))
+        fitted: Any = open_recording(source, reading, video_size=(side, side))
+        stream = open_recording(source, reading, video_size=fitted.placement.scaled)
+    stream, scale = stream.cut(until_s), whole.shape.height / stream.shape.height
+    if stream.holds_frames:
+        stream, shrink = _encode_video(stream)
+        scale *= shrink
+    if stream.shape.channels != 2:
+        raise InputError(f"motion is detected in 2 channels, OFF and ON, not in {stream.shape}")
+    meter = meter_for(stream.shape[:2])
+    return FlowStream(source=stream, meter=meter, size=whole.shape[:2], scale=scale)
+
+
+def _encode_video(source: Stream) -> tuple[Stream, int]:
+    """The events of whitened frames, at the frames' times, and the factor they were shrunk by."""
+    shrink = min(math.ceil(max(source.shape[:2]) / _LONG_SIDE_PX), *source.shape[:2])
+    width, height = (n // shrink for n in source.shape[:2])
+
+    def chunks() -> Iterator[Chunk]:
+        encoder = ResidualEncoderLayer((width, height), ResidualEncoderParams(threshold=_THRESHOLD))
+        shown, contrast = 0, _LEAST_CONTRAST
+        for frames, until_us in source:
+            if not np.isfinite(frames["image"]).all():
+                raise InputError("a frame's grey levels must be finite")
+            parts = []
+            for image, t_us in zip(frames["image"], frames["t"].tolist(), strict=True):
+                whole = image[: height * shrink, : width * shrink]
+                flat = whiten(whole.reshape(height, shrink, width, shrink).mean(axis=(1, 3)))
+                # The gain changes only at a cut or a fade, as any change of it makes events.
+                now = max(float(flat.std()), _LEAST_CONTRAST)
+                contrast = contrast if shown and contrast / 2 < now < 2 * contrast else now
+                # The encoder gives one event for each sight of a picture, so it is shown several.
+                sights = np.repeat(flat[None] / contrast, _EVENTS_A_FRAME, axis=0)
+                parts.append(encoder.step(_as_frames(sights, shown, 1), shown + len(sights)))
+                parts[-1]["t"], shown = t_us, shown + len(sights)
+            yield Chunk(join(parts), until_us)
+        if shown <= _EVENTS_A_FRAME:
+            raise InputError("motion needs at least two frames")
+
+    return Stream(chunks=chunks, shape=Shape(width, height), start_us=source.start_us), shrink
