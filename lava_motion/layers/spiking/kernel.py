@@ -32,6 +32,7 @@ from lava_motion.layers.spiking.lanes import (
 
 FLAGS_IN_WORD = 8
 INPUT_MAX = STATE_MAX >> ALIGN_BITS
+_ONE = np.uint64(1)  # indices without a sign need no check for wrapping
 
 
 class Synapses(NamedTuple):
@@ -72,7 +73,8 @@ class State(NamedTuple):
     due: np.ndarray  # (row, column padded to whole words): 1 for a cell to update in this tick
     due_rows: np.ndarray
     clock: np.ndarray  # the next tick; the tick in which the bias stops; whether a cell is due
-    levels: np.ndarray  # room for one vector
+    values: np.ndarray  # room for LANES payloads
+    planes: np.ndarray  # and for where their weights begin
     counts: np.ndarray  # its first counts saturations
 
 
@@ -91,29 +93,47 @@ def reach(size: int, outputs: int, taps: np.ndarray, stride: int, pool: int) -> 
     return table
 
 
+@inlined
+def _land(x: Any, y: Any, count: Any, synapses: Synapses, state: State) -> None:
+    """Add `count` spikes of one pixel, from `state.planes` and `state.values`."""
+    columns, rows, _, weights, (_, _, _, width, lanes) = synapses
+    inputs, due, due_rows, planes = state.inputs, state.due, state.due_rows, state.planes
+    payloads, cells_in_row = state.values, state.updated.shape[1]
+    for a in range(rows[y, 0]):
+        row, first_tap = np.uint32(rows[y, 1 + 2 * a]), rows[y, 2 + 2 * a] * width
+        due_rows[row] = 1
+        for b in range(columns[x, 0]):
+            column = np.uint32(columns[x, 1 + 2 * b])
+            due[row, column] = 1
+            i = (np.intp(row) * cells_in_row + column) * lanes
+            j = (first_tap + columns[x, 2 + 2 * b]) * lanes
+            for lane in range(0, lanes, LANES):
+                total = load(inputs, i + lane)
+                for n in range(count):
+                    weight = load(weights, planes[n] + j + lane)
+                    total = total + weight * filled(weights, payloads[n])
+                store(inputs, i + lane, total)
+
+
 @borrowing
 def _integrate(spikes: np.ndarray, delay: int, synapses: Synapses, state: State) -> None:
-    columns, rows, kinds, weights, (_, channels, height, width, lanes) = synapses
-    inputs, due, due_rows, cells_in_row = (
-        state.inputs,
-        state.due,
-        state.due_rows,
-        state.updated.shape[1],
-    )
-    for spike in spikes:
-        x, y, p = np.uint32(spike["x"]), np.uint32(spike["y"]), np.uint32(spike["p"])
-        plane, payload = (delay * channels + kinds[p, 0]) * height, filled(weights, kinds[p, 1])
-        for a in range(rows[y, 0]):
-            row, first_tap = np.uint32(rows[y, 1 + 2 * a]), (plane + rows[y, 2 + 2 * a]) * width
-            due_rows[row] = 1
-            for b in range(columns[x, 0]):
-                column = np.uint32(columns[x, 1 + 2 * b])
-                due[row, column] = 1
-                i = (np.intp(row) * cells_in_row + column) * lanes
-                j = (first_tap + columns[x, 2 + 2 * b]) * lanes
-                for lane in range(0, lanes, LANES):
-                    added = load(weights, j + lane) * payload
-                    store(inputs, i + lane, load(inputs, i + lane) + added)
+    """Add the spikes to the inputs of the cells that they reach, a pixel's spikes at a time."""
+    kinds, (_, channels, height, width, lanes) = synapses.kinds, synapses.shape
+    planes, payloads, done = state.planes, state.values, np.uint64(0)
+    while done < len(spikes):
+        x, y, count = np.uint32(spikes[done]["x"]), np.uint32(spikes[done]["y"]), np.uint64(0)
+        while done < len(spikes) and count < LANES:
+            spike = spikes[done]
+            if spike["x"] != x or spike["y"] != y:
+                break
+            p = np.uint32(spike["p"])
+            planes[count] = (delay * channels + kinds[p, 0]) * height * width * lanes
+            payloads[count] = kinds[p, 1]
+            done, count = done + _ONE, count + _ONE
+        if count == 1:  # as a camera's events come; a constant count needs no loop
+            _land(x, y, _ONE, synapses, state)
+        else:
+            _land(x, y, count, synapses, state)
 
 
 @inlined
@@ -146,7 +166,7 @@ def _emit(out: Any, count: int, fired: int, levels: Any, first: Any, filters: in
 @borrowing
 def _fire_row(out: Any, count: int, y: int, words: Any, tick: int, n: Neurons, state: State) -> int:
     """Update the cells of a row that are due. `words` are their flags, eight at a time."""
-    inputs, currents, potentials, updated, due, due_rows, clock, levels, counts = state
+    inputs, currents, potentials, updated, due, due_rows, clock, levels, _, counts = state
     lanes, time_us = len(n.bias), (tick + 1) * n.dt_us - 1
     zeros, most, limit = filled(inputs, 0), filled(inputs, n.payloads), filled(inputs, INPUT_MAX)
     for word in range(len(words)):

@@ -275,7 +275,8 @@ class SpikingLayer(Layer):
                 due=np.zeros((height, width + -width % kernel.FLAGS_IN_WORD), np.uint8),
                 due_rows=np.zeros(height, np.uint8),
                 clock=np.array([before, before, 0]),
-                levels=np.zeros(LANES, dtype),
+                values=np.zeros(LANES, dtype),
+                planes=np.zeros(LANES, np.int64),
                 counts=self._counts,
             )
         return self._state
