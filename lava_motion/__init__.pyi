@@ -30,6 +30,7 @@ from .deploy.check import check as check
 from .deploy.export import Lowering as Lowering
 from .deploy.export import export as export
 from .deploy.export import lower as lower
+from .deploy.importing import import_model as import_model
 from .deploy.quantization import Quantization as Quantization
 from .deploy.quantization import quantize as quantize
 from .deploy.writers import NirInput as NirInput

@@ -13,6 +13,7 @@ from lava_motion.cli._deploy import DEPLOY_COMMANDS
 from lava_motion.cli._evaluate import evaluate
 from lava_motion.cli._files import FILE_COMMANDS
 from lava_motion.cli._flow import flow
+from lava_motion.cli._import import import_
 from lava_motion.cli._predict import predict
 from lava_motion.cli._reproduce import reproduce
 from lava_motion.cli._show import show
@@ -54,6 +55,7 @@ class _Commands(click.Group):
         predict,
         track,
         flow,
+        import_,
         watch,
         evaluate,
         tune,

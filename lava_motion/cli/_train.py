@@ -34,7 +34,9 @@ def train(
     ball        a table of clips, to fine-tune the shipped model on
     trajectory  a table of clips
     hots        a folder with a folder of recordings per class
+    spiking     the same
     motion      a folder of photographs
+    flow        the same
     direction   a folder with a folder of recordings per direction
     """
     import lava_motion

@@ -18,6 +18,9 @@ _UNSTATED: dict[str, dict[str, Any]] = {
 
 def migrated(system: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """A model file's settings as this release writes them."""
+    if system == "motion":  # whether training fitted the perceptron, which it no longer does
+        params = {name: value for name, value in settings["params"].items() if name != "readout"}
+        settings = {**settings, "params": params}
     return _filled(settings, _UNSTATED.get(system, {}))
 
 

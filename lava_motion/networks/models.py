@@ -32,6 +32,8 @@ NETWORKS = {
     "flow": "FlowNetwork",
     "direction": "DirectionNetwork",
     "sequential": "Sequential",
+    "spiking": "SpikingNetwork",
+    "imported": "ImportedNetwork",
 }
 """Our systems, each with its class in `lava_motion.networks`, which is imported on first use."""
 

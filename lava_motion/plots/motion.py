@@ -15,6 +15,7 @@ from lava_motion.optical_flow.field import FlowField
 from lava_motion.optical_flow.overall import main_motion
 from lava_motion.optical_flow.window import TICK_US
 from lava_motion.optical_flow.writing import colour_flow, colour_wheel, top_speed
+from lava_motion.plots import sequential
 from lava_motion.plots.figure import entitle, new_figure
 
 __all__ = ["plot_model", "plot_prediction"]
@@ -27,12 +28,14 @@ _DOTS_A_FIELD = 60
 _PANELS = 3
 
 
-def plot_model(model: MotionNetwork) -> Figure:
+def plot_model(model: MotionNetwork | FlowNetwork) -> Figure:
     """Draw the kernels of up to 12 classes: as pictures, or as dots if few synapses are left.
 
     Args:
-        model: a trained motion network.
+        model: a trained motion network. Of a flow network, each layer's weights are drawn.
     """
+    if isinstance(model, FlowNetwork):
+        return sequential.plot_model(model)  # type: ignore[arg-type]
     layer, velocities = model.layers[0], model.params.layer.velocities_px_per_step
     weights = layer.weights * layer._unit
     shown = np.unique(np.linspace(0, len(weights) - 1, _ROWS).round().astype(int))

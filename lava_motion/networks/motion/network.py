@@ -403,8 +403,7 @@ class MotionNetwork(Network):
     def _unpack(
         cls, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> "MotionNetwork":
-        known = {name: value for name, value in settings["params"].items() if name != "readout"}
-        params = MotionNetworkParams().updated(known)
+        params = MotionNetworkParams().updated(settings["params"])
         network = cls(params, seed=settings.get("seed", 0))  # not every file has one
         _unpack_layers(network.layers, arrays)
         network._readout = stored_readout(arrays, len(network.layers[0].biases))

@@ -29,14 +29,17 @@ from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import Layer, layer_names
 from lava_motion.layers.direct import Runner, check_links
 from lava_motion.layers.integer import FixedPointParams
+from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer
 from lava_motion.networks.accuracy import Accuracy
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers, check_options
 from lava_motion.networks.inputs import common_shape, in_memory, open_for
+from lava_motion.networks.sequential.gradients import GradientParams, fit_by_gradients
 from lava_motion.networks.sequential.params import SequentialParams, make_layer, make_readout
-from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate
+from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate, outputs_of, split
 from lava_motion.parallel.spreading import each_source
 from lava_motion.readouts.base import Readout
 from lava_motion.readouts.counts import ClassifierReadout, LogisticReadout
+from lava_motion.readouts.firing import FiringReadout
 
 _S = TypeVar("_S", bound="Sequential")
 _SIMULATED_RECORDINGS, _SIMULATED_TRIALS = 300, 100
@@ -79,9 +82,11 @@ class Sequential(Network):
     Args:
         layers: the chain, from the sensor on. Each layer's input shape is the output shape of the
             one before.
-        readout: a Readout, or a scikit-learn classifier. The default is a LogisticReadout.
+        readout: a Readout, or a scikit-learn classifier. The default is a FiringReadout
+            after a SpikingDenseLayer, and otherwise a LogisticReadout.
         epochs: how often each layer sees the recordings. 0 fits the read-out only.
         frozen: the indices of layers that do not learn.
+        training: how spiking layers at the end of the chain learn by gradients.
         seed: the seed of the order in which the recordings are shown.
 
     Attributes:
@@ -107,6 +112,7 @@ class Sequential(Network):
         *,
         epochs: int = 1,
         frozen: Iterable[int] = (),
+        training: GradientParams | None = None,
         seed: int = 0,
     ) -> None:
         if not isinstance(layers, Iterable):
@@ -115,13 +121,17 @@ class Sequential(Network):
         check_links(self.layers)
         if {"fixed_pt", "floating_pt"} <= {layer._needed_tag() for layer in self.layers}:
             raise InputError("the layers must be all float or all integer; see their `quantized`")
+        if readout is None and isinstance(last := self.layers[-1], SpikingDenseLayer):
+            readout = FiringReadout(payloads=last.params.payloads)
         readout = LogisticReadout() if readout is None else readout
         self.readout = readout if isinstance(readout, Readout) else ClassifierReadout(readout)
         self.epochs, self.seed = SequentialParams(epochs=epochs).epochs, checked_seed(seed)
         self.frozen = tuple(frozen)
         if not set(self.frozen) <= set(range(len(self.layers))):
             raise InputError(f"frozen takes indices from 0 to {len(self.layers) - 1}")
+        self.training = training or GradientParams()
         self.labels: tuple[str, ...] = ()
+        self._validation: dict[str, float] = {}
         self._recordings = 0
         self._start = [layer.learned() for layer in self.layers]
 
@@ -138,7 +148,8 @@ class Sequential(Network):
         for index, settings in enumerate(params.layers):
             layers.append(make_layer(settings, sensor, seed + index))
             sensor = layers[-1].out_shape
-        return cls(layers, make_readout(params.readout or {}), epochs=params.epochs, seed=seed)
+        readout = make_readout(params.readout) if params.readout else None
+        return cls(layers, readout, epochs=params.epochs, training=params.training, seed=seed)
 
     @classmethod
     def simulate(cls, seed: int) -> Any:
@@ -170,7 +181,8 @@ class Sequential(Network):
         Each layer in turn learns without labels, from the frozen ones before it; then the read-out
         learns. A layer with a reward-modulated rule is rewarded after each recording: with C
         classes, its channel n stands for class n mod C, and gets +1 for that class and
-        -1 / (C - 1) for the others.
+        -1 / (C - 1) for the others. Spiking layers at the end of the chain learn together, by
+        gradients, to make that channel fire most; this needs torch.
 
         Args:
             data: a folder with a folder of recordings for each class, a Tonic data set, or
@@ -325,6 +337,7 @@ class Sequential(Network):
             **self._integer_summary(),
             "labels": list(self.labels),
             "recordings": self._recordings,
+            **self._validation,
         }
 
     def _check_fitted(self) -> None:
@@ -394,7 +407,16 @@ class Sequential(Network):
         labels = sorted({*self.labels, *names})
         rng = np.random.default_rng([self.seed or 0, self._recordings])
         self._freeze()
-        for index in filter(self._learns, range(len(self.layers))):
+        learning = list(filter(self._learns, range(len(self.layers))))
+        first = next((n for n in learning if _takes_gradients(self.layers[n])), len(self.layers))
+        if not all(
+            _takes_gradients(one) and one.precision != "fixed_pt" for one in self.layers[first:]
+        ):
+            raise InputError(
+                "gradients train float spiking layers at the end of a chain; "
+                "freeze others, and quantize afterwards"
+            )
+        for index in learning[: np.searchsorted(learning, first)]:
             layer, title = self.layers[index], f"Training {layer_names(self.layers)[index]}"
             order = np.concatenate([rng.permutation(len(streams)) for _ in range(self.epochs)])
             layer.learning = True
@@ -406,6 +428,38 @@ class Sequential(Network):
                         _reward(layer, labels.index(names[n]), len(labels))
             finally:
                 layer.learning = False
+        if first < len(self.layers):
+            self._fit_by_gradients(first, streams, names, runner, rng, progress)
+
+    def _fit_by_gradients(
+        self,
+        first: int,
+        streams: list[Stream],
+        names: list[str],
+        runner: Runner,
+        rng: np.random.Generator,
+        progress: bool,
+    ) -> None:
+        """Train the layers from `first` on, and count their right answers on a part left out."""
+        layers, share = self.layers[first:], self.training.validation
+        judge = FiringReadout(getattr(self.readout, "labels", ()), layers[-1].params.payloads)
+        judge.fit([], [*self.labels, *names])
+        inputs = [
+            runner.run(self.layers[:first], one) if first else one.read().events
+            for one in track(streams, "Reading", progress)
+        ]
+        pairs = list(zip(inputs, map(judge.labels.index, names), strict=True))
+        kept, held_out = (
+            split((pairs, names), round(1 / share), self.seed) if share else (pairs, [])
+        )
+        learns = [self._learns(first + n) for n in range(len(layers))]
+        options = {"fresh": not self.labels, "progress": progress}
+        fit_by_gradients(layers, learns, kept, len(judge.labels), self.training, rng, **options)
+        right = []
+        for events, index in held_out:
+            scores = judge.predict(Recording(outputs_of(layers, events)[-1], layers[-1].out_shape))
+            right.append(any(scores.values()) and np.argmax(list(scores.values())) == index)
+        self._validation = {"validation_accuracy": round(float(np.mean(right)), 4)} if right else {}
 
     def _fit_readout(
         self: _S, streams: list[Stream], names: list[str], runner: Runner, progress: bool
@@ -526,6 +580,8 @@ class Sequential(Network):
             },
             "epochs": self.epochs,
             "frozen": list(map(int, self.frozen)),
+            "training": self.training.to_dict(),
+            "validation": self._validation,
             "seed": self.seed,
             "labels": list(self.labels),
             "recordings": self._recordings,
@@ -541,7 +597,9 @@ class Sequential(Network):
         readout._restore({k: decode(v, arrays) for k, v in settings["readout"]["state"].items()})
         network = cls.__new__(cls)  # a subclass's constructor may take other arguments
         options = {name: settings[name] for name in ("epochs", "frozen", "seed")}
+        options["training"] = GradientParams().updated(settings.get("training", {}))
         Sequential.__init__(network, layers, readout, **options)
+        network._validation = dict(settings.get("validation", {}))
         _unpack_layers(layers, arrays)
         for layer in layers:
             layer.learning = False
@@ -592,6 +650,10 @@ def _as_pairs(data: Any, labels: Sequence[Any] | None) -> Any:
     if len(recordings) != len(labels):
         raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
     return list(zip(recordings, map(str, labels), strict=True))
+
+
+def _takes_gradients(layer: Layer) -> bool:
+    return isinstance(layer, SpikingConvLayer | SpikingDenseLayer)
 
 
 def _takes_rewards(layer: Layer) -> bool:

@@ -3,7 +3,7 @@
 import inspect
 import typing
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from lava_motion.core.errors import InputError
@@ -11,6 +11,7 @@ from lava_motion.core.events import Shape
 from lava_motion.core.params import Params
 from lava_motion.core.registry import find
 from lava_motion.layers.base import Layer
+from lava_motion.networks.sequential.gradients import GradientParams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class SequentialParams(Params):
             among them has the same form.
         readout: the same for the read-out.
         epochs: how often each layer sees the recordings.
+        training: how spiking layers at the end of the chain learn by gradients.
     """
 
     layers: tuple[dict[str, Any], ...] = (
@@ -37,6 +39,7 @@ class SequentialParams(Params):
     )
     readout: dict[str, Any] | None = None
     epochs: int = 1
+    training: GradientParams = field(default_factory=GradientParams)
 
     def _check(self) -> None:
         self._require("layers", len(self.layers) > 0, "one or more layers")
@@ -53,7 +56,7 @@ def make_layer(settings: Mapping[str, Any], shape: Shape, seed: int) -> Layer:
         values["learning_rule"] = _call(rule, **changes)
     if "params" in takes:
         hint = typing.get_type_hints(kind.__init__).get("params")
-        default = hint and (typing.get_args(hint) or [hint])[0]()
+        default = hint not in (None, Any) and (typing.get_args(hint) or [hint])[0]()
         changes = {name: values.pop(name) for name in set(values) - set(takes)}
         values["params"] = (default or kind(shape).params).updated(changes)
     return _call(kind, shape, **values)

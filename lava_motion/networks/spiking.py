@@ -1,0 +1,175 @@
+"""Chains of spiking layers whose last one names the class: trained here, or imported."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from lava_motion.core.errors import InputError
+from lava_motion.core.events import FOREVER_US, Chunk, Stream, as_shape
+from lava_motion.core.params import Params
+from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io._faults import naming_file
+from lava_motion.layers.direct import Runner
+from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer
+from lava_motion.layers.spiking.params import SpikingConvParams, SpikingDenseParams
+from lava_motion.networks.inputs import common_shape, open_events
+from lava_motion.networks.sequential.gradients import GradientParams
+from lava_motion.networks.sequential.network import Sequential
+from lava_motion.networks.trials import Trial
+from lava_motion.readouts.firing import FiringReadout
+
+_S = TypeVar("_S", bound="SpikingNetwork")
+_TIMED_RECORDINGS = 50
+_LATEST_START_US = 1_000_000  # a recording that starts later has a clock other than its own
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SpikingNetworkParams(Params):
+    """The settings of `lava-motion train spiking`.
+
+    Attributes:
+        layers: the convolutions. The network sets their `dt_us`, and the first one's `pool`.
+        last: the dense layer, whose `filters` are for each class.
+        classes: their number. `train` takes it from the data.
+        ticks: the recordings' median length, in ticks.
+        dt_us: the length of a tick. With None, `train` takes it from `ticks`.
+        side_px: the sensor is pooled until its longer side is no more than this.
+        frozen: the indices of layers that stay random, as a control.
+        training: the number of steps, the augmentation and the validation split.
+    """
+
+    layers: tuple[SpikingConvParams, ...] = (
+        SpikingConvParams(filters=16, kernel_px=5, stride=2, max_delay=3, leak="shared"),
+        SpikingConvParams(filters=32, stride=2, max_delay=2, leak="shared"),
+        SpikingConvParams(filters=64, stride=2, leak="shared"),
+    )
+    last: SpikingDenseParams = dataclasses.field(
+        default_factory=lambda: SpikingDenseParams(filters=4, leak="shared")
+    )
+    classes: int = 10
+    ticks: int = 12
+    dt_us: int | None = None
+    side_px: int = 40
+    frozen: tuple[int, ...] = ()
+    training: GradientParams = dataclasses.field(default_factory=GradientParams)
+
+    def _check(self) -> None:
+        self._positive("classes", "ticks", "side_px")
+
+
+class SpikingNetwork(Sequential):
+    """A Sequential of spiking convolutions and a dense layer, all trained by gradients.
+
+    The class whose neurons fire most is the answer, so nothing but a count is left to the host.
+    Make one with `build` or `lava_motion.train("spiking", data)`.
+    """
+
+    system = "spiking"
+    params_type = SpikingNetworkParams
+    search_space: ClassVar = {"training.learning_rate": 3, "ticks": 2}
+
+    @classmethod
+    def build(cls: type[_S], shape: Iterable[int], params: Any, seed: int = 0) -> _S:
+        """Make an untrained network.
+
+        Args:
+            shape, params, seed: as for `Sequential.build`.
+        """
+        shape, payloads, layers = as_shape(shape), 1, []
+        last = params.last.updated({"filters": params.last.filters * params.classes})
+        for number, p in enumerate((*params.layers, last)):
+            pool = p.pool if number else min(-(-max(shape[:2]) // params.side_px), *shape[:2])
+            p = p.updated({"dt_us": params.dt_us or p.dt_us, "pool": pool})
+            kind = SpikingConvLayer if isinstance(p, SpikingConvParams) else SpikingDenseLayer
+            layers.append(kind(shape, p, in_payloads=payloads, seed=100 * seed + number))
+            shape, payloads = layers[-1].out_shape, p.payloads
+        return cls(layers, frozen=params.frozen, training=params.training, seed=seed)
+
+    @classmethod
+    def _train(
+        cls: type[_S],
+        data: Any,
+        params: Any,
+        *,
+        seed: int,
+        reading: ReadOptions | None,
+        progress: bool,
+    ) -> _S:
+        pairs = labelled_recordings(cls.simulate(seed) if data is None else data)
+        sources = [source for source, _ in pairs]
+        shape = common_shape(cls.system, sources, reading)
+        timed = sources[:: len(sources) // _TIMED_RECORDINGS + 1]
+        times = (open_events(cls.system, one, shape, reading).read().events["t"] for one in timed)
+        length_us = np.median([np.ptp(t) for t in times if len(t)] or [0])
+        found = {"classes": len({label for _, label in pairs})}
+        found["dt_us"] = params.dt_us or max(round(length_us / params.ticks), 1)
+        network = cls.build(shape, params.updated(found), seed)
+        with naming_file(data):
+            return network.fit(pairs, reading=reading, progress=progress)
+
+
+class ImportedNetwork(Sequential):
+    """A Sequential from another tool, which runs as there: from rest at time 0 to the end of the
+    last tick with input. `lava_motion.import_model` makes one."""
+
+    system = "imported"
+
+    @classmethod
+    def of(cls, layers: Sequence[Any], labels: Sequence[str] | None) -> "ImportedNetwork":
+        """Return a network that is ready to predict.
+
+        Args:
+            layers: the spiking layers.
+            labels: a name for each of the last layer's filters. None numbers them from 0.
+        """
+        filters, payloads = layers[-1].params.filters, layers[-1].params.payloads
+        readout = FiringReadout(map(str, range(filters)) if labels is None else labels, payloads)
+        if not len(set(readout.labels)) == len(readout.labels) == filters:
+            raise InputError(f"the network has {filters} outputs, which need as many labels")
+        network = cls(layers, readout)
+        network.labels = tuple(sorted(readout.labels))
+        return network
+
+    def _input(self, source: Any, reading: ReadOptions | None) -> Stream:
+        stream, dt_us = super()._input(source, reading), self.layers[0].params.dt_us
+        shift_us = (
+            0 if 0 <= stream.start_us < _LATEST_START_US else stream.start_us // dt_us * dt_us
+        )
+
+        def chunks() -> Iterator[Chunk]:
+            for events, until_us in stream:
+                events = events.copy()
+                events["t"] -= shift_us
+                yield Chunk(events, until_us - shift_us * (until_us < FOREVER_US))
+
+        return dataclasses.replace(stream, chunks=chunks, start_us=stream.start_us - shift_us)
+
+    def _respond(self, stream: Stream, runner: Runner) -> Stream:
+        def chunks() -> Iterator[Chunk]:
+            last = None
+            for events, _ in stream:
+                if len(events):
+                    last = events[-1:]
+                    yield Chunk(events, int(last["t"][0]))
+            if last is not None:
+                yield Chunk(last[:0], self._end_us(last))
+
+        return runner.stream(self.layers, dataclasses.replace(stream, chunks=chunks))
+
+    def _chain_input(self, source: Any, reading: ReadOptions | None) -> np.ndarray:
+        return self._input(source, reading).read().events
+
+    def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
+        for events, score in super()._trials(items, reading):
+            yield Trial(events, functools.partial(_score_until, score, self._end_us(events)))
+
+    def _end_us(self, events: np.ndarray) -> int:
+        dt_us = self.layers[0].params.dt_us
+        return (int(events["t"].max(initial=0)) // dt_us + 1) * dt_us
+
+
+def _score_until(score: Any, end_us: int, model: Any, outputs: Sequence[np.ndarray]) -> Any:
+    return score(model, [spikes[spikes["t"] < end_us] for spikes in outputs])
