@@ -41,7 +41,7 @@ test-torch: $(UV)
 		--no-deps sinabs==3.1.3 pbr nir==1.0.4 nirtorch==2.0.2
 	$(TORCH_ENV)/bin/python -c "import snntorch"  # or the tests would skip
 	$(TORCH_ENV)/bin/python -m pytest tests/training tests/importers/test_nir.py \
-		-k "training or (snntorch and direction)"
+		tests/importers/test_import.py -k "training or test_snntorch or (snntorch and direction)"
 	PYTHONPATH=$(TORCH_ENV)/sinabs $(TORCH_ENV)/bin/python -c "import sinabs"
 	PYTHONPATH=$(TORCH_ENV)/sinabs $(TORCH_ENV)/bin/python -m pytest tests/importers/test_speck.py
 
@@ -54,7 +54,7 @@ test-lava-dl: $(UV)
 	$(UV) pip install --quiet --python $(DL_ENV)/bin/python --editable ".[lava-dl,nir]" \
 		--group lava-dl-tests
 	$(DL_ENV)/bin/python -c "import lava.lib.dl.netx, norse.torch"  # or the tests would skip
-	$(DL_ENV)/bin/python -m pytest tests/lava_dl
+	$(DL_ENV)/bin/python -m pytest tests/lava_dl tests/importers/test_import.py -k "lava_dl or slayer"
 
 # Sinabs pins an older NIR than the others need, so the environment changes between two runs.
 test-importers: $(UV)

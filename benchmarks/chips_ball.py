@@ -10,11 +10,11 @@ from typing import Any
 import numba
 import numpy as np
 from ball_real import flights_in, network, score
+from lava_motion.deploy.payloads import from_payloads, to_payloads
 from lava_motion.tracking.readout import Readout
 
 import lava_motion
 from lava_motion.core.report import Table
-from lava_motion.deploy.payloads import from_payloads, to_payloads
 from lava_motion.networks.ball.footage import open_footage
 from lava_motion.tracking.targets import Question
 

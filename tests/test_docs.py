@@ -64,6 +64,8 @@ def test_the_python_samples_run(page, readers_folder, monkeypatch):
     samples = blocks(page, "python")
     if not HAS_LAVA and re.search(r"lava\.|\.processes|\.deploy", "".join(samples)):
         pytest.skip("these samples need Lava")
+    if "lava_motion.training" in "".join(samples):
+        pytest.importorskip("torch")
     script = types.ModuleType("samples")  # where pickle can find the samples' classes
     monkeypatch.setitem(sys.modules, script.__name__, script)
     for number, sample in enumerate(samples, 1):

@@ -19,7 +19,7 @@ from lava_motion.core.params import checked_count
 from lava_motion.io._faults import check_file, decoding, naming_file
 from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer, SpikingLayer
 from lava_motion.layers.spiking.params import MOST_PAYLOADS, SpikingConvParams, SpikingDenseParams
-from lava_motion.networks.spiking import ImportedNetwork
+from lava_motion.networks.spiking import SpikingNetwork
 
 _LOG = logging.getLogger("lava_motion")
 _BIAS_TICKS = 1000  # of silence, through which a bias goes on
@@ -175,7 +175,7 @@ def import_model(
     tool: str | None = None,
     reset: str | None = None,
     payloads: int | None = None,
-) -> ImportedNetwork:
+) -> SpikingNetwork:
     """Read a feed-forward spiking network that another tool has trained.
 
     Each tick's input is the events' counts as (2, height, width), OFF first. The label is the
@@ -208,7 +208,7 @@ def import_model(
                 raise InputError("netx states its neurons in full: give no tool, reset or payloads")
             else:
                 raise InputError("holds neither NIR's `node` nor netx's `layer`")
-        return ImportedNetwork.of(layers, labels)
+        return SpikingNetwork._import(layers, labels)
 
 
 def _sensor(stated: Sequence[int], size: Iterable[int] | None) -> Shape:

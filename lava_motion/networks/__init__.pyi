@@ -25,7 +25,6 @@ from .sequential.network import Readout as Readout
 from .sequential.network import Sequential as Sequential
 from .sequential.network import SequentialPrediction as SequentialPrediction
 from .sequential.params import SequentialParams as SequentialParams
-from .spiking import ImportedNetwork as ImportedNetwork
 from .spiking import SpikingNetwork as SpikingNetwork
 from .spiking import SpikingNetworkParams as SpikingNetworkParams
 from .trajectory.arrival import Arrival as Arrival

@@ -33,7 +33,6 @@ NETWORKS = {
     "direction": "DirectionNetwork",
     "sequential": "Sequential",
     "spiking": "SpikingNetwork",
-    "imported": "ImportedNetwork",
 }
 """Our systems, each with its class in `lava_motion.networks`, which is imported on first use."""
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -64,12 +64,17 @@ class SpikingNetwork(Sequential):
     """A Sequential of spiking convolutions and a dense layer, all trained by gradients.
 
     The class whose neurons fire most is the answer, so nothing but a count is left to the host.
-    Make one with `build` or `lava_motion.train("spiking", data)`.
+    Make one with `build` or `lava_motion.train("spiking", data)`, or get one from `import_model`.
+
+    Attributes:
+        imported: whether it runs as other tools' networks do: from rest at time 0, and only to the
+            end of the last tick with input. Otherwise spikes that are still on a delay count too.
     """
 
     system = "spiking"
     params_type = SpikingNetworkParams
     search_space: ClassVar = {"training.learning_rate": 3, "ticks": 2}
+    imported = False
 
     @classmethod
     def build(cls: type[_S], shape: Iterable[int], params: Any, seed: int = 0) -> _S:
@@ -110,31 +115,21 @@ class SpikingNetwork(Sequential):
         with naming_file(data):
             return network.fit(pairs, reading=reading, progress=progress)
 
-
-class ImportedNetwork(Sequential):
-    """A Sequential from another tool, which runs as there: from rest at time 0 to the end of the
-    last tick with input. `lava_motion.import_model` makes one."""
-
-    system = "imported"
-
     @classmethod
-    def of(cls, layers: Sequence[Any], labels: Sequence[str] | None) -> "ImportedNetwork":
-        """Return a network that is ready to predict.
-
-        Args:
-            layers: the spiking layers.
-            labels: a name for each of the last layer's filters. None numbers them from 0.
-        """
+    def _import(cls: type[_S], layers: Sequence[Any], labels: Sequence[str] | None) -> _S:
+        """A network that is ready to predict. `labels` name the last layer's filters."""
         filters, payloads = layers[-1].params.filters, layers[-1].params.payloads
         readout = FiringReadout(map(str, range(filters)) if labels is None else labels, payloads)
         if not len(set(readout.labels)) == len(readout.labels) == filters:
             raise InputError(f"the network has {filters} outputs, which need as many labels")
         network = cls(layers, readout)
-        network.labels = tuple(sorted(readout.labels))
+        network.labels, network.imported = tuple(sorted(readout.labels)), True
         return network
 
     def _input(self, source: Any, reading: ReadOptions | None) -> Stream:
         stream, dt_us = super()._input(source, reading), self.layers[0].params.dt_us
+        if not self.imported:
+            return stream
         shift_us = (
             0 if 0 <= stream.start_us < _LATEST_START_US else stream.start_us // dt_us * dt_us
         )
@@ -148,6 +143,9 @@ class ImportedNetwork(Sequential):
         return dataclasses.replace(stream, chunks=chunks, start_us=stream.start_us - shift_us)
 
     def _respond(self, stream: Stream, runner: Runner) -> Stream:
+        if not self.imported:
+            return super()._respond(stream, runner)
+
         def chunks() -> Iterator[Chunk]:
             last = None
             for events, _ in stream:
@@ -168,7 +166,19 @@ class ImportedNetwork(Sequential):
 
     def _end_us(self, events: np.ndarray) -> int:
         dt_us = self.layers[0].params.dt_us
+        if not self.imported:
+            return FOREVER_US
         return (int(events["t"].max(initial=0)) // dt_us + 1) * dt_us
+
+    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        settings, arrays = super()._pack()
+        return settings | {"imported": self.imported}, arrays
+
+    @classmethod
+    def _unpack(cls: type[_S], settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> _S:
+        network = super()._unpack(settings, arrays)
+        network.imported = bool(settings["imported"])
+        return network
 
 
 def _score_until(score: Any, end_us: int, model: Any, outputs: Sequence[np.ndarray]) -> Any:

@@ -13,7 +13,13 @@ import pytest
 import lava_motion
 from lava_motion import FOREVER_US, Chunk, Recording, Stream
 from lava_motion.core.events import join
-from lava_motion.datasets import MovieParams, simulate_glyphs, simulate_movies, simulate_patterns
+from lava_motion.datasets import (
+    MovieParams,
+    simulate_flow,
+    simulate_glyphs,
+    simulate_movies,
+    simulate_patterns,
+)
 from lava_motion.layers import IntegerLayer, Layer, Runner
 from lava_motion.networks.ball.footage import open_footage
 from lava_motion.networks.models import NETWORKS
@@ -114,6 +120,8 @@ class Example(NamedTuple):
 
 def spikes_for(network, recording):
     """What the first of a network's `layers` takes."""
+    if network.system == "flow":
+        return Recording(network._chain_input(recording, None), network.shape)
     if network.system != "ball":
         return recording
     ((frames, _),) = open_footage(recording, network.params).read().stream(99)
@@ -138,6 +146,13 @@ def _example(system, integer):
     if system == "sequential":
         network = lava_motion.load(FORMATS / f"sequential{'_integer' * integer}_v1.npz")
         return Example(network, simulate_glyphs(1, size=(12, 12))[0][0])
+    if system == "spiking":
+        network = lava_motion.load(FORMATS / f"spiking{'_integer' * integer}_v1.npz")
+        return Example(network, simulate_glyphs(1, size=(12, 12))[0][0])
+    if system == "flow":
+        network = lava_motion.load("flow")._for_sensor((32, 24))
+        recording = simulate_flow("translation", size=(32, 24), travel_px=10, seed=1).recording
+        return Example(network.quantized() if integer else network, recording)
     if system == "hots":
         config = {"layers": [{"features": 4}, {"features": 6, "radius": 1}], **fixed}
         pairs = simulate_glyphs(11, size=(12, 12))

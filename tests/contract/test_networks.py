@@ -14,6 +14,7 @@ from lava_motion.networks.models import NETWORKS
 from tests.contract.cases import defined_in, every_network, example, halves, spikes_for
 
 ANSWER = {"ball": "arrival_y", "trajectory": "arrival_y", "motion": "direction_deg"}
+ANSWER["flow"] = ANSWER["motion"]
 
 
 def answer(network, source):
@@ -129,7 +130,7 @@ def test_the_networks_take_the_same_things(system, precision, tmp_path):
     if precision == "fixed_pt":
         with pytest.raises(InputError, match="integer model already"):
             network.quantized()
-    if system != "sequential":  # which is made of layers
+    if system not in ("sequential", "spiking"):  # which are made of layers
         with pytest.raises(InputError, match="seed must be 0 or more"):
             type(network)(*[network.shape] * (system == "hots"), seed=-1)
 

@@ -19,6 +19,7 @@ from lava_motion.optical_flow.truth import follow, read_truth
 from lava_motion.optical_flow.writing import _as_png
 
 EPOCH_US, SPAN_US, SIZE = 1_504_645_177_000_000, 60_000, (64, 48)
+EPOCH_S = EPOCH_US // 10**6
 evaluate = functools.partial(lava_motion.evaluate, "flow", backend="direct")
 
 
@@ -94,12 +95,18 @@ def test_mvsecs_published_protocol(tmp_path, name, rows):
     """Noise, so that only `no motion` matters. The truth is 2 px in one frame, and then 6."""
     y, x = np.indices((260, 346)).reshape(2, -1)
     times_s = np.r_[np.full(len(x), 0.035), np.full(346, 0.07)]  # everywhere, then in one row
-    events = np.c_[np.r_[x, x[:346]], np.r_[y, y[:346] + 100], 10 + times_s, np.ones_like(times_s)]
+    events = np.c_[
+        np.r_[x, x[:346]], np.r_[y, y[:346] + 100], EPOCH_S + times_s, np.ones_like(times_s)
+    ]
     with h5py.File(tmp_path / f"{name}1_data.hdf5", "w") as file:
         file["davis/left/events"] = events
-        file["davis/left/image_raw_ts"] = 10 + np.array([-0.01, 0.03, 0.06, 0.09, 0.12])
+        file["davis/left/image_raw_ts"] = EPOCH_S + np.array([-0.01, 0.03, 0.06, 0.09, 0.12])
     flow = np.ones((3, 260, 346)) * np.array([2, 6, 0])[:, None, None]
-    arrays = {"timestamps": [10, 10.05, 10.1], "x_flow_dist": flow, "y_flow_dist": 0 * flow}
+    arrays = {
+        "timestamps": EPOCH_S + np.array([0, 0.05, 0.1]),
+        "x_flow_dist": flow,
+        "y_flow_dist": 0 * flow,
+    }
     np.savez(tmp_path / f"{name}1_gt_flow_dist.npz", **arrays)
 
     def still(frames):

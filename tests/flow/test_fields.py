@@ -11,7 +11,7 @@ from lava_motion import FOREVER_US, FlowParams, InputError, Recording, Stream, m
 from lava_motion.core.events import join
 from lava_motion.datasets import load_photographs, simulate_flow
 from lava_motion.layers.residual_encoder.layer import _as_frames
-from lava_motion.networks import FlowNetwork, FlowNetworkParams
+from lava_motion.networks import FlowNetwork
 from tests.helpers import cut_points, random_events, run_in_pieces
 
 SIZE = 96, 72
@@ -49,15 +49,6 @@ def test_the_spikes_alone_measure_it_in_floats_and_integers_but_not_untrained(mo
         error, share = error_and_share(network.flow(recording, alone), flow_at)
         assert error < 0.2 and share > 0.7
     assert error_and_share(FlowNetwork().flow(recording, alone), flow_at)[0] > 0.6
-
-
-def test_training_lowers_the_error_of_the_spikes():
-    pytest.importorskip("torch")
-    layers = [{"filters": 16}, {"filters": 16, "max_delay": 1}]
-    params = FlowNetworkParams(steps=250, spike_cost=0).updated({"layers": layers})
-    recording, flow_at = scene("translation")
-    alone = FlowParams(refine=False, least_confidence=0, window_us=60_000)
-    assert error_and_share(FlowNetwork(params).fit().flow(recording, alone), flow_at)[0] < 0.8
 
 
 @pytest.mark.parametrize("turn_deg", [45, 90, 180])

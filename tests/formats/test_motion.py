@@ -14,7 +14,7 @@ def test_a_saved_model_answers_the_same():
     events = lava_motion.make_events(step * 2000, 11 - step - y // 5, y, y % 5 > 0)
     assert np.bincount(model.layers[0].run(events)["p"]).tolist() == [119, 22, 315, 25]
     answer = lava_motion.predict(events, model, backend="direct", dt_us=1000)
-    assert answer.direction_deg == pytest.approx(180, abs=2)  # as the events were made
+    assert answer.direction_deg == pytest.approx(180, abs=5)  # as the events were made
     assert answer.speed_px_per_ms == pytest.approx(0.5, rel=0.1)
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from lava_motion.deploy.payloads import to_payloads
 
 import lava_motion
 from lava_motion.datasets import simulate_ball_throws
 from lava_motion.deploy.costs import activity_of
-from lava_motion.deploy.payloads import to_payloads
 from lava_motion.layers import to_dense
 from lava_motion.networks.trials import Examples
 from tests.helpers import random_events

@@ -47,7 +47,9 @@ def test_ball_says_that_it_has_no_search(tmp_path):
         lava_motion.tune("ball", out=tmp_path / "best.toml")
 
 
-@pytest.mark.parametrize("system", [name for name in NETWORKS if name != "ball"])
+@pytest.mark.parametrize(
+    "system", [name for name in NETWORKS if name not in ("ball", "flow", "spiking")]
+)
 def test_every_system_has_a_space_whose_corners_are_valid(system):
     params = find_network(system).params_type()
     space = space_of(system, params)

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from lava_motion.core import stock
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
 from lava_motion.core.params import Params
-from lava_motion.core import stock
 from lava_motion.layers.base import Layer, _checked_events
 from lava_motion.layers.delay_motion.kernel import (
     Synapses,

@@ -66,6 +66,7 @@ class FlowNetwork(Network):
 
     Attributes:
         layers: they take one window of events, at several scales side by side, as 8 ticks.
+        shape: that input's.
 
     >>> import lava_motion
     >>> scene = simulate_flow("translation", size=(64, 48), travel_px=8)
@@ -82,6 +83,7 @@ class FlowNetwork(Network):
         self.layers: list[Any] = [
             one.quantized() if self.params.integers else one for one in layers
         ]
+        self.shape = self.layers[0].in_shape
         self._sized: dict[tuple[int, int], list[Any]] = {}
 
     def fit(

@@ -13,12 +13,12 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Chunk, Shape, Stream, join
 from lava_motion.io import ReadOptions, open_recording
 from lava_motion.layers.base import _checked_events
+from lava_motion.layers.residual_encoder.kernel import whiten
 from lava_motion.layers.residual_encoder.layer import (
     ResidualEncoderLayer,
     ResidualEncoderParams,
     _as_frames,
 )
-from lava_motion.layers.residual_encoder.whitening import whiten
 from lava_motion.optical_flow.estimator import Estimator
 from lava_motion.optical_flow.field import FlowField
 from lava_motion.optical_flow.meter import Meter

@@ -3,7 +3,7 @@ import pytest
 
 import lava_motion
 from lava_motion import InputError, Sequential
-from lava_motion.datasets import simulate_glyphs
+from lava_motion.datasets import simulate_flow, simulate_glyphs
 from lava_motion.layers import HotsLayer, HotsParams, SpikingDenseLayer, SpikingDenseParams
 from lava_motion.networks import GradientParams
 
@@ -53,3 +53,11 @@ def test_what_cannot_be_trained_is_refused(data):
         on_hots(4, frozen=[0]).fit(data[0])
     with pytest.raises(InputError, match="quantize afterwards"):
         Sequential([SpikingDenseLayer(SIZE).quantized()]).fit(data[0])
+
+
+def test_train_flow_lowers_the_error_of_the_spikes():
+    config = {"layers": [{"filters": 16}, {"filters": 16, "max_delay": 1}], "steps": 250}
+    model = lava_motion.train("flow", config=config | {"spike_cost": 0})
+    recording, flow_at = simulate_flow("translation", size=(96, 72), travel_px=6, seed=1)
+    (field,) = model.flow(recording, lava_motion.FlowParams(refine=False, window_us=60_000))
+    assert np.median(np.linalg.norm(field.filled() - flow_at(0), axis=-1)) < 0.08  # of 0.1
