@@ -13,7 +13,7 @@ from typing import Any
 import lava_motion
 from lava_motion import datasets
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
-from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.scene import encode_throws
 
 Models = Iterator[tuple[str, Any, Any]]
 """A name, a lowered model, and recordings to count its operations on."""

@@ -24,11 +24,11 @@ from lava_motion.datasets import ThrowScene, simulate_throws
 from lava_motion.datasets.throws import _Flight
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
 from lava_motion.networks.models import as_params
-from lava_motion.networks.throws import VISIBILITIES, TrajectoryEvaluation
-from lava_motion.networks.trajectory.arrival import LabelledThrow, replay
+from lava_motion.networks.throws import VISIBILITIES, LabelledThrow, TrajectoryEvaluation
 from lava_motion.networks.trajectory.params import PolynomialParams
 from lava_motion.networks.trajectory.polynomial import PolynomialReadout, PolynomialWatcher
-from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.scene import encode_throws
+from lava_motion.networks.trajectory.watcher import replay
 
 TRAINING, TEST = 208, 200
 PROBE_US, PROBE_SHARES = 30_000, np.linspace(0.15, 0.9, 11)

@@ -48,6 +48,7 @@ from .networks.motion.flow_scores import FlowScore as FlowScore
 from .networks.motion.scores import MotionEvaluation as MotionEvaluation
 from .networks.sequential.network import Sequential as Sequential
 from .networks.throws import TrajectoryEvaluation as TrajectoryEvaluation
+from .networks.trajectory.watcher import TrajectoryPrediction as TrajectoryPrediction
 from .optical_flow.field import FlowField as FlowField
 from .optical_flow.field import FlowParams as FlowParams
 from .optical_flow.writing import write_flow as write_flow
@@ -63,8 +64,6 @@ from .tracking.answers import BallPrediction as BallPrediction
 from .tracking.answers import BallUpdate as BallUpdate
 from .tracking.answers import Contact as Contact
 from .tracking.answers import TrackPoint as TrackPoint
-from .tracking.arrivals import TrackedFlight as TrackedFlight
-from .tracking.arrivals import TrajectoryPrediction as TrajectoryPrediction
 from .tracking.detections import Detections as Detections
 from .tracking.params import TrackerParams as TrackerParams
 from .tracking.tables import DetectionTable as DetectionTable

@@ -27,8 +27,8 @@ from .sequential.network import SequentialPrediction as SequentialPrediction
 from .sequential.params import SequentialParams as SequentialParams
 from .spiking import SpikingNetwork as SpikingNetwork
 from .spiking import SpikingNetworkParams as SpikingNetworkParams
-from .trajectory.arrival import Arrival as Arrival
-from .trajectory.arrival import LabelledThrow as LabelledThrow
+from .throws import Arrival as Arrival
+from .throws import LabelledThrow as LabelledThrow
 from .trajectory.network import TrajectoryNetwork as TrajectoryNetwork
 from .trajectory.params import BallisticParams as BallisticParams
 from .trajectory.params import PolynomialParams as PolynomialParams

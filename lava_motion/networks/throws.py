@@ -3,16 +3,77 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
+from lava_motion.core.events import Recording
 from lava_motion.core.report import Table
 from lava_motion.io import read_clips
-from lava_motion.tracking.arrivals import Arrival
+from lava_motion.tracking.answers import BallPrediction
 
 VISIBILITIES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
+LINE_TOLERANCE_PX = 1.0
+"""Lines this close are the same line."""
+
+Direction = Literal["left", "right"]
+
+
+class Arrival(NamedTuple):
+    """A prediction for a vertical line, in short.
+
+    Attributes:
+        direction: `left` or `right`.
+        x, y: the position of the vertical line, and the height at which the ball crosses it.
+        low, high: the ends of the 90% interval of `y`.
+    """
+
+    direction: Direction
+    x: float
+    y: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, answer: BallPrediction) -> "Arrival | None":
+        """Return an answer's crossing, or None if it has none.
+
+        Args:
+            answer: a prediction for a vertical line.
+        """
+        found: Any = answer
+        if found.interval_y is None:
+            return None
+        return cls(found.direction, found.arrival_x, found.arrival_y, *found.interval_y)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelledThrow:
+    """One training example for a trajectory network.
+
+    Attributes:
+        recording: events on the network's grid.
+        direction: `left` or `right`.
+        arrival_x, arrival_y: where the ball arrived, in the same pixels.
+        duration_s, start_s: the length of the flight, and when it starts, from the recording's
+            start.
+    """
+
+    recording: Recording
+    direction: Direction
+    arrival_x: float
+    arrival_y: float
+    duration_s: float
+    start_s: float = 0.0
+
+    def time_us(self, share: float) -> int:
+        """Return the time, on the recording's clock, at which a part of the flight is over.
+
+        Args:
+            share: that part, from 0 to 1.
+        """
+        return self.recording.start_us + round((self.start_s + share * self.duration_s) * 1e6)
 
 
 @dataclass(frozen=True, kw_only=True)

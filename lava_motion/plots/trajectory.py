@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 from lava_motion.io import ReadOptions
 from lava_motion.layers.conv_lif.layer import ConvLIFLayer
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.trajectory.arrival import Arrival
-from lava_motion.networks.trajectory.ballistic import BallisticWatcher
+from lava_motion.networks.throws import Arrival
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
-from lava_motion.networks.trajectory.prediction import naming_lines, tracked
 from lava_motion.networks.trajectory.scene import Response, Scene
 from lava_motion.plots.figure import entitle, new_figure
 
@@ -44,7 +42,7 @@ def plot_prediction(
         true_y: the true height of arrival, to draw beside the prediction.
     """
     scene = Scene.open(model, source, reading, until_s)
-    with naming_lines(scene):
+    with scene.naming_lines():
         watcher = scene.watch(readout, line_x)
         response = scene.respond(Runner())
         length_us = response.last["t"].max(initial=scene.stream.start_us) - scene.stream.start_us
@@ -110,13 +108,10 @@ def _draw_scene(axes: Axes, response: Response) -> None:
 
 def _draw_flight(axes: Axes, response: Response, arrival: Arrival, now_s: float) -> None:
     scene = response.scene
-    watcher = cast(BallisticWatcher, scene.watch("ballistic", arrival.x))
+    watcher = scene.watch("ballistic", arrival.x)
     response.follow(watcher, [now_s])
-    if (found := watcher.flight()) is not None:
-        flight = tracked(scene, watcher, found)
-        crossing_s = found.time_at(scene.placement.to_grid(arrival.x, 0))
-        times_s = np.linspace(min(flight.start_s, crossing_s), max(flight.end_s, crossing_s))
-        axes.plot(*flight.position(times_s), color="tab:orange", label="fitted flight")
+    if drawn := watcher.tracker.replay(watcher.answer(), now_s):
+        axes.plot(*np.r_[drawn.trail, drawn.path].T, color="tab:orange", label="tracked flight")
     axes.axvline(arrival.x, color="tab:red", linestyle="--", linewidth=1)
     margin = arrival.high - arrival.y
     axes.errorbar(

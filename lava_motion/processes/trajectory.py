@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.events import FOREVER_US, Chunk, join
-from lava_motion.networks.trajectory.arrival import Arrival, Watcher
+from lava_motion.networks.throws import Arrival
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
+from lava_motion.networks.trajectory.watcher import Watcher
 from lava_motion.processes.model import PACKET_IN, PacketModel
 from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketInPort
@@ -29,7 +30,7 @@ class Follower:
         self, network: TrajectoryNetwork, readout: str, line_x: float | None, live: bool
     ) -> None:
         self._network, self._options, self._live = network, (readout, line_x), live
-        network._watch(readout, line_x, 0)  # refuses bad options now, in the script
+        Watcher(network, readout, line_x, 0)  # refuses bad options now, in the script
         self._watcher: Watcher | None = None
         self._inputs: deque[Packet] = deque()
         self._inputs_us = -FOREVER_US
@@ -38,7 +39,7 @@ class Follower:
         """Take one step's packets."""
         self._inputs.append(events)
         if spikes.reset or self._watcher is None:
-            self._watcher = self._network._watch(*self._options, spikes.start_us, live=self._live)
+            self._watcher = Watcher(self._network, *self._options, spikes.start_us, live=self._live)
         if spikes.reset:
             while not self._inputs[0].reset:
                 self._inputs.popleft()

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from lava_motion.core.report import Table
 from lava_motion.datasets.throws import ThrowScene, simulate_throws
-from lava_motion.networks.throws import VISIBILITIES, TrajectoryEvaluation
-from lava_motion.networks.trajectory.arrival import LabelledThrow
-from lava_motion.networks.trajectory.network import READOUTS, TrajectoryNetwork
+from lava_motion.networks.throws import VISIBILITIES, LabelledThrow, TrajectoryEvaluation
+from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
-from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.scene import encode_throws
+from lava_motion.networks.trajectory.watcher import READOUTS
 from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 from lava_motion.studies.report import Report, write_report

@@ -3,17 +3,15 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.throws import VISIBILITIES, TrajectoryEvaluation
-from lava_motion.networks.trajectory.arrival import LabelledThrow, replay
-from lava_motion.networks.trajectory.ballistic import BallisticWatcher
-from lava_motion.networks.trajectory.flight import position
-from lava_motion.networks.trajectory.network import READOUTS, TrajectoryNetwork
+from lava_motion.networks.throws import VISIBILITIES, LabelledThrow, TrajectoryEvaluation
+from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
+from lava_motion.networks.trajectory.watcher import READOUTS, Parabola, Watcher, replay
 
 BINS = 72
 _LEAST_SPIKES = 30
@@ -45,17 +43,16 @@ def selectivity(
     moments, fired = [np.empty((2, 0))], [np.empty((4, 0))]
     for throw, own in zip(throws, spikes, strict=True):
         start_us = throw.recording.start_us
-        watcher = cast(BallisticWatcher, network._watch("ballistic", None, start_us))
+        watcher = Watcher(network, "ballistic", None, start_us)
         replay(watcher, throw.recording.events, own, [throw.time_us(1)])
-        if (flight := watcher.flight()) is None:
+        if (answer := watcher.answer()).direction is None:
             continue
+        path = watcher.parabola(answer)
         own = own[(own["t"] >= throw.time_us(0)) & (own["t"] <= throw.time_us(1))]
         t = (own["t"] - start_us) / 1e6
-        x, y = position(flight.path, t)
-        moments.append(_motion(flight.path, throw.start_s + np.arange(0, throw.duration_s, 0.002)))
-        fired.append(
-            np.r_[_motion(flight.path, t), [np.hypot(own["x"] - x, own["y"] - y), own["p"]]]
-        )
+        x, y = path.at(t)
+        moments.append(_motion(path, throw.start_s + np.arange(0, throw.duration_s, 0.002)))
+        fired.append(np.r_[_motion(path, t), [np.hypot(own["x"] - x, own["y"] - y), own["p"]]])
     (bins, speeds), (at_bin, at_speed, distance, filters) = np.hstack(moments), np.hstack(fired)
     spent, total, squares = (np.bincount(bins.astype(int), speeds**n, BINS) for n in range(3))
     spent_or_1 = np.maximum(spent, 1)
@@ -72,9 +69,9 @@ def selectivity(
     return Selectivity(*(np.array([row[n] for row in rows]) for n in range(5)))
 
 
-def _motion(path: np.ndarray, t: np.ndarray) -> np.ndarray:
+def _motion(path: Parabola, t: np.ndarray) -> np.ndarray:
     """The bin of the ball's direction, and its speed, at each time."""
-    (x0, y0), (x1, y1) = position(path, t - 0.0005), position(path, t + 0.0005)
+    (x0, y0), (x1, y1) = path.at(t - 0.0005), path.at(t + 0.0005)
     turns = np.arctan2(y1 - y0, x1 - x0) / (2 * np.pi)
     return np.array([np.round(turns * BINS) % BINS, 1000 * np.hypot(x1 - x0, y1 - y0)])
 
@@ -131,7 +128,7 @@ def _scores(network: TrajectoryNetwork, throws: Throws) -> Scores:
     for throw in throws:
         spikes, times_us = _spikes(network, throw), [throw.time_us(v) for v in VISIBILITIES]
         for name, own in answers.items():
-            watcher = network._watch(name, None, throw.recording.start_us)
+            watcher = Watcher(network, name, None, throw.recording.start_us)
             own.append(replay(watcher, throw.recording.events, spikes, times_us))
     naive = [network.mean_arrival_y] * len(throws)
     return {

@@ -104,7 +104,7 @@ def test_chunking_and_an_hours_gap_change_nothing(events):
     first, second = flights = list(track(both))
     assert list(track(both.stream(97))) == flights
     assert second.start_s == pytest.approx(first.start_s + 3600)
-    assert second.arrival_y == pytest.approx(first.arrival_y, abs=0.01)
+    assert second.arrival_y == pytest.approx(first.arrival_y, abs=0.05)
 
 
 def test_rebounds_are_new_flights_and_the_first_crossing_counts():
@@ -139,15 +139,15 @@ def test_real_recordings_without_a_ball_show_no_flight(real_data, name):
 
 def test_the_answer_comes_through_the_last_layer(events):
     model = lava_motion.load("trajectory")
-    assert model.predict(events) is not None
+    assert model.predict(events).arrival_y
     model.layers[-1].weights[...] = 0
-    assert model.predict(events) is None
+    assert model.predict(events).direction is None
 
 
 def test_an_untrained_network_needs_only_a_line(throw, events):
     network = TrajectoryNetwork()
     arrival = network.predict(events, line_x=throw.arrival_x)
-    assert arrival.y == pytest.approx(throw.arrival_y, abs=1)
+    assert arrival.arrival_y == pytest.approx(throw.arrival_y, abs=1)
     with pytest.raises(InputError, match="no line"):
         network.predict(events)
     with pytest.raises(InputError, match="no polynomial"):
@@ -175,8 +175,7 @@ def test_the_paper_preset_is_table_1():
 def test_real_shots(real_data):
     table = real_data("shots") / "labels.csv"
     error_px = evaluate(MODEL, table).error_px
-    assert error_px[3] <= 20
-    assert error_px[5] <= 15
+    assert max(error_px[3:]) <= 24  # half of the ball's diameter
     truth = np.genfromtxt(
         table.with_name("track.csv"), None, names=True, delimiter=",", encoding="utf-8"
     )

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 from lava_motion import FOREVER_US
-from lava_motion.networks.trajectory.score import (
+from lava_motion.networks.trajectory.polynomial import (
     add_to_drift,
     add_to_moments,
     add_to_score,

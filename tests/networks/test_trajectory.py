@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 import lava_motion
-from lava_motion import Chunk, InputError, Recording
-from lava_motion.core.events import join
+from lava_motion import InputError, Recording
 from lava_motion.datasets import ThrowScene, simulate_throws
-from lava_motion.layers import Runner
 from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
-from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.scene import encode_throws
 from tests.throws import TINY
 
 MODEL = lava_motion.load("trajectory")
@@ -27,31 +25,27 @@ def test_readouts_fitted_to_layers_that_learned_elsewhere_equal_a_whole_training
         layer.load_learned(learned.learned())
         layer.learning = True
     np.testing.assert_equal(network.fit_readouts(throws)._pack(), whole._pack())
-    assert network.predict(throws[0].recording, readout="polynomial")
+    assert network.predict(throws[0].recording, readout="polynomial").arrival_y
     with pytest.raises(InputError, match="at least one throw"):
         network.fit_readouts([])
 
 
-@pytest.mark.parametrize("line_x", [None, 64.0, 127.0])
-def test_a_long_stream_keeps_few_flights_and_answers_as_if_it_kept_all(throws, line_x):
-    parts = [throw.recording.events.copy() for throw in throws * 3]
-    for number, part in enumerate(parts):
-        part["t"] += number * 10**6
-    events = join(parts)
-    spikes = Runner().run(MODEL.layers, Recording(events, MODEL.shape))
-    few = MODEL._watch("ballistic", line_x, 0)
-    every = copy.deepcopy(few)
-    every._contenders = list
-    for until_us in range(0, len(parts) * 10**6, 300_000):
-        chunks = [
-            Chunk(own[(own["t"] >= until_us - 300_000) & (own["t"] < until_us)], until_us)
-            for own in (events, spikes)
-        ]
-        for watcher in (few, every):
-            watcher.update(*chunks)
-        assert few.arrival() == every.arrival()
-    assert few.arrival()
-    assert len(few._ended) < len(every._ended) / 3
+def test_the_scenes_gravity_sharpens_an_early_answer_and_another_gravity_is_not_forced(throws):
+    plain, heavy = copy.deepcopy(MODEL), copy.deepcopy(MODEL)
+    plain._gravities[:], heavy._gravities[:] = 0, 3 * MODEL._gravities
+    known, unknown, other = (
+        model.evaluate(throws, readout="ballistic").error_px for model in (MODEL, plain, heavy)
+    )
+    assert known[2] < 0.7 * unknown[2]
+    assert other[3:] == unknown[3:]
+
+
+def test_a_ball_that_vanishes_in_plain_view_does_not_arrive(throws):
+    throw = throws[0]
+    events = throw.recording.events[throw.recording.events["t"] < throw.time_us(0.6)]
+    answer = MODEL.predict(Recording(events, MODEL.shape, 0, throw.time_us(2)))
+    assert (answer.direction, answer.outcome) == (throw.direction, "stopped")
+    assert answer.arrival_y is None
 
 
 def test_flight_s_sets_how_long_the_throws_take():

@@ -12,7 +12,7 @@ import lava_motion
 from lava_motion import Recording
 from lava_motion.core.events import join
 from lava_motion.layers import Runner
-from lava_motion.networks import TrajectoryNetwork, TrajectoryNetworkParams
+from lava_motion.networks import Arrival, TrajectoryNetwork, TrajectoryNetworkParams
 from lava_motion.processes import LavaRunner, Pipeline, Readout, Recorder, Source, connect
 from tests.throws import TINY, one_throw
 
@@ -98,7 +98,9 @@ def test_the_readout_process_answers_for_the_latest_recording(events):
     source.s_out.connect(readout.events_in)
     with source:
         source.run_to_end()
-    assert readout.arrival() == MODEL.predict(events, readout="ballistic") is not None
+    whole_steps = Recording(events.events, events.shape, 0, 300_000)
+    assert readout.arrival() == Arrival.of(MODEL.predict(whole_steps, readout="ballistic"))
+    assert readout.arrival()
 
 
 def test_predictions_agree_for_video_and_for_any_sensor(video, events):

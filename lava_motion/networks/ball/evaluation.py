@@ -19,10 +19,9 @@ from lava_motion.layers.direct import Runner
 from lava_motion.networks.ball.following import follow, observations, tracker_for
 from lava_motion.networks.ball.footage import Footage, open_footage
 from lava_motion.networks.ball.params import BallNetworkParams
-from lava_motion.networks.throws import TrajectoryEvaluation, cut_times_s, labelled_sources
+from lava_motion.networks.throws import Arrival, TrajectoryEvaluation, cut_times_s, labelled_sources
 from lava_motion.parallel.spreading import each_source
 from lava_motion.tracking.answers import BallPrediction
-from lava_motion.tracking.arrivals import Arrival
 from lava_motion.tracking.detections import Observation
 from lava_motion.tracking.tables import PointLabels, point_labels
 from lava_motion.tracking.tracker import Tracker

@@ -1,6 +1,7 @@
 """The trajectory network: an encoder, delays, convolutional LIF layers and two read-outs."""
 
 import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,36 +22,25 @@ from lava_motion.layers.direct import Runner
 from lava_motion.layers.encoder.layer import EncoderLayer, IntegerEncoderLayer
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
-from lava_motion.networks.throws import TrajectoryEvaluation, labelled_throws
-from lava_motion.networks.trajectory import evaluation, prediction, twin
-from lava_motion.networks.trajectory.arrival import (
+from lava_motion.networks.throws import (
     LINE_TOLERANCE_PX,
     Direction,
     LabelledThrow,
-    Watcher,
+    TrajectoryEvaluation,
+    labelled_throws,
 )
-from lava_motion.networks.trajectory.ballistic import (
-    BallisticReadout,
-    BallisticWatcher,
-    LiveWatcher,
-)
-from lava_motion.networks.trajectory.combined import CombinedWatcher
+from lava_motion.networks.trajectory import twin
 from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
 from lava_motion.networks.trajectory.polynomial import (
     PolynomialReadout,
-    PolynomialWatcher,
 )
-from lava_motion.networks.trajectory.scene import Scene
-from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.scene import Scene, encode_throws, evaluate
+from lava_motion.networks.trajectory.watcher import TrajectoryPrediction, Watcher, replay
 from lava_motion.networks.trials import Examples, Labelled, Trial
-from lava_motion.tracking.arrivals import TrackedFlight, TrajectoryPrediction
+from lava_motion.tracking.answers import BallFlight
 
 _TRAINING_THROWS, _SEARCH_THROWS = 400, 300
-READOUTS = ("combined", "ballistic", "polynomial")
-_READOUT_ARRAYS = {
-    "polynomial": ("coefficients", "reliability", "margins"),
-    "ballistic": ("gravities", "margin"),
-}
+_GRAVITY_QUANTILES, _GRAVITY_THROWS = 32, 100
 
 
 class TrajectoryNetwork(Network):
@@ -166,7 +156,15 @@ class TrajectoryNetwork(Network):
                 both.
         """
         scene = Scene.open(self, source, reading, until_s)
-        return prediction.predict(scene, runner or Runner(), line_x, readout)
+        with scene.naming_lines():
+            watcher = scene.watch(readout, line_x)
+            for events, spikes in scene.chunks(runner or Runner()):
+                watcher.update(events, spikes)
+            answer = watcher.answer()
+        if answer.direction is None and (doubts := getattr(scene.stream, "doubts", ())):
+            message = "; ".join(["no flight in view", *doubts])
+            return dataclasses.replace(answer, message=message, doubts=doubts)
+        return answer
 
     def track(
         self,
@@ -175,13 +173,17 @@ class TrajectoryNetwork(Network):
         runner: Runner | None = None,
         reading: ReadOptions | None = None,
         line_x: float | None = None,
-    ) -> Iterator[TrackedFlight]:
+    ) -> Iterator[BallFlight]:
         """Yield each free flight, soon after it ends.
 
         Args:
             source, runner, reading, line_x: as for `predict`.
         """
-        return prediction.track(Scene.open(self, source, reading), runner or Runner(), line_x)
+        scene = Scene.open(self, source, reading)
+        watcher = scene.watch("ballistic", line_x)
+        for events, spikes in scene.chunks(runner or Runner()):
+            yield from watcher.update(events, spikes)
+        yield from watcher.finish()
 
     def evaluate(
         self,
@@ -198,7 +200,7 @@ class TrajectoryNetwork(Network):
             data, runner, reading, progress: as for `Network.evaluate`.
             readout: as for `predict`.
         """
-        return evaluation.evaluate(
+        return evaluate(
             self, data, runner or Runner(), reading=reading, progress=progress, readout=readout
         )
 
@@ -284,7 +286,7 @@ class TrajectoryNetwork(Network):
     def _start_readouts(self) -> None:
         shape = self.layers[-1].out_shape if self.layers else self.shape
         self._polynomial = PolynomialReadout(shape, self.params.polynomial)
-        self._ballistic = BallisticReadout(self.params.size, self.params.ballistic)
+        self._gravities = np.zeros(_GRAVITY_QUANTILES)
 
     def _with_params(self, params: TrajectoryNetworkParams) -> "TrajectoryNetwork":
         """A copy of the read-outs, behind new layers of the same shapes."""
@@ -306,7 +308,9 @@ class TrajectoryNetwork(Network):
                     learn(index, spikes)
             finally:
                 layer.learning = False
-            spikes = [layer.run(own) for own in track(spikes, f"Running layer {index}", progress)]
+            spikes = [
+                layer.run(events) for events in track(spikes, f"Running layer {index}", progress)
+            ]
             alive.append(len(set().union(*(np.unique(fired["p"]).tolist() for fired in spikes))))
         self._training = {"throws": len(throws), "filters_alive": alive[1:]}
         return spikes
@@ -317,40 +321,28 @@ class TrajectoryNetwork(Network):
             for direction in sorted({throw.direction for throw in throws})
         }
         self.mean_arrival_y = float(np.mean([throw.arrival_y for throw in throws]))
-        self._ballistic.fit(throws, spikes)
+        self._fit_gravity(throws, spikes)
         self._polynomial.reliability[:] = 0
         if all(abs(t.arrival_x - self.lines[t.direction]) <= LINE_TOLERANCE_PX for t in throws):
             self._polynomial.fit(throws, spikes)
 
-    def _watch(
-        self,
-        readout: str,
-        line_x: float | None,
-        start_us: int,
-        familiar: bool = True,
-        live: bool = False,
-    ) -> Watcher:
-        """A read-out for one stream. `familiar`: the scene may be the training one."""
-        if readout not in READOUTS:
-            raise InputError(f"the read-out must be one of {', '.join(READOUTS)}, not {readout!r}")
-        if line_x is not None and not abs(line_x) < 1e6:
-            raise InputError(f"the line must be at a finite x near the picture, not {line_x}")
-        if readout == "polynomial":
-            return PolynomialWatcher(self._polynomial, self.lines, line_x)
-        if line_x is None and not self.lines:
-            raise InputError("an untrained network knows no line; give line_x")
-        kind = LiveWatcher if live else BallisticWatcher
-        ballistic = kind(self._ballistic, self.lines, line_x, start_us, familiar)
-        if readout == "combined" and familiar and self._polynomial.reliability.any():
-            return CombinedWatcher(ballistic, PolynomialWatcher(self._polynomial, self.lines, None))
-        return ballistic
+    def _fit_gravity(self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]) -> None:
+        """Learn the scene's gravity in px/s², without labels, as quantiles over its flights."""
+        self._gravities, found = np.zeros(_GRAVITY_QUANTILES), []
+        for index in range(0, len(throws), len(throws) // _GRAVITY_THROWS + 1):
+            throw = throws[index]
+            watcher = Watcher(self, "ballistic", throw.arrival_x, throw.recording.start_us)
+            replay(watcher, throw.recording.events, spikes[index], [throw.time_us(1)])
+            if (answer := watcher.answer()).direction:
+                found.append(watcher.parabola(answer).y[2])
+        if falling := [gravity for gravity in found if gravity > 0]:
+            shares = (np.arange(_GRAVITY_QUANTILES) + 0.5) / _GRAVITY_QUANTILES
+            self._gravities = np.quantile(falling, shares)
 
     def _readout_arrays(self) -> dict[str, np.ndarray]:
-        return {
-            f"{readout}/{name}": getattr(getattr(self, f"_{readout}"), name)
-            for readout, names in _READOUT_ARRAYS.items()
-            for name in names
-        }
+        names = "coefficients", "reliability", "margins"
+        arrays = {f"polynomial/{name}": getattr(self._polynomial, name) for name in names}
+        return {**arrays, "ballistic/gravities": self._gravities}
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         settings = {
@@ -369,8 +361,8 @@ class TrajectoryNetwork(Network):
     ) -> "TrajectoryNetwork":
         network = cls(TrajectoryNetworkParams().updated(settings["params"]), seed=settings["seed"])
         _unpack_layers(network.layers, arrays)
-        for name, own in network._readout_arrays().items():
-            own[...] = checked_array(arrays, name, own.shape)
+        for name, array in network._readout_arrays().items():
+            array[...] = checked_array(arrays, name, array.shape)
         network.lines = {direction: float(x) for direction, x in settings["lines"].items()}
         network.mean_arrival_y = float(settings["mean_arrival_y"])
         if not all(map(math.isfinite, [*network.lines.values(), network.mean_arrival_y])):

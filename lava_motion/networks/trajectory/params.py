@@ -12,8 +12,6 @@ from lava_motion.layers.delay.layer import DelayParams
 from lava_motion.layers.encoder.layer import EncoderParams
 from lava_motion.layers.integer import FixedPointParams
 
-__all__ = ["BallisticParams", "PolynomialParams", "TrajectoryNetworkParams"]
-
 # The paper gives no thresholds.
 _TABLE_1 = (
     ConvLIFParams(),
@@ -67,10 +65,10 @@ class PolynomialParams(Params):
 
 @dataclass(frozen=True, kw_only=True)
 class BallisticParams(Params):
-    """The settings of the ballistic read-out, which fits a parabola. Pixels are the grid's.
+    """The settings of the ballistic read-out, a Tracker. Pixels are the grid's.
 
     Attributes:
-        tolerance_px: how far the ball may be seen from its parabola.
+        tolerance_px: how far the ball may be seen from its path. It scales the detections' errors.
         max_gap_s: how long it may be hidden.
         min_speed_px_per_s, min_length_px: slower or shorter movements are not flights.
         min_gravity_px_per_s2: movements that curve less than this are not flights.

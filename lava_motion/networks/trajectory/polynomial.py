@@ -5,24 +5,81 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import FOREVER_US, Chunk, Shape
-from lava_motion.networks.trajectory.arrival import (
-    LINE_TOLERANCE_PX,
-    TRAINING_SHARES,
-    Arrival,
-    Direction,
-    LabelledThrow,
-)
+from lava_motion.core.events import FOREVER_US, Shape
+from lava_motion.core.numerics.compiling import compiled
+from lava_motion.networks.throws import LINE_TOLERANCE_PX, Arrival, Direction, LabelledThrow
 from lava_motion.networks.trajectory.params import PolynomialParams
-from lava_motion.networks.trajectory.score import (
-    TERMS,
-    add_to_drift,
-    add_to_moments,
-    add_to_score,
-    drift_px,
-)
-from lava_motion.tracking.arrivals import COVERAGE
+from lava_motion.tracking.answers import COVERAGE
 
+TERMS = 6
+_REBASE_TAUS = 30
+
+
+@compiled
+def monomials(x: float, y: float, width: int, height: int) -> tuple[float, ...]:
+    """1, x, y, x², y², xy of a position scaled to -1..1                      (equation 4)"""
+    u, v = 2 * x / width - 1, 2 * y / height - 1
+    return 1.0, u, v, u * u, v * v, u * v
+
+
+@compiled
+def add_to_score(
+    spikes: np.ndarray,
+    score: np.ndarray,
+    base_us: int,
+    reliability: np.ndarray,
+    tau_us: int,
+    width: int,
+    height: int,
+) -> int:
+    """score[filter] += reliability[filter] · exp((t - base) / tau) · monomials(x, y)
+
+    New spikes grow instead of old ones leaking, which leaves the same ratios at a fixed cost.
+    Returns the new base, which moves up whenever the exponential grows large.
+    """
+    for spike in spikes:
+        if spike.t - base_us > _REBASE_TAUS * tau_us:
+            score *= np.exp((base_us - spike.t) / tau_us)
+            base_us = spike.t
+        weight = reliability[spike.p] * np.exp((spike.t - base_us) / tau_us)
+        for term, value in enumerate(monomials(spike.x, spike.y, width, height)):
+            score[spike.p, term] += weight * value
+    return base_us
+
+
+@compiled
+def add_to_drift(spikes: np.ndarray, sums: np.ndarray, last_us: int, tau_us: int) -> int:
+    """Keep leaky sums of 1, a, a², x and a·x, for spikes at columns x and of age a, in taus.
+
+    Ages count from the last spike, whose time is returned.
+    """
+    for spike in spikes:
+        step = min((spike.t - last_us) / tau_us, 2.0 * _REBASE_TAUS)
+        count, age, square, x, product = sums * np.exp(-step)
+        sums[0], sums[3] = count + 1, x + spike.x
+        sums[1], sums[2] = age + step * count, square + 2 * step * age + step * step * count
+        sums[4], last_us = product + step * x, spike.t
+    return last_us
+
+
+@compiled
+def drift_px(sums: np.ndarray) -> float:
+    """How far right the spikes move in one standard deviation of their age."""
+    _, age, square, x, product = sums / sums[0]
+    return (age * x - product) / np.sqrt(max(square - age * age, 1e-12))
+
+
+@compiled
+def add_to_moments(spikes: np.ndarray, moments: np.ndarray, width: int, height: int) -> None:
+    """moments[filter] += m · mᵀ for the monomials m of each spike."""
+    for spike in spikes:
+        terms = monomials(spike.x, spike.y, width, height)
+        for i in range(TERMS):
+            for j in range(TERMS):
+                moments[spike.p, i, j] += terms[i] * terms[j]
+
+
+_TRAINING_SHARES = np.linspace(0.1, 1, 19)  # of a flight, at which the score is fitted
 _PRIOR_SPIKES = 10  # each filter starts with this many spikes' worth of knowing nothing
 _RIDGES = 10.0 ** np.arange(-7, 0)  # per training row
 _FOLDS = 5
@@ -51,9 +108,9 @@ class PolynomialReadout:
         mean = targets.mean(axis=0)
         targets = targets - mean
         moments = np.zeros((len(throws), self.shape.channels, TERMS, TERMS))
-        for throw, fired, own in zip(throws, spikes, moments, strict=True):
+        for throw, fired, moment in zip(throws, spikes, moments, strict=True):
             in_flight = (fired["t"] >= throw.time_us(0)) & (fired["t"] <= throw.time_us(1))
-            add_to_moments(fired[in_flight], own, *self.shape[:2])
+            add_to_moments(fired[in_flight], moment, *self.shape[:2])
         separate, squared_error = _fit_filters(moments, targets)
         self.reliability = (squared_error / squared_error.min()) ** (
             -self.params.reliability_power / 2
@@ -88,7 +145,9 @@ class PolynomialReadout:
         rows, owners = [], []
         for index, (throw, fired) in enumerate(zip(throws, spikes, strict=True)):
             score = _Score(self)
-            cuts = np.searchsorted(fired["t"], [throw.time_us(s) for s in TRAINING_SHARES], "right")
+            cuts = np.searchsorted(
+                fired["t"], [throw.time_us(s) for s in _TRAINING_SHARES], "right"
+            )
             for piece in np.split(fired, cuts)[:-1]:
                 score.add(piece)
                 if (row := score.normalised()) is not None:
@@ -129,9 +188,14 @@ class _Score:
         self._base_us = -FOREVER_US
 
     def add(self, spikes: np.ndarray) -> None:
-        own = self._readout
+        readout = self._readout
         self._base_us = add_to_score(
-            spikes, self._sums, self._base_us, own.reliability, own.params.tau_us, *own.shape[:2]
+            spikes,
+            self._sums,
+            self._base_us,
+            readout.reliability,
+            readout.params.tau_us,
+            *readout.shape[:2],
         )
 
     def normalised(self) -> np.ndarray | None:
@@ -160,10 +224,10 @@ class PolynomialWatcher:
         self._readout, self._score = readout, _Score(readout)
         self._drift, self._last_us = np.zeros(5), -FOREVER_US
 
-    def update(self, events: Chunk, spikes: Chunk) -> None:
-        self._score.add(spikes.events)
+    def update(self, spikes: np.ndarray) -> None:
+        self._score.add(spikes)
         tau_us = self._readout.params.tau_us
-        self._last_us = add_to_drift(spikes.events, self._drift, self._last_us, tau_us)
+        self._last_us = add_to_drift(spikes, self._drift, self._last_us, tau_us)
 
     def arrival(self) -> Arrival | None:
         score = self._score.normalised()

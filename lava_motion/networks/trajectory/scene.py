@@ -1,9 +1,12 @@
-"""A user's recording, brought onto a trajectory network's grid."""
+"""A user's recording on a trajectory network's grid: to predict, to score and to learn from."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -12,11 +15,22 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Chunk, Recording, Shape, Stream, join
 from lava_motion.core.geometry import Placement
+from lava_motion.core.progress import track
 from lava_motion.io import ReadOptions, open_recording
+from lava_motion.io._clips import check_in_recording
 from lava_motion.layers.base import Layer
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.rescale.layer import RescaleLayer, RescaleParams
-from lava_motion.networks.trajectory.arrival import Arrival, Watcher, replay
+from lava_motion.networks.throws import (
+    Arrival,
+    LabelledThrow,
+    TrajectoryEvaluation,
+    cut_times_s,
+    labelled_sources,
+)
+from lava_motion.networks.trajectory.polynomial import UntrainedLineError
+from lava_motion.networks.trajectory.watcher import Watcher, replay
+from lava_motion.parallel.spreading import each_source
 
 if TYPE_CHECKING:
     from lava_motion.networks.trajectory.network import TrajectoryNetwork
@@ -101,17 +115,25 @@ class Scene(NamedTuple):
 
     def watch(self, readout: str, line_x: float | None) -> Watcher:
         """A read-out for a line in the source's pixels."""
-        (width, height), (own_width, own_height) = self.placement.size, self.model.scene_size
-        familiar = abs(width * own_height / (height * own_width) - 1) < _SAME_ASPECT
-        line = None if line_x is None else self.placement.to_grid(line_x, 0)
-        return self.model._watch(readout, line, self.stream.start_us, familiar)
+        (width, height), (trained_width, trained_height) = (
+            self.placement.size,
+            self.model.scene_size,
+        )
+        familiar = abs(width * trained_height / (height * trained_width) - 1) < _SAME_ASPECT
+        how: Any = {"placement": self.placement, "familiar": familiar, "lag_s": self.lag_s()}
+        return Watcher(self.model, readout, line_x, self.stream.start_us, **how)
 
-    def to_source(self, arrival: Arrival | None) -> Arrival | None:
-        """An answer in the source's pixels."""
-        if arrival is None:
-            return None
-        heights = (self.placement.to_source(y, 1) for y in arrival[2:])
-        return Arrival(arrival.direction, self.placement.to_source(arrival.x, 0), *heights)
+    @contextlib.contextmanager
+    def naming_lines(self) -> Iterator[None]:
+        """Add the model's lines, in the source's pixels, to a refusal of another one."""
+        try:
+            yield
+        except UntrainedLineError as error:
+            lines = " and ".join(
+                f"x = {self.placement.to_source(x, 0):.6g} for throws going {direction}"
+                for direction, x in self.model.lines.items()
+            )
+            raise InputError(f"{error}, {lines}; the ballistic read-out takes any line") from None
 
 
 class Response(NamedTuple):
@@ -137,7 +159,7 @@ class Response(NamedTuple):
         if stream.holds_frames:  # a frame's events last until the next frame
             shown = np.minimum(np.searchsorted(ends_us, times_us, "right"), len(ends_us) - 1)
             times_us = [ends_us[index] - 1 for index in shown]
-        return list(map(self.scene.to_source, replay(watcher, self.events, self.spikes, times_us)))
+        return replay(watcher, self.events, self.spikes, times_us)
 
 
 def _tapped(stream: Stream, note: Callable[[Chunk], None]) -> Stream:
@@ -149,3 +171,64 @@ def _tapped(stream: Stream, note: Callable[[Chunk], None]) -> Stream:
             yield chunk
 
     return dataclasses.replace(stream, chunks=chunks)
+
+
+def evaluate(
+    model: TrajectoryNetwork,
+    data: Any,
+    runner: Runner,
+    *,
+    reading: ReadOptions | None,
+    progress: bool,
+    readout: str = "combined",
+) -> TrajectoryEvaluation:
+    """Score a model on a table of clips, or on Clips or Throws."""
+
+    def score(source: Any, label: Any) -> tuple[Any, ...]:
+        cuts_s = cut_times_s(label)
+        scene = Scene.open(model, source, reading, cuts_s[-1])
+        with scene.naming_lines():
+            watcher = scene.watch(readout, _line_to_ask(scene, label))
+            response = scene.respond(runner)
+            check_in_recording(label, (response.reached_us - scene.stream.start_us) / 1e6)
+            answers = response.follow(watcher, cuts_s)
+        truth = SimpleNamespace(direction=label.direction, arrival_y=label.arrival_y)
+        return truth, scene.placement.to_source(model.mean_arrival_y, 1), answers
+
+    rows = list(track(each_source(score, labelled_sources(data), runner), "Evaluating", progress))
+    if not rows:
+        raise InputError("there are no throws to evaluate")
+    labels, naive, answers = zip(*rows, strict=True)
+    return TrajectoryEvaluation.of(readout, labels, naive, answers)
+
+
+def _line_to_ask(scene: Scene, label: Any) -> float | None:
+    """None, where the model's own line is the label's: naming it would give the direction away."""
+    trained = scene.model.lines.get(label.direction, np.inf)
+    same = abs(scene.placement.to_grid(label.arrival_x, 0) - trained) < 1e-3
+    return None if same else label.arrival_x
+
+
+def encode_throws(
+    model: TrajectoryNetwork, data: Any, reading: ReadOptions | None, progress: bool
+) -> tuple[list[LabelledThrow], tuple[int, int]]:
+    """Labelled throws as events on the model's grid, and the commonest size of their files."""
+    throws, sizes = [], Counter[tuple[int, int]]()
+    for source, label in track(labelled_sources(data), "Encoding throws", progress):
+        scene = Scene.open(model, source, reading, label.start_s + label.duration_s)
+        sizes[scene.placement.size] += 1
+        recording = scene.events()
+        check_in_recording(label, (recording.end_us - recording.start_us) / 1e6)
+        throws.append(
+            LabelledThrow(
+                recording=recording,
+                direction=label.direction,
+                arrival_x=scene.placement.to_grid(label.arrival_x, 0),
+                arrival_y=scene.placement.to_grid(label.arrival_y, 1),
+                duration_s=label.duration_s,
+                start_s=label.start_s,
+            )
+        )
+    if not any(len(throw.recording) for throw in throws):
+        raise InputError("nothing moves in these clips, so there is nothing to learn from")
+    return throws, sizes.most_common(1)[0][0]

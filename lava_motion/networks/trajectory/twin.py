@@ -17,12 +17,10 @@ from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
 from lava_motion.layers.conv_lif.layer import ConvLIFLayer
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.integer import FixedPointParams
-from lava_motion.networks.throws import cut_times_s, labelled_sources
-from lava_motion.networks.trajectory.arrival import LINE_TOLERANCE_PX, replay
-from lava_motion.networks.trajectory.evaluation import _line_to_ask
+from lava_motion.networks.throws import LINE_TOLERANCE_PX, cut_times_s, labelled_sources
 from lava_motion.networks.trajectory.polynomial import UntrainedLineError
-from lava_motion.networks.trajectory.scene import Scene
-from lava_motion.networks.trajectory.training import encode_throws
+from lava_motion.networks.trajectory.scene import Scene, _line_to_ask, encode_throws
+from lava_motion.networks.trajectory.watcher import replay
 from lava_motion.networks.trials import Examples, Trial, outputs_of
 
 if TYPE_CHECKING:
@@ -70,8 +68,8 @@ def _errors(
             with contextlib.suppress(UntrainedLineError):
                 watcher = scene.watch(readout, _line_to_ask(scene, label))
                 answers = replay(watcher, outputs[0], outputs[-1], times_us)
-                heights = np.array([a.y if a else model.mean_arrival_y for a in answers])
-                found = scene.placement.to_source(heights, 1)
+                naive = scene.placement.to_source(model.mean_arrival_y, 1)
+                found = np.array([answer.y if answer else naive for answer in answers])
                 errors[measure] = float(np.abs(found - label.arrival_y).mean())
     return errors
 

@@ -1,20 +1,34 @@
-"""Condensing spikes into sightings: where, in one slice of time, something small was moving."""
+"""The trajectory network as a detector: where, in each slice of time, something small moves.
 
+A cluster of last-layer spikes marks a thing, and the input events beneath it give its position. The
+spikes alone scatter by several pixels, in ways that depend on the filter.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from lava_motion.core.events import FOREVER_US, Chunk
+from lava_motion.core.geometry import Placement
 from lava_motion.core.numerics.compiling import compiled
+from lava_motion.tracking.detections import Detections
 
-SIGHTING_DTYPE = np.dtype(
+CLUSTER_DTYPE = np.dtype(
     [("slice", "i8"), *((name, "f8") for name in ("t", "x", "y", "mass", "clarity", "spread"))]
 )
 """A cluster's mean `t` (s), `x` and `y`; its number of events, `mass`; that number as a share of
 the events nearby, `clarity`; and their mean squared distance from its centre, `spread`."""
 
-NEIGHBOURS = 2
 SLICES_PER_S = 60
 
+_EARLIER_SLICES = 2  # whose spikes mark a thing too
+_EMPTY_SLICES = 6  # the tracker hears of a gap this long; a slow video leaves shorter ones
+_WAITING_SLICES = 8 * SLICES_PER_S  # by then it has given up every flight, and idle time is free
+_HALF_SURE_MASS = 3
+_DIAMETER_RADII = 1.2  # of a cluster, whose events are smeared along the ball's way
+_ERROR_SHARE = 1 / 50  # a clear cluster's error, in diameters for each pixel of tolerance
+_CROWDED_ERROR = 15  # how many times more it errs if it is not clear at all
 _CELL_PX = 4
 _RADII_PX = (7.0, 10.0, 14.0)
 _MOAT_PX = 3.0
@@ -115,20 +129,19 @@ def _slices(points: np.ndarray, first: int, last: int) -> np.ndarray:
 
 
 @compiled
-def find_sightings(spikes: np.ndarray, events: np.ndarray, width: int, height: int) -> np.ndarray:
+def find_clusters(spikes: np.ndarray, events: np.ndarray, width: int, height: int) -> np.ndarray:
     """For each slice with events, the clusters of spikes, each centred on the events beneath it.
 
-    Both are points, in order of time. Spikes come late, so those of the slices on either side
-    count too.
+    Both are points, in order of time.
     """
     cells = np.zeros((width // _CELL_PX + 3, height // _CELL_PX + 3), np.int64)
     slices = [
         int(events[n, 3]) for n in range(len(events)) if not n or events[n, 3] != events[n - 1, 3]
     ]
-    out = np.empty(len(slices) * _MOST_PER_SLICE, SIGHTING_DTYPE)
+    out = np.empty(len(slices) * _MOST_PER_SLICE, CLUSTER_DTYPE)
     count = 0
     for index in slices:
-        guides = _slices(spikes, index - NEIGHBOURS, index + NEIGHBOURS)
+        guides = _slices(spikes, index - _EARLIER_SLICES, index)
         everything = left = _slices(events, index, index)
         for _ in range(_MOST_PER_SLICE):
             if len(left) < _LEAST_EVENTS or not len(guides):
@@ -148,3 +161,58 @@ def find_sightings(spikes: np.ndarray, events: np.ndarray, width: int, height: i
             left = _outside(left, x, y, radius)
             guides = _outside(_outside(guides, start_x, start_y, _RADII_PX[0]), x, y, radius)
     return out[:count]
+
+
+class Detector:
+    """Turns a network's input and output into a Tracker's frames, in the source's pixels.
+
+    `size` is the grid's, and `lag_s` says how much later than the ball the events are.
+    """
+
+    def __init__(
+        self,
+        size: tuple[int, int],
+        placement: Placement,
+        tolerance_px: float,
+        start_us: int,
+        lag_s: float,
+    ) -> None:
+        self._size, self._placement, self._tolerance_px = size, placement, tolerance_px
+        self._start_us, self._lag_s = start_us, lag_s
+        self._events = self._spikes = np.empty((0, 4))
+        self._last_slice = self._seen_slice = -_WAITING_SLICES
+
+    def update(self, events: Chunk, spikes: Chunk) -> Iterator[tuple[float, Detections]]:
+        """The time and the detections of each slice that these chunks complete."""
+        self._events = np.concatenate([self._events, as_points(events.events, self._start_us)])
+        self._spikes = np.concatenate([self._spikes, as_points(spikes.events, self._start_us)])
+        until_us = min(events.until_us, spikes.until_us)
+        if until_us >= FOREVER_US:  # the last slice stays incomplete, as if the stream were cut
+            until_us = self._start_us + round(1e6 * self._events[:, 0].max(initial=0)) + 1
+        end = slice_of(max(until_us - self._start_us, 0))
+        complete, self._events = np.split(self._events, [np.searchsorted(self._events[:, 3], end)])
+        clusters = find_clusters(self._spikes, complete, *self._size)
+        self._spikes = self._spikes[np.searchsorted(self._spikes[:, 3], end - _EARLIER_SLICES) :]
+        for index in np.unique(clusters["slice"]).tolist():
+            yield from self._gaps(index)
+            found = clusters[slice(*np.searchsorted(clusters["slice"], [index, index + 1]))]
+            self._last_slice = self._seen_slice = index
+            yield found["t"][found["mass"].argmax()] - self._lag_s, self._detections(found)
+        yield from self._gaps(end)
+
+    def _gaps(self, end: int) -> Iterator[tuple[float, Detections]]:
+        """Empty frames before the slice `end`."""
+        while self._last_slice + _EMPTY_SLICES < min(end, self._seen_slice + _WAITING_SLICES):
+            self._last_slice += _EMPTY_SLICES
+            yield (self._last_slice + 0.5) / SLICES_PER_S - self._lag_s, Detections()
+
+    def _detections(self, clusters: np.ndarray) -> Detections:
+        mass, clarity, scale = clusters["mass"], clusters["clarity"], self._placement.scales[1]
+        diameter = _DIAMETER_RADII * np.sqrt(clusters["spread"]) + 1
+        error = _ERROR_SHARE * self._tolerance_px * diameter * (1 + _CROWDED_ERROR * (1 - clarity))
+        return Detections(
+            self._placement.in_source(np.c_[clusters["x"], clusters["y"]]),
+            diameter=scale * diameter,
+            confidence=clarity * mass / (mass + _HALF_SURE_MASS),
+            error=scale * (error + 0.5 / np.sqrt(mass)),
+        )
