@@ -65,7 +65,7 @@ def main() -> None:
     """Train on 24 throws, and try 4 others."""
     throws = list(simulate_throws(28, ThrowScene(fps=100), seed=0))
     seen, unseen = throws[:24], throws[24:]
-    model = lava_motion.train("trajectory", seen, config=TrajectoryNetworkParams.loihi2((12, 12)))
+    model = lava_motion.train("trajectory", seen, config=TrajectoryNetworkParams.loihi2())
     pool = RescaleLayer(model.layers[-1].out_shape, RescaleParams(size=(4, 4), refractory_us=0))
     layers = [model.encoder, *model.layers, pool]
     with tempfile.TemporaryDirectory() as folder:

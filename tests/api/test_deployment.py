@@ -108,7 +108,9 @@ def test_the_commands_lead_from_a_float_model_to_a_file(cli, model, table, tmp_p
         < 1.5
     )
     assert "recurrent" in cli("export", lowered, "--to", "netx", "--out", net, status=1).output
-    assert "model itself" in cli("export", integer, "--to", "netx", "--out", integer, status=1).output
+    assert (
+        "model itself" in cli("export", integer, "--to", "netx", "--out", integer, status=1).output
+    )
     assert not net.exists()
     (record,) = cli(
         "export", integer, "--to", "netx", "--out", net, "--data", table, "--json"
@@ -146,9 +148,7 @@ def test_layers_without_stock_parts_are_named():
 
 
 def test_the_preset_fits_one_loihi_2_and_the_default_does_not():
-    preset = lava_motion.check(
-        TrajectoryNetwork(TrajectoryNetworkParams.loihi2((12, 12))), "loihi2"
-    )
+    preset = lava_motion.check(TrajectoryNetwork(TrajectoryNetworkParams.loihi2()), "loihi2")
     assert preset.fits
     assert [row.synapses // (128 * 120) for row in preset.layers] == [6, 12 * 152, 12 * 302]
     assert not lava_motion.check(TrajectoryNetwork(), "loihi2").fits

@@ -161,7 +161,9 @@ class DelayMotionLayer(Layer):
         exact = self.precision == "fixed_pt"
         change = "exact; the host adds the biases and picks each pixel's winner"
         winners = self.biases, threshold
-        return stock.Stage(shape, groups, synapses, p.dt_us, exact, change, latency=2, winners=winners)
+        return stock.Stage(
+            shape, groups, synapses, p.dt_us, exact, change, latency=2, winners=winners
+        )
 
     def _as_convolution(self) -> np.ndarray:
         """(filters, x, y, 2 · delay + polarity), lying over the delayed input.

@@ -212,6 +212,11 @@ class Watcher:
             return self._first_crossing
         if self._tracked is None:
             found = self.tracker.latest() if self._live else self.tracker.prediction()
+            if not self._live and found.start_s is not None:
+                earlier = (
+                    one for one in self.tracker._finder.unfinished() if one.end_s <= found.start_s
+                )
+                found = next(filter(_has_crossed, map(self.tracker._described, earlier)), found)
             flies = self._is_flight(found)
             self._tracked = (
                 self._sharpened(found) if flies else BallPrediction(message="no flight in view")
@@ -220,12 +225,7 @@ class Watcher:
 
     def _believed(self, flights: list[BallFlight]) -> list[BallFlight]:
         flights = [self._sharpened(flight) for flight in flights if self._is_flight(flight)]
-        crossing = (
-            one
-            for one in flights
-            if (one.arrival_time_s or np.inf) <= one.end_s + _CROSSING_SLACK_S
-        )
-        self._first_crossing = self._first_crossing or next(crossing, None)
+        self._first_crossing = self._first_crossing or next(filter(_has_crossed, flights), None)
         return flights
 
     def _is_flight(self, answer: BallPrediction) -> bool:
@@ -282,6 +282,10 @@ class Watcher:
         return dataclasses.replace(
             answer, arrival_x=answer.line_x, arrival_y=y, interval_y=tuple(interval), message=None
         )
+
+
+def _has_crossed(flight: BallFlight) -> bool:
+    return (flight.arrival_time_s or np.inf) <= flight.end_s + _CROSSING_SLACK_S
 
 
 def replay(
