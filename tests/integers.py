@@ -7,9 +7,16 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from lava_motion import Recording, train
-from lava_motion.datasets import ThrowScene, simulate_throws
-from lava_motion.layers import ConvLIFParams, EncoderLayer, IntegerConvLIFLayer, Runner
+from lava_motion import Recording, Sequential, train
+from lava_motion.datasets import ThrowScene, simulate_glyphs, simulate_throws
+from lava_motion.layers import (
+    ConvLIFParams,
+    EncoderLayer,
+    IntegerConvLIFLayer,
+    Runner,
+    SpikingConvLayer,
+    SpikingDenseLayer,
+)
 from lava_motion.networks import LabelledThrow
 
 FORMATS = Path(__file__).parent / "formats"
@@ -86,3 +93,15 @@ def small_model():
         throws.append(LabelledThrow(recording=Recording(events, (128, 120), 0), **labels))
     config = {"size": (32, 30), "layers": [{"filters": 4}, {"filters": 5}]}
     return train("trajectory", throws, config=config), throws
+
+
+def spiking_classifier(first, second, last):
+    """Two convolutions and a dense layer with random weights, a read-out, and their glyphs."""
+    glyphs = simulate_glyphs(20)
+    layers = [SpikingConvLayer(glyphs[0][0].shape, first)]
+    layers.append(SpikingConvLayer(layers[0].out_shape, second, in_payloads=first.payloads))
+    layers.append(SpikingDenseLayer(layers[1].out_shape, last, in_payloads=second.payloads))
+    for layer in layers:
+        layer.set("thresholds", 0.6)
+        layer.set("weights", layer.weights + 0.2 * layer.weights.std())
+    return Sequential(layers, epochs=0).fit(glyphs), glyphs

@@ -62,7 +62,7 @@ class Neurons:
     current_leak: Any = TOTAL_LEAK
     bias: Any = 0
     subtracts: bool = False
-    floor: int | None = None
+    floor: float | None = None
     payloads: int = 1
     kind: Literal["lif", "relu", "constant"] = "lif"
     initial: Any = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from lava_motion.core.events import Shape, _check_state_size
 from lava_motion.core.numerics.fixed import STATE_MAX
-from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses
+from lava_motion.core.stock import IN, OUT, TOTAL_LEAK, Neurons, Stage, Synapses
 
 CORES = 120
 """That Lava uses of a chip."""
@@ -30,6 +30,8 @@ def lava_obstacle(stage: Stage) -> str | None:
         largest = np.max(inputs - out.bias + out.payloads * (out.threshold + 1))
         too_large = stage.exact and largest > STATE_MAX
         return "its sums could pass the 24 bits of a stock neuron" if too_large else None
+    if stage.exact and (out.floor or 0) % 1:
+        return "its floor is no whole number of weights"
     if out.payloads > 1:
         return "a stock neuron that keeps charge has no graded spikes"
     if np.any(out.bias):
@@ -41,7 +43,8 @@ def lava_obstacle(stage: Stage) -> str | None:
 
 def _is_integrator(out: Neurons) -> bool:
     """Whether these are neurons like Speck's."""
-    return out.subtracts and out.floor is not None and out.leaks.tolist() == [[0, 4096]]
+    floored = out.subtracts and out.floor is not None
+    return floored and out.leaks.tolist() == [[0, TOTAL_LEAK]]
 
 
 def in_lava(stage: Stage) -> Stage:
@@ -88,7 +91,7 @@ def _subtracting(stage: Stage) -> Stage:
     The threshold that a spike takes off both is split into two weights of 8 bits.
     """
     out, identity = stage.out, np.eye(stage.out.shape.channels)
-    threshold, depth = int(np.max(out.threshold)), -(out.floor or 0)
+    threshold, depth = int(np.max(out.threshold)), -round(out.floor or 0)
     neurons = {
         "charge": Neurons(out.shape, kind="relu", initial=depth, busy=True),
         OUT: Neurons(out.shape, threshold + depth),
@@ -184,5 +187,5 @@ def unknown_parts(stage: Stage) -> Iterator[str]:
             yield "Conv and Sparse into the same neurons"
         if any(one.shared and one.dilation > 1 for one in entering):
             yield "Conv with dilation"
-        if group.kind == "lif" and not 0 <= np.max(group.leak) < 4096:
+        if group.kind == "lif" and np.max(group.leak) == TOTAL_LEAK:
             yield "LIF with dv = 4096"

@@ -146,8 +146,9 @@ def _neuron_obstacle(stage: Stage, form: Form) -> str | None:
     if not form.subtracts:
         plain = out.forgets or (not out.subtracts and out.floor is None)
         return None if plain else f'neurons in {name} need reset="zero" and no floor'
-    floor = None if np.any(out.leak) else -np.max(out.threshold) - 1
-    if not (out.forgets and out.payloads > 1) and (not out.subtracts or out.floor != floor):
+    floored = out.floor is not None and math.isclose(-out.floor, out.threshold + 1)
+    fitting = out.subtracts and (out.floor is None if np.any(out.leak) else floored)
+    if not (fitting or (out.forgets and out.payloads > 1)):
         return 'neurons in Sinabs need reset="subtract", and floor=-1 if they do not leak, or none'
     return None
 

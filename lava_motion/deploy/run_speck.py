@@ -49,7 +49,8 @@ def build(layers: list[dict[str, Any]], in_shape: tuple[int, ...]) -> Any:
         modules += [SumPool2d(layer["pool"])] * (layer["pool"] > 1) + [conv, neurons]
     from_sensor = in_shape[0] <= 2
     network = DynapcnnNetwork(torch.nn.Sequential(*modules), in_shape, dvs_input=from_sensor)
-    network.reset_states()
+    for built in network.dynapcnn_layers.values():  # Sinabs has tried them on random input
+        built.spk.reset_states()
     return network
 
 

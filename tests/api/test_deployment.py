@@ -150,7 +150,7 @@ def test_layers_without_stock_parts_are_named():
 def test_the_preset_fits_one_loihi_2_and_the_default_does_not():
     preset = lava_motion.check(TrajectoryNetwork(TrajectoryNetworkParams.loihi2()), "loihi2")
     assert preset.fits
-    assert [row.synapses // (128 * 120) for row in preset.layers] == [6, 12 * 152, 12 * 302]
+    assert [row.synapses // (128 * 120) for row in preset.layers] == [6, 17 * 152]
     assert not lava_motion.check(TrajectoryNetwork(), "loihi2").fits
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from lava_motion.deploy.payloads import to_payloads
 
 import lava_motion
 from lava_motion.datasets import simulate_ball_throws
 from lava_motion.deploy.costs import activity_of
+from lava_motion.deploy.plan import to_ticks
 from lava_motion.layers import to_dense
 from lava_motion.networks.trials import Examples
 from tests.helpers import random_events
@@ -22,8 +22,8 @@ def test_effective_operations_are_neurobenchs():
     conv = torch.nn.Conv2d(2, 3, 5, padding=2, bias=False)
     conv.weight.data = torch.tensor(layer.weights.transpose(0, 3, 2, 1).astype("f4"))
     inputs = torch.tensor(to_dense(events, layer.in_shape, 1000, start_us=0).T).float()
-    ours = activity_of(layer, events, layer.run(events), int(events["t"][-1]))
-    assert ours.effective_ops == macs.single_layer_MACs(inputs, conv)[0] > 0
+    ours = activity_of(layer._stock(), events, layer.run(events), int(events["t"][-1]))
+    assert ours.effective_operations == macs.single_layer_MACs(inputs, conv)[0] > 0
 
 
 class Synapses(torch.nn.Module):
@@ -50,7 +50,7 @@ def test_the_costs_of_a_whole_model_are_those_of_neurobenchs_benchmark():
     from neurobench.metrics.workload import ActivationSparsity, SynapticOperations
     from neurobench.models import TorchModel
 
-    model, throws, chain = lava_motion.load("ball-speck"), list(simulate_ball_throws(1)), []
+    model, throws, chain = lava_motion.load("ball-loihi2"), list(simulate_ball_throws(1)), []
     for layer in model.layers:
         p, (filters, channels, side, _) = layer.params, layer.weights.shape
         conv = torch.nn.Conv2d(channels, filters, side, p.stride, p.dilation, p.dilation)
@@ -58,14 +58,14 @@ def test_the_costs_of_a_whole_model_are_those_of_neurobenchs_benchmark():
         conv.bias.data = torch.tensor(layer.bias).float()
         chain += [conv, Fire(layer)]
     (trial,) = Examples(model, throws, None, False)
-    payloads, times_us = to_payloads(trial.events, model.layers[0])
+    payloads, times_us = to_ticks(trial.events, model.layers[0]._stock())
     frames = torch.tensor(payloads.T).float()
     wrapped = TorchModel(torch.nn.Sequential(*chain))
     wrapped.add_activation_module(Fire)
     loader = torch.utils.data.DataLoader(torch.utils.data.TensorDataset(frames, frames[:, 0, 0, 0]))
     metrics = [[], [ActivationSparsity, SynapticOperations]]
     theirs = Benchmark(wrapped, loader, [], [], metrics).run(quiet=True)
-    ours = lava_motion.check(model, "speck", throws).costs
+    ours = lava_motion.check(model, "loihi2", throws).costs
     operations = sum(theirs["SynapticOperations"][f"Effective_{kind}"] for kind in ("MACs", "ACs"))
     per_second = operations * len(frames) * 1e6 / np.ptp(times_us)
     assert ours.effective_ops_per_s == pytest.approx(per_second, rel=1e-6)

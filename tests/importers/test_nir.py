@@ -7,9 +7,16 @@ import pytest
 
 import lava_motion
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.layers import ConvLIFLayer, ConvLIFParams, DenseLIFLayer, DenseLIFParams
+from lava_motion.layers import (
+    ConvLIFLayer,
+    ConvLIFParams,
+    DenseLIFLayer,
+    DenseLIFParams,
+    SpikingConvParams,
+    SpikingDenseParams,
+)
 from tests.helpers import random_events
-from tests.integers import FORMATS, small_model
+from tests.integers import FORMATS, small_model, spiking_classifier
 
 WHY = "needs an importer: make test-importers"
 torch, nir = (pytest.importorskip(name, reason=WHY) for name in ("torch", "nir"))
@@ -50,6 +57,11 @@ def example(system):
         return model, throws, random_events(6000, model.layers[0].in_shape, span_us=60_000)
     if system == "direction":
         return FORMATS / "direction_v1.npz", None, random_events(600, (5, 5, 2), span_us=15_000)
+    if system == "spiking":  # a neuron that forgets at once cannot magnify a rounding
+        plain = {"leak": "total", "dt_us": 5000}
+        first, second = (SpikingConvParams(filters=4, stride=2, **plain) for _ in range(2))
+        model, glyphs = spiking_classifier(first, second, SpikingDenseParams(dt_us=5000))
+        return model, glyphs, glyphs[0][0].events
     glyphs = simulate_glyphs(20)
     # The first layer forgets at once. The second would magnify any difference in its rounding.
     quick = ConvLIFParams(filters=4, threshold=1.0, tau_us=100)
@@ -61,11 +73,13 @@ def example(system):
     return model.fit(glyphs), glyphs, glyphs[0][0].events
 
 
-@pytest.mark.parametrize("system", ["trajectory", "direction", "sequential"])
+@pytest.mark.parametrize("system", ["trajectory", "direction", "sequential", "spiking"])
 @pytest.mark.parametrize("importer", IMPORTERS)
 def test_an_importer_gives_the_lowered_models_spikes(importer, system, tmp_path):
     name, run = IMPORTERS[importer]
     package, (model, data, events) = pytest.importorskip(name, reason=WHY), example(system)
+    if (importer, system) == ("sinabs", "spiking"):
+        pytest.skip("its neurons subtract; see test_speck.py")
     file, saved = tmp_path / "m.nir", tmp_path / "m.npz"
     result = lava_motion.export(model, file, to="nir", importer=importer, data=data)
     lava_motion.save(result.model, saved)
@@ -74,6 +88,7 @@ def test_an_importer_gives_the_lowered_models_spikes(importer, system, tmp_path)
         theirs = given.events(run(package, nir.read(file), torch.tensor(given.spikes)))
     for layer in lava_motion.load(saved).layers:
         events = layer.run(events)
+    events = events[events["t"] <= given.times_us[-1]]
     kinds = np.unique(np.concatenate([events, theirs]), return_inverse=True)[1]
     differ = np.abs(np.bincount(kinds, np.repeat([1, -1], [len(events), len(theirs)]))).sum()
     print(f"{importer}, {system}: {len(events)} spikes, {differ:.0f} differ")

@@ -83,7 +83,7 @@ def test_the_back_ends_agree_on_integer_layers():
 def test_an_integer_network_learns_the_same_on_both_back_ends():
     video, results = one_throw(fps=60).video, []
     for backend in (Runner(), LavaRunner(step_us=33_333)):
-        network = TrajectoryNetwork(TrajectoryNetworkParams.loihi2(), seed=1)
+        network = TrajectoryNetwork(TrajectoryNetworkParams.loihi2((12, 12)), seed=1)
         network.layers[1].learning = True
         with backend:
             spikes = backend.run([network.encoder, *network.layers], video)

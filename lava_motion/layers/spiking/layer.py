@@ -203,7 +203,7 @@ class SpikingLayer(Layer):
             *(values.astype(int) for values in leaks),
             bias=self.bias,
             subtracts=p.reset != "zero",
-            floor=None if p.floor is None else round(p.floor * threshold),
+            floor=None if p.floor is None else p.floor * threshold,
             payloads=p.payloads,
         )
         # A chip's convolution has no delays, and would not leave out what pooling does.
