@@ -21,8 +21,8 @@ Models = Iterator[tuple[str, Any, Any]]
 
 def ball(_: Path | None) -> Models:
     throws = list(datasets.simulate_ball_throws(3, datasets.BallScene(size=(384, 216)), seed=5))
-    for name in ("ball-loihi2", "ball-speck"):
-        yield name, lava_motion.load(name), throws
+    yield "ball-loihi2", lava_motion.load("ball-loihi2"), throws
+    yield "ball-speck", lava_motion.load("ball-speck"), None  # `check` simulates its events
 
 
 def trajectory(_: Path | None) -> Models:

@@ -220,7 +220,8 @@ class Network(ABC):
         last = next((one for one in self.layers[::-1] if isinstance(one, IntegerLayer)), None)
         if last is None:
             return {}
-        lowered = any(getattr(layer, "lowered", False) for layer in self.layers)
+        stages = [stage for layer in self.layers if (stage := layer._stock())]
+        lowered = bool(stages) and all(stage.exact for stage in stages)
         return {"precision": last.precision, "dt_us": last.dt_us, "lowered": lowered}
 
     def _with_layers(self: _N, layers: Sequence[Layer]) -> _N:
