@@ -1,6 +1,7 @@
 import ast
 import importlib
 import importlib.util
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,6 +62,11 @@ def test_a_papers_network_imports_no_other():
                 )
                 < 2
             ), file
+
+
+def test_nothing_of_ours_is_imported_by_a_string():
+    pattern = re.compile(r"import_module\(f?.lava_motion")
+    assert [file for file in ROOT.rglob("*.py") if pattern.search(file.read_text("utf-8"))] == []
 
 
 def test_only_processes_and_deploy_import_lava():

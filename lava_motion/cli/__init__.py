@@ -8,18 +8,15 @@ import click
 from lava_motion import __version__
 from lava_motion.cli._calibrate import calibrate
 from lava_motion.cli._common import USER_ERRORS, describe_error, import_plugins, sparing_inputs
-from lava_motion.cli._demo import demo
 from lava_motion.cli._deploy import DEPLOY_COMMANDS
-from lava_motion.cli._evaluate import evaluate
 from lava_motion.cli._files import FILE_COMMANDS
 from lava_motion.cli._flow import flow
 from lava_motion.cli._import import import_
+from lava_motion.cli._models import evaluate, train, tune
 from lava_motion.cli._predict import predict
-from lava_motion.cli._reproduce import reproduce
 from lava_motion.cli._show import show
+from lava_motion.cli._studies import demo, reproduce
 from lava_motion.cli._track import track
-from lava_motion.cli._train import train
-from lava_motion.cli._tune import tune
 from lava_motion.cli._watch import watch
 from lava_motion.core.errors import raise_interrupt
 

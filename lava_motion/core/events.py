@@ -6,7 +6,6 @@ Video frames travel in the same streams, as a structured array `t`, `end`, `imag
 """
 
 import dataclasses
-import importlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lava_motion.core.errors import InputError
+from lava_motion.core.registry import hooks
 
 __all__ = [
     "EVENT_DTYPE",
@@ -271,8 +271,7 @@ class Recording:
 
     def _repr_png_(self) -> bytes | None:
         """The picture that a notebook shows."""
-        # Loaded by name, since drawing stands above this module.
-        return importlib.import_module("lava_motion.plots.event_panels").thumbnail(self)
+        return hooks["thumbnail"](self)
 
     def stream(self, chunk_size: int | None = None) -> Stream:
         """Return the recording as a Stream.

@@ -5,8 +5,8 @@ file holds names and never a path to import: loading it can only reach code that
 """
 
 import functools
-import importlib
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from lava_motion.core.errors import InputError
@@ -14,8 +14,9 @@ from lava_motion.core.errors import InputError
 ENTRY_POINTS = "lava_motion"
 HOW_TO_REGISTER = "import the file that defines it first, or give it to `lava-motion --plugin FILE`"
 
-# Ours load on first use, from the packages that list them.
-_PACKAGES = {"layer": "layers", "rule": "rules", "read-out": "networks"}
+hooks: dict[str, Callable[..., Any]] = {}
+"""What this level needs of those above it, which `lava_motion/__init__.py` fills in."""
+
 _classes: dict[str, dict[str, type]] = defaultdict(dict)
 
 
@@ -32,10 +33,7 @@ def registered(kind: str) -> dict[str, Any]:
 
 def find(kind: str, name: str) -> Any:
     """The class of that name: ours, one that has been defined, or an installed package's."""
-    if kind in _PACKAGES:
-        package = importlib.import_module(f"lava_motion.{_PACKAGES[kind]}")
-        if name in getattr(package, "__all__", ()):
-            getattr(package, name)
+    hooks["import_class"](kind, name)
     if name not in _classes[kind]:
         load_entry_points()
     if name not in _classes[kind]:

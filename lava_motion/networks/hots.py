@@ -156,11 +156,7 @@ class HotsNetwork(Sequential):
 
     @classmethod
     def build(cls: type[_H], shape: Iterable[int], params: Any, seed: int = 0) -> _H:
-        """Make an untrained network.
-
-        Args:
-            shape, params, seed: as for the class.
-        """
+        """Make an untrained network."""
         return cls(shape, params, seed=seed)
 
     def predict(
@@ -175,7 +171,6 @@ class HotsNetwork(Sequential):
         """Classify one recording.
 
         Args:
-            source, until_s, runner, reading: as for `Network.predict`.
             readout: the classifier: `logistic`, `neighbours` or `means`.
         """
         stream = self._input(source, reading).cut(until_s)

@@ -114,7 +114,6 @@ class HotsReadout(Readout):
         """Learn from the start.
 
         Args:
-            spikes, labels: as for `Readout.fit`.
             spans_us: how long the recordings last. None takes that from their spikes.
         """
         p, rng = self.params, np.random.default_rng(self.seed)

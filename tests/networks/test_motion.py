@@ -11,8 +11,7 @@ from lava_motion.layers.delay_motion.layer import _cone
 from lava_motion.layers.residual_encoder.layer import _as_frames
 from lava_motion.networks import MotionNetwork, MotionNetworkParams
 from lava_motion.networks.motion.scores import score_steps
-from lava_motion.studies.motion import _nmnist
-from lava_motion.studies.motion._weights import untrained
+from lava_motion.studies.motion import _nmnist, untrained
 from tests.helpers import random_events
 
 SMALL = {

@@ -301,7 +301,6 @@ class Sequential(Network):
         """Return the accuracy, with its interval and by class.
 
         Args:
-            data, runner, reading, progress: as for `fit`.
             options: further arguments of `predict`.
         """
         check_options(self, self.predict, options)

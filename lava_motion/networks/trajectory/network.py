@@ -101,7 +101,6 @@ class TrajectoryNetwork(Network):
 
         Args:
             data: a table of clips, or Clips, Throws or LabelledThrows. None simulates throws.
-            reading, progress: as for `Network.fit`.
         """
         self.layers = _new_layers(self.params, self.seed)
         return self.partial_fit(data, reading=reading, progress=progress)
@@ -109,11 +108,7 @@ class TrajectoryNetwork(Network):
     def partial_fit(
         self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
     ) -> "TrajectoryNetwork":
-        """Let the layers go on from their present weights, and fit the read-outs anew.
-
-        Args:
-            data, reading, progress: as for `fit`.
-        """
+        """Let the layers go on from their present weights, and fit the read-outs anew."""
         throws, rng = self._on_grid(data, reading, progress), np.random.default_rng(self.seed)
 
         def learn(index: int, spikes: Sequence[np.ndarray]) -> None:
@@ -150,7 +145,6 @@ class TrajectoryNetwork(Network):
         """Say where the ball crosses a vertical line.
 
         Args:
-            source, until_s, runner, reading: as for `Network.predict`.
             line_x: the line. The default is that of the training throws in the same direction.
             readout: `ballistic` fits a flight, `polynomial` is the paper's, and `combined` uses
                 both.
@@ -197,7 +191,6 @@ class TrajectoryNetwork(Network):
         """Measure the arrival heights on labelled throws.
 
         Args:
-            data, runner, reading, progress: as for `Network.evaluate`.
             readout: as for `predict`.
         """
         return evaluate(
@@ -207,11 +200,7 @@ class TrajectoryNetwork(Network):
     def score(
         self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
     ) -> float:
-        """Return minus the mean error of the arrival heights, in pixels.
-
-        Args:
-            data, runner, reading: as for `evaluate`.
-        """
+        """Return minus the mean error of the arrival heights, in pixels."""
         return -self.evaluate(data, runner=runner, reading=reading).mean_error_px
 
     def reset(self) -> None:
