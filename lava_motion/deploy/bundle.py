@@ -123,9 +123,9 @@ def _reference(places: Sequence[Place], stages: list[Stage], examples: Examples)
         payloads, filters = np.divmod(fired["p"], channels)
         places_fired = fired["x"], fired["y"], filters, np.searchsorted(ends_us, fired["t"])
         np.add.at(expected, places_fired, payloads + 1)
-        reference = {"input": inputs, "expected": expected}
+        reference: dict[str, Any] = {"input": inputs, "expected": expected}
         if last.winners:
-            reference |= dict(zip(("biases", "threshold"), last.winners, strict=True))
+            reference["biases"], reference["threshold"] = last.winners
             reference["ticks"] = ends_us // (last.tick_us or 1)
         return reference
     raise InputError("the model is silent on these recordings, so they give no reference")

@@ -119,7 +119,10 @@ def count_activity(network: Network, stages: Mapping[Layer, Stage], examples: Ex
     if not total_us:
         raise InputError("these recordings span no time, so they give no rate")
     tables = map(np.array, rows.values())
-    totals = [Activity(*table[:, :-1].sum(0).tolist(), int(table[:, -1].max())) for table in tables]
+    totals = [
+        Activity._make([*table[:, :-1].sum(0).tolist(), int(table[:, -1].max())])
+        for table in tables
+    ]
     return Counts(totals, total_us / 1e6)
 
 

@@ -153,7 +153,7 @@ class _Nodes:
         The threshold of leaky ones is 1, and so is the resistance, as some importers take no other.
         """
         filters, for_sinabs = np.ones(out.shape.channels), self.importer == "sinabs"
-        shape = out.shape[::-1] if not for_sinabs else (len(filters), 1, 1)
+        shape: Any = out.shape[::-1] if not for_sinabs else (len(filters), 1, 1)
         shape = shape[:1] if is_dense(self.stage) else shape
 
         def each(values: Any) -> np.ndarray:

@@ -38,6 +38,7 @@ _LONGEST_BURST = 30  # a longer run is a true change of rate
 _UNEVEN_SHARE = 0.5  # of the mean gap. If spreading leaves more, the rate truly varies
 
 _THUMBNAIL_PX = 320
+_GREY_FIRST = {"gray", "nv12", "yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p"}
 _NOISE_LEVELS = 8  # of 255: what compression does to a pixel that has not changed
 _LEAST_MOTION = 400  # one pixel that changes by 20 levels more than that
 _REPEAT_SHARE = 0.02  # of the change before and after it
@@ -276,14 +277,10 @@ def without_repeats(frames: Iterable[Shown]) -> Iterator[Shown]:
 def _with_copies_marked(frames: Iterable[Shown]) -> Iterator[tuple[Shown, bool]]:
     """Copies are up to three still frames amid motion. No other frame is held back."""
     reformatter, held = VideoReformatter(), list[tuple[Shown, int]]()
-    before, motion, size = None, 0, None
+    before, motion = None, 0
     for frame in frames:
-        if size is None:
-            step = -(-max(frame.picture.width, frame.picture.height) // _THUMBNAIL_PX)
-            size = max(frame.picture.width // step, 1), max(frame.picture.height // step, 1)
-        small = reformatter.reformat(frame.picture, *size, "gray", interpolation="POINT")
-        grey = small.to_ndarray().astype(np.int16)
-        change = 0 if before is None else _change(before, grey)
+        grey = _thumbnail(frame.picture, reformatter)
+        change = 0 if before is None or before.shape != grey.shape else _change(before, grey)
         before = grey
         still = motion >= _LEAST_MOTION and change < _REPEAT_SHARE * motion
         if still and len(held) < _MOST_REPEATS:
@@ -294,6 +291,17 @@ def _with_copies_marked(frames: Iterable[Shown]) -> Iterator[tuple[Shown, bool]]
         yield frame, False
         held, motion = [], change
     yield from ((one, False) for one, _ in held)
+
+
+def _thumbnail(picture: av.VideoFrame, reformatter: VideoReformatter) -> np.ndarray:
+    """Some of a picture's grey levels. Most formats have them as their first plane."""
+    step = -(-max(picture.width, picture.height) // _THUMBNAIL_PX)
+    if picture.format.name not in _GREY_FIRST:
+        size = max(picture.width // step, 1), max(picture.height // step, 1)
+        picture, step = reformatter.reformat(picture, *size, "gray", interpolation="POINT"), 1
+    plane: Any = picture.planes[0]
+    rows = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
+    return rows[::step, : plane.width : step].astype(np.int16)
 
 
 def _change(before: np.ndarray, after: np.ndarray) -> int:

@@ -7,6 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from lava_motion.core.numerics.compiling import compiled
 
+_lowest_bit: Any = trailing_zeros
 _TIME_HIGH = 8
 _ROW, _EXPOSURE_ROW, _SINGLE, _VECTOR_BASE, _VECTOR_12, _VECTOR_8, _TIME_LOW = range(7)
 
@@ -82,7 +83,7 @@ def decode_evt3(
             mask = value & (1 << width) - 1 if (high | row) >= 0 else 0
             while mask:
                 t[count] = high << 12 | low
-                xyp[0, count] = min(column + trailing_zeros(mask), 0xFFFF)
+                xyp[0, count] = min(column + _lowest_bit(mask), 0xFFFF)
                 xyp[1, count], xyp[2, count] = row, polarity
                 count, mask = count + np.uint64(1), mask & mask - 1
             column += width

@@ -17,15 +17,19 @@ import pytest
 from PIL import Image
 
 from lava_motion import InputError, make_events
-from lava_motion.io import CameraMode, _live
+from lava_motion.io import CameraMode, ReadOptions, _live
 from lava_motion.io._pacing import Drops
 from tests.io.test_video import film, moving_square
 
 FRAMES = moving_square(12)
 
 
+def opened(source, drops=None, fps=None, mode=None):
+    return _live.open_live(source, lambda _: 64, drops or Drops(), ReadOptions(fps=fps), mode)
+
+
 def times_of(source, **options):
-    live = _live.open_live(source, 64, Drops(), **options)
+    live = opened(source, **options)
     times = []
     with contextlib.suppress(InputError):  # a webcam never ends well
         for start_us, _, image in live.pictures:
@@ -104,7 +108,7 @@ def test_a_silent_server_is_given_up_and_its_password_is_not_shown(serve, monkey
     monkeypatch.setattr(_live, "_TIMEOUT_S", 0.3)
     address = serve(lambda _, lines: lines.read())
     with pytest.raises(InputError, match=rf"http://{address}/v cannot be opened \(no answer"):
-        _live.open_live(f"http://me:secret@{address}/v", 64, Drops())
+        opened(f"http://me:secret@{address}/v")
 
 
 @pytest.fixture
@@ -169,5 +173,5 @@ def test_what_the_event_cameras_driver_dropped_is_counted(monkeypatch):
     drivers, drops = SimpleNamespace(open=lambda iterator_timeout: Device()), Drops()
     monkeypatch.setitem(sys.modules, "neuromorphic_drivers", drivers)
     with pytest.raises(InputError, match="was lost"):
-        _live.open_live("events", 64, drops).read()
+        opened("events", drops).read()
     assert drops.count == 7

@@ -40,7 +40,7 @@ _SYSTEMS = {
     **dict.fromkeys((32, 154), ((1280, 720), None)),
     64: ((320, 320), None),
 }
-_WORDS = {"2": np.dtype("<u4"), "2.1": np.dtype("<u8"), "3": np.dtype("<u2")}
+_WORDS: dict[str, np.dtype] = {"2": np.dtype("<u4"), "2.1": np.dtype("<u8"), "3": np.dtype("<u2")}
 _TRIGGER = 10
 _EVT3_OTHERS = {1: "exposures", _TRIGGER: "triggers"}
 

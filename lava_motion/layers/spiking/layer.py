@@ -196,11 +196,14 @@ class SpikingLayer(Layer):
     def _stock(self) -> Stage:
         p, (_, _, stride, dilation, padding) = self.neurons, self.geometry
         threshold, integers = self.thresholds[0].item(), self.precision == "fixed_pt"
-        leaks = (np.rint(v * TOTAL_LEAK / self._whole) for v in (self.leaks, self.current_leaks))
+        leak, current_leak = (
+            np.rint(v * TOTAL_LEAK / self._whole) for v in (self.leaks, self.current_leaks)
+        )
         out = Neurons(
             self.out_shape._replace(channels=p.filters),
             threshold - 1,
-            *(values.astype(int) for values in leaks),
+            leak.astype(int),
+            current_leak.astype(int),
             bias=self.bias,
             subtracts=p.reset != "zero",
             floor=None if p.floor is None else p.floor * threshold,
