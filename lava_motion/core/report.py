@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-__all__: list[str] = []
-
 
 @dataclass(frozen=True, kw_only=True)
 class Table:

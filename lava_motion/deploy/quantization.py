@@ -16,8 +16,6 @@ from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
 from lava_motion.networks.trials import Examples, Scores, mean_scores, outputs_of
 
-__all__ = ["Quantization", "quantize"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class LayerLoss:
@@ -156,13 +154,13 @@ def _compare(model: Network, integer: Network, examples: Examples) -> Quantizati
     for trial in track(examples.held_out(), "Comparing", examples.progress):
         exact, rounded = (outputs_of(layers, trial.events) for layers in (floats, twins))
         spikes += [list(map(len, outputs)) for outputs in (exact, rounded)]
-        for depth, own in enumerate(scores):
+        for depth, at_depth in enumerate(scores):
             rest = outputs_of(floats[depth:], rounded[depth - 1]) if depth else exact
             reader = integer if depth == len(twins) else model
-            own.append(trial.score(reader, [*rounded[:depth], *rest]))
+            at_depth.append(trial.score(reader, [*rounded[:depth], *rest]))
     if not scores[0]:
         raise InputError("there are no recordings to measure on")
-    means = [mean_scores(own) for own in scores]
+    means = [mean_scores(at_depth) for at_depth in scores]
     rows = []
     for index, (layer, twin) in enumerate(zip(floats, twins, strict=True)):
         saturations, overflows = (counts_of(twin) - counted[index]).tolist()

@@ -8,8 +8,6 @@ from typing import Any
 from lava_motion.core.errors import InputError
 from lava_motion.core.report import Table
 
-__all__ = ["Accuracy"]
-
 
 def wilson_interval(correct: float, count: int) -> tuple[float, float]:
     """The 95% Wilson score interval of a share."""

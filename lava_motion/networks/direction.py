@@ -18,7 +18,6 @@ from lava_motion.core.events import (
     join,
     make_events,
 )
-from lava_motion.core.inputs import extent
 from lava_motion.core.params import Params, checked_seed
 from lava_motion.core.progress import track
 from lava_motion.datasets.patterns import PatternParams, simulate_patterns
@@ -30,7 +29,7 @@ from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import _pack_layers, _unpack_layers
-from lava_motion.networks.inputs import open_without_video
+from lava_motion.networks.inputs import extent, open_without_video
 from lava_motion.networks.sequential.network import (
     Responses,
     Sequential,

@@ -1,4 +1,4 @@
-"""Opening recordings as a network's first layer takes them."""
+"""Recordings and labels as a network takes them."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Chunk, Recording, Shape, Stream
+from lava_motion.core.events import (
+    EVENT_DTYPE,
+    FOREVER_US,
+    Chunk,
+    Recording,
+    Shape,
+    Stream,
+)
 from lava_motion.io import ReadOptions, labelled_recordings, open_recording
 from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import Layer, _checked_events
@@ -66,3 +73,18 @@ def open_for(system: str, first: Layer, source: Any, reading: ReadOptions | None
         return open_events(system, source, first.in_shape, reading)
     with naming_file(source):
         return open_recording(source, reading, video_size=first.in_shape[:2])
+
+
+def extent(events: np.ndarray) -> tuple[int, int]:
+    """The width and height of the smallest sensor that holds the events."""
+    return int(events["x"].max(initial=0)) + 1, int(events["y"].max(initial=0)) + 1
+
+
+def classes_of(recordings: Sequence[Any], labels: Sequence[Any]) -> tuple[tuple[str, ...], Any]:
+    """The sorted labels as text, and each recording's index among them."""
+    if len(recordings) != len(labels):
+        raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
+    names, classes = np.unique(np.array([str(label) for label in labels]), return_inverse=True)
+    if len(names) < 2:
+        raise InputError(f"training needs at least two classes, not {names.tolist()}")
+    return tuple(names.tolist()), classes

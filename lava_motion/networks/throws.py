@@ -122,8 +122,8 @@ class TrajectoryEvaluation:
         """
         outcomes = np.array(
             [
-                [_outcome(label, guess, answer) for answer in own]
-                for label, guess, own in zip(labels, naive, answers, strict=True)
+                [_outcome(label, guess, answer) for answer in said]
+                for label, guess, said in zip(labels, naive, answers, strict=True)
             ]
         )
         errors, wrong, silent, covered = outcomes.transpose(2, 0, 1)

@@ -82,4 +82,4 @@ class Parcel:
 def _stamps(path: Path) -> dict[str, tuple[int, int]]:
     files = filter(Path.is_file, path.iterdir()) if path.is_dir() else [path]
     facts = {file.relative_to(path.parent).as_posix(): file.stat() for file in files}
-    return {name: (own.st_size, own.st_mtime_ns) for name, own in facts.items()}
+    return {name: (stat.st_size, stat.st_mtime_ns) for name, stat in facts.items()}

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Recording
-from lava_motion.core.inputs import extent
 from lava_motion.layers.base import Layer
+from lava_motion.networks.inputs import extent
 from lava_motion.plots.figure import new_figure
 
 __all__ = ["plot_filters", "plot_raster"]

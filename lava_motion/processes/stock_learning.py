@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Recording, Shape
-from lava_motion.core.inputs import as_recording
+from lava_motion.core.events import Shape
 from lava_motion.core.numerics.fixed import to_decay
 from lava_motion.core.params import checked_count, checked_seed
 from lava_motion.layers.dense import to_dense
@@ -16,6 +15,7 @@ from lava_motion.layers.dense_lif.integer_layer import SIGNED_EXP, UNBLOCKED
 from lava_motion.layers.dense_lif.layer import DenseLIFParams
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.direction import DirectionNetwork, DirectionNetworkParams
+from lava_motion.networks.inputs import open_without_video
 from lava_motion.processes.process import GraphProcess
 
 from lava.magma.core.decorator import implements
@@ -127,8 +127,7 @@ class StockDirectionLearner(GraphProcess):
 
 def _dense(recording: Any, dt_us: int) -> np.ndarray:
     """With time for the delay lines to empty."""
-    whole = as_recording(recording, at_least=_SENSOR[:2])
-    events = (whole if isinstance(whole, Recording) else whole.read()).events
+    events = open_without_video("direction", recording, None, _SENSOR[:2]).read().events
     return np.pad(to_dense(events, _SENSOR, dt_us), [(0, 0)] * 3 + [(0, _DELAYS)])
 
 

@@ -11,8 +11,6 @@ from lava_motion.core.params import Params
 from lava_motion.readouts.structure import DIRECTIONS, NOTE_DTYPE, RADIUS, note_step
 from lava_motion.readouts.tally import Tally, pool_points
 
-__all__: list[str] = []
-
 _MOST_NOTES = 2**14
 _LONE_WEIGHT = 1e-3
 _OBJECT_CELLS, _OUTLINE_CELLS, _MOTION_CELLS = 5, 12, 3

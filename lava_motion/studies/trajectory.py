@@ -52,10 +52,13 @@ def _errors(trials: Sequence[Trial]) -> Table:
     ]
     for readout in reversed(READOUTS):
         for variant in trials[0].variants:
-            own = [trial.variants[variant][readout] for trial in trials]
-            rest = [np.std([score.mean_error_px for score in own]), mean_of(own, "naive_error_px")]
-            rest += [mean_of(own, name).sum() for name in ("direction_errors", "unanswered")]
-            rows.append([readout, variant, *mean_of(own), *rest])
+            scores = [trial.variants[variant][readout] for trial in trials]
+            rest = [
+                np.std([score.mean_error_px for score in scores]),
+                mean_of(scores, "naive_error_px"),
+            ]
+            rest += [mean_of(scores, name).sum() for name in ("direction_errors", "unanswered")]
+            rows.append([readout, variant, *mean_of(scores), *rest])
     return Table(
         title="Mean error in px, against the share of the throw seen",
         columns=["read-out", "input", *_SEEN, "sd over seeds", "naive", "wrong way", "no answer"],
@@ -89,8 +92,8 @@ def _filters(trials: Sequence[Trial]) -> Table:
     for name in trials[0].alive:
         alive = np.mean([trial.alive[name] for trial in trials], axis=0)
         row: list[Any] = [name, " / ".join(f"{share:.0%}" for share in alive)]
-        if own := [trial.selectivity[name] for trial in trials if name in trial.selectivity]:
-            _, resultant, speed, control, distance = map(np.concatenate, zip(*own, strict=True))
+        if found := [trial.selectivity[name] for trial in trials if name in trial.selectivity]:
+            _, resultant, speed, control, distance = map(np.concatenate, zip(*found, strict=True))
             row += [
                 np.median(resultant),
                 np.median(speed / control),
@@ -172,8 +175,8 @@ def _draw_filters(trials: Sequence[Trial]) -> Figure:
     direction, speed, tracking = figure.subplots(1, 3)
     degrees = (np.arange(BINS) - BINS // 2) * 360 / BINS
     for name in trials[0].selectivity:
-        own = [trial.selectivity[name] for trial in trials]
-        tuning, _, speed_sd, control_sd, distance = map(np.concatenate, zip(*own, strict=True))
+        found = [trial.selectivity[name] for trial in trials]
+        tuning, _, speed_sd, control_sd, distance = map(np.concatenate, zip(*found, strict=True))
         centred = [np.roll(curve, BINS // 2 - curve.argmax()) for curve in tuning]
         direction.plot(degrees, np.mean(centred, axis=0), label=name)
         speed.scatter(control_sd, speed_sd, s=6, label=name)
@@ -236,7 +239,7 @@ def run(out: Path, *, quick: bool, progress: bool, data: str | None = None) -> R
         first, second = (Path(data) / name for name in ("train.csv", "test.csv"))
         split = _encode(network, first, progress), _encode(network, second, progress)
     # One seed gives every scene the same wall and the same kind of throws.
-    orders = [(training + test, _WIND_UP, 1), *((per_scene, own, 2) for own in scenes.values())]
+    orders = [(training + test, _WIND_UP, 1), *((per_scene, scene, 2) for scene in scenes.values())]
     wound, *filmed = run_each(_film, orders, "Filming", progress)
     everything = Data(
         *split, (wound[:training], wound[training:]), dict(zip(scenes, filmed, strict=True))

@@ -41,18 +41,20 @@ def selectivity(
 ) -> Selectivity:
     """The ball's motion is taken from the parabola through each whole flight."""
     moments, fired = [np.empty((2, 0))], [np.empty((4, 0))]
-    for throw, own in zip(throws, spikes, strict=True):
+    for throw, emitted in zip(throws, spikes, strict=True):
         start_us = throw.recording.start_us
         watcher = Watcher(network, "ballistic", None, start_us)
-        replay(watcher, throw.recording.events, own, [throw.time_us(1)])
+        replay(watcher, throw.recording.events, emitted, [throw.time_us(1)])
         if (answer := watcher.answer()).direction is None:
             continue
         path = watcher.parabola(answer)
-        own = own[(own["t"] >= throw.time_us(0)) & (own["t"] <= throw.time_us(1))]
-        t = (own["t"] - start_us) / 1e6
+        emitted = emitted[(emitted["t"] >= throw.time_us(0)) & (emitted["t"] <= throw.time_us(1))]
+        t = (emitted["t"] - start_us) / 1e6
         x, y = path.at(t)
         moments.append(_motion(path, throw.start_s + np.arange(0, throw.duration_s, 0.002)))
-        fired.append(np.r_[_motion(path, t), [np.hypot(own["x"] - x, own["y"] - y), own["p"]]])
+        fired.append(
+            np.r_[_motion(path, t), [np.hypot(emitted["x"] - x, emitted["y"] - y), emitted["p"]]]
+        )
     (bins, speeds), (at_bin, at_speed, distance, filters) = np.hstack(moments), np.hstack(fired)
     spent, total, squares = (np.bincount(bins.astype(int), speeds**n, BINS) for n in range(3))
     spent_or_1 = np.maximum(spent, 1)
@@ -127,12 +129,12 @@ def _scores(network: TrajectoryNetwork, throws: Throws) -> Scores:
     answers: dict[str, list] = {name: [] for name in READOUTS}
     for throw in throws:
         spikes, times_us = _spikes(network, throw), [throw.time_us(v) for v in VISIBILITIES]
-        for name, own in answers.items():
+        for name, said in answers.items():
             watcher = Watcher(network, name, None, throw.recording.start_us)
-            own.append(replay(watcher, throw.recording.events, spikes, times_us))
+            said.append(replay(watcher, throw.recording.events, spikes, times_us))
     naive = [network.mean_arrival_y] * len(throws)
     return {
-        name: TrajectoryEvaluation.of(name, throws, naive, own) for name, own in answers.items()
+        name: TrajectoryEvaluation.of(name, throws, naive, said) for name, said in answers.items()
     }
 
 
@@ -141,8 +143,8 @@ def run_trial(data: Data, params: TrajectoryNetworkParams, seed: int) -> Trial:
     depth, paper = len(params.layers), TrajectoryNetworkParams.paper()
 
     def trained(throws: Throws, **changes: object) -> TrajectoryNetwork:
-        own = dataclasses.replace(params, **changes)  # type: ignore[arg-type]
-        return _with_polynomial(TrajectoryNetwork(own, seed=seed).fit(throws), throws)
+        changed = dataclasses.replace(params, **changes)  # type: ignore[arg-type]
+        return _with_polynomial(TrajectoryNetwork(changed, seed=seed).fit(throws), throws)
 
     networks = {
         "default": trained(data.training),
@@ -155,7 +157,7 @@ def run_trial(data: Data, params: TrajectoryNetworkParams, seed: int) -> Trial:
         f"layer {n}" if n else "raw events": _cut(networks["default"], n, data.training)
         for n in range(depth)
     }
-    variants = {name: _scores(own, data.test) for name, own in (networks | parts).items()}
+    variants = {name: _scores(network, data.test) for name, network in (networks | parts).items()}
     variants["with a wind-up"] = _scores(trained(data.wind_up[0]), data.wind_up[1])
     counts = [max(round(share * len(data.training)), 2) for share in TRAINING_SHARES]
     return Trial(

@@ -19,7 +19,6 @@ from lava_motion.core.events import (
     join,
     make_events,
 )
-from lava_motion.core.inputs import classes_of, in_parts
 from lava_motion.core.params import Params, checked_seed
 from lava_motion.core.progress import track
 from lava_motion.core.registry import find, name_of
@@ -32,7 +31,7 @@ from lava_motion.layers.integer import FixedPointParams
 from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer
 from lava_motion.networks.accuracy import Accuracy
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers, check_options
-from lava_motion.networks.inputs import common_shape, in_memory, open_for
+from lava_motion.networks.inputs import classes_of, common_shape, in_memory, open_for
 from lava_motion.networks.sequential.gradients import GradientParams, fit_by_gradients
 from lava_motion.networks.sequential.params import SequentialParams, make_layer, make_readout
 from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate, outputs_of, split
@@ -633,7 +632,8 @@ def parts_of(spikes: Spikes) -> Iterator[np.ndarray]:
     """Spikes in any of their forms, as arrays in order of time."""
     if isinstance(spikes, Stream):
         return (chunk.events for chunk in spikes)
-    return map(as_events, in_parts(spikes.events if isinstance(spikes, Recording) else spikes))
+    parts = spikes.events if isinstance(spikes, Recording) else spikes
+    return map(as_events, [parts] if isinstance(parts, np.ndarray) else parts)
 
 
 def _trial_scores(
