@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import h5py
@@ -13,7 +14,6 @@ from scipy import linalg
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape, as_shape
-from lava_motion.core.extras import require
 from lava_motion.core.numerics.fixed import ALIGN_BITS, DECAY_BITS
 from lava_motion.core.params import checked_count
 from lava_motion.io._faults import check_file, decoding, naming_file
@@ -200,8 +200,7 @@ def import_model(
         check_file(Path(path))
         with decoding("a NIR or netx file"), h5py.File(path, "r") as file:
             if "node" in file:
-                graph = require("nir", "nir").read(path, type_check=False)
-                layers = _from_nir(graph, dt_us, size, tool, given)
+                layers = _from_nir(file["node"], dt_us, size, tool, given)
             elif "layer" in file and not (tool or given):
                 layers = _from_netx(file["layer"], dt_us, size)
             elif "layer" in file:
@@ -227,18 +226,29 @@ def _sensor(stated: Sequence[int], size: Iterable[int] | None) -> Shape:
     return Shape(side, side)
 
 
+def _fields(group: Any) -> dict[str, Any]:
+    """The arrays and the text that stand directly in an HDF5 group."""
+    found = {name: one[()] for name, one in group.items() if isinstance(one, h5py.Dataset)}
+    return {name: one.decode() if isinstance(one, bytes) else one for name, one in found.items()}
+
+
 def _in_order(graph: Any) -> Iterator[tuple[str, Any]]:
-    """The nodes of a chain, from its input on."""
-    names = [name for name, node in graph.nodes.items() if type(node).__name__ == "Input"]
-    seen = set()
+    """The nodes of a NIR chain, from its input on.
+
+    They are read without the package `nir`: the tools need different releases of it, and the latest
+    refuses much of what they write.
+    """
+    nodes = {name: SimpleNamespace(**_fields(node)) for name, node in graph["nodes"].items()}
+    edges = [(source.decode(), target.decode()) for source, target in graph["edges"][()]]
+    names, seen = [name for name, node in nodes.items() if node.type == "Input"], set()
     while names:
         if len(names) > 1 or names[0] in seen:
             raise InputError(f"the graph branches or loops at {names[0]!r}; only a chain is read")
         seen.add(name := names[0])
-        node = graph.nodes[name]
-        yield from _in_order(node) if type(node).__name__ == "NIRGraph" else [(name, node)]
-        names = [target for source, target in graph.edges if source == name]
-    if unused := {source for source, target in graph.edges if target in seen} - seen:
+        nested = nodes[name].type == "NIRGraph"
+        yield from _in_order(graph["nodes"][name]) if nested else [(name, nodes[name])]
+        names = [target for source, target in edges if source == name]
+    if unused := {source for source, target in edges if target in seen} - seen:
         raise InputError(f"the graph branches at {min(unused)!r}; only a chain is read")
 
 
@@ -264,9 +274,9 @@ def _from_nir(
     tool = tool or _tool_of(node for _, node in nodes)
     settings = _HABITS[tool] | given
     step = {"snntorch": _SNNTORCH_STEP, "sinabs": 1, "norse": _NORSE_STEP**2}.get(tool, dt_us / 1e6)
-    chain = _Chain(_sensor(nodes[0][1].input_type["input"], size), dt_us)
+    chain = _Chain(_sensor(nodes[0][1].shape, size), dt_us)
     for name, node in nodes:
-        kind = type(node).__name__
+        kind = node.type
         try:
             if kind in ("Affine", "Linear"):
                 chain.dense(node.weight, getattr(node, "bias", 0.0))
@@ -296,7 +306,7 @@ def _from_nir(
 
 def _add_nir_neurons(chain: _Chain, node: Any, tool: str, step: float, settings: Any) -> None:
     """One step of Euler's method, as the tools take it; Sinabs's leak is exact."""
-    if np.any(node.v_reset):
+    if np.any(getattr(node, "v_reset", 0)):
         raise InputError("its v_reset is not 0")
     tau = getattr(node, "tau", getattr(node, "tau_mem", None))
     leak = 0.0 if tau is None else -np.expm1(-step / tau) if tool == "sinabs" else step / tau
@@ -305,7 +315,7 @@ def _add_nir_neurons(chain: _Chain, node: Any, tool: str, step: float, settings:
         gain = np.ones(())  # which r · leak is, unless nothing leaks and r is infinite
     current_leak = step / node.tau_syn if hasattr(node, "tau_syn") else 1.0
     if hasattr(node, "tau_syn") and tool == "nir":
-        gain = gain * node.w_in * current_leak
+        gain = gain * getattr(node, "w_in", 1) * current_leak
     if np.max(leak) > 1.0001 or np.max(current_leak) > 1.0001:
         raise InputError("a time constant is shorter than a tick; check --dt-us and --tool")
     threshold = np.float32(node.v_threshold)
@@ -332,16 +342,13 @@ def _from_netx(groups: Any, dt_us: int, size: Any) -> list[SpikingLayer]:
 
 
 def _add_netx_block(chain: _Chain, kind: str, block: Any) -> None:
-    values = {name: one[()] for name, one in block.items() if isinstance(one, h5py.Dataset)}
-    neuron = {name: one[()] for name, one in block.get("neuron", {}).items()}
+    values, neuron = _fields(block), _fields(block.get("neuron", {}))
     if kind == "flatten" or (kind == "input" and not neuron):
         return
     if kind not in ("dense", "conv", "pool") or "weight_rec" in values:
         raise InputError("lava-motion has no such block")
-    if neuron.get("type") != b"CUBA" or neuron.get("gradedSpike"):
-        name = neuron.get("type", b"missing").decode() + ", graded" * bool(
-            neuron.get("gradedSpike")
-        )
+    if neuron.get("type") != "CUBA" or neuron.get("gradedSpike"):
+        name = neuron.get("type", "missing") + ", graded" * bool(neuron.get("gradedSpike"))
         raise InputError(f"its neurons are {name}; CUBA neurons with binary spikes are read")
     weights = values["weight"] * 2.0 ** neuron.get("weight_exp", 0)
     if kind == "dense":

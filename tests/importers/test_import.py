@@ -94,11 +94,14 @@ def test_sinabs(tmp_path):
         return network(counts.flatten(0, 1)).unflatten(0, (-1, TICKS)).sum(1)
 
     trained(network, count_spikes, 0.003)
-    nir.write(tmp_path / "net.nir", sinabs.to_nir(network, torch.zeros(TICKS, 2, *SIZE[::-1])))
+    graph = sinabs.to_nir(network, torch.zeros(TICKS, 2, *SIZE[::-1]))
+    graph.infer_types()
+    nir.write(tmp_path / "net.nir", graph)
     assert_same_answers(lava_motion.import_model(tmp_path / "net.nir", DT_US), count_spikes)
 
 
-def test_norse(tmp_path):
+def test_norse_with_the_nir_that_sinabs_needs(tmp_path):
+    """Later releases of `nir` cannot write what either exports."""
     norse = pytest.importorskip("norse.torch")
     network = norse.SequentialState(
         nn.Linear(240, 16), norse.LIFCell(), nn.Linear(16, CLASSES), norse.LIFBoxCell()

@@ -34,7 +34,7 @@ class GradientParams(Params):
         stretch, gain: the same for its pace and its number of events, both as logarithms.
     """
 
-    steps: int = 1500
+    steps: int = 1000
     batch: int = 16
     learning_rate: float = 0.02
     spike_cost: float = 0.2
