@@ -49,8 +49,6 @@ def defined_in(package, base):
     """Every concrete subclass of `base` in a package's files, whether it is exported or not."""
     found, package = set(), importlib.import_module(f"lava_motion.{package}")
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-        if ".study" in module.name or (module.name.endswith(".process") and not HAS_LAVA):
-            continue
         if module.name.endswith(".gradients"):  # it needs torch
             continue
         members = inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
@@ -59,7 +57,10 @@ def defined_in(package, base):
     return sorted(kinds, key=lambda kind: kind.__name__)
 
 
-LAYERS = defined_in("layers", Layer)
+# Two are made of other layers, and have tests of their own.
+LAYERS = [
+    one for one in defined_in("layers", Layer) if one.__name__ not in ("ChainLayer", "FlowLayer")
+]
 every_layer = pytest.mark.parametrize("kind", LAYERS, ids=lambda kind: kind.__name__)
 every_network = pytest.mark.parametrize(
     ("system", "precision"), [(s, p) for s in NETWORKS for p in ("floating_pt", "fixed_pt")]
