@@ -153,7 +153,10 @@ def costs_of(stages: Mapping[Layer, Stage], counts: Counts, *, on_loihi: bool) -
 
 
 def _work(stage: Stage, activity: Activity) -> np.ndarray:
-    """(joules, seconds on one core). A group that was not counted fires as often as it can."""
+    """(joules, seconds on one core). Weights of 0 cost nothing.
+
+    A group that was not counted fires as often as it can.
+    """
     spikes: dict[str, float] = {IN: activity.inputs, OUT: activity.active}
     work = np.zeros(2)
     for name, group in stage.neurons.items():
@@ -162,6 +165,6 @@ def _work(stage: Stage, activity: Activity) -> np.ndarray:
         spikes.setdefault(name, updates if group.busy else min(updates, heard))
         work += updates * _UPDATE + spikes[name] * _SPIKE
     for one in stage.synapses:
-        each = _SHARED_SYNAPSE if one.shared else _LISTED_SYNAPSE
+        each = _SHARED_SYNAPSE * np.mean(one.weights != 0) if one.shared else _LISTED_SYNAPSE
         work += spikes[one.source] * stage.fan_out(one) * each
     return work
