@@ -171,6 +171,7 @@ def test_speck_has_three_cores_for_large_layers(layers, homeless):
 def test_speck_rounds_each_side_of_a_map_up():
     fitting, spilling = (stage((side, side, 2), (side, side, 17)) for side in (32, 33))
     assert not unmet("speck", [fitting])
+    assert unmet("speck", [stage((136, 8, 2), (34, 2, 4))]) == ["side of the input"]
     assert CHIPS["speck"].limits([spilling], None)[0].needed == 17 * 64 * 64
 
 
@@ -308,10 +309,6 @@ def test_the_variant_for_speck_finds_a_ball():
     how = {"until_s": 0.8, "line_x": throw.arrival_x, "backend": "direct"}
     answer = lava_motion.predict(throw.video, "ball-speck", **how)
     assert abs(answer.arrival_y - throw.arrival_y) < throw.diameter_px
-    first = lava_motion.load("ball-speck").sized((136, 8)).layers[0]._stock()
-    assert "side of the input" in [
-        one.what for one in CHIPS["speck"].limits([first], None) if not one.met
-    ]
 
 
 def test_a_variant_is_made_from_a_float_ball_model_only():
