@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lava_motion
-from lava_motion import InputError, Recording, denoising, make_events
+from lava_motion import InputError, Recording, make_events
 from lava_motion.core.events import join
 from lava_motion.layers import (
     BackgroundActivityLayer,
