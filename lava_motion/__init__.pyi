@@ -51,7 +51,7 @@ from .networks.throws import TrajectoryEvaluation as TrajectoryEvaluation
 from .networks.trajectory.watcher import TrajectoryPrediction as TrajectoryPrediction
 from .optical_flow.field import FlowField as FlowField
 from .optical_flow.field import FlowParams as FlowParams
-from .optical_flow.writing import write_flow as write_flow
+from .optical_flow.files import write_flow as write_flow
 from .plots.events import Shown as Shown
 from .plots.events import show as show
 from .recordings import denoise as denoise

@@ -13,9 +13,8 @@ from lava_motion.layers.base import Layer
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.spiking.layer import SpikingConvLayer
 from lava_motion.layers.spiking.params import MOST_PAYLOADS, SpikingConvParams
-from lava_motion.optical_flow.estimator import Estimator
+from lava_motion.optical_flow.estimator import Estimator, Meter
 from lava_motion.optical_flow.field import CELL_PX, FlowField, FlowParams, cells_of
-from lava_motion.optical_flow.meter import Meter
 from lava_motion.optical_flow.window import PAYLOADS, STRIDE, TICK_US, TICKS, UNITS, Pyramid
 
 _LAST = SpikingConvParams(filters=2 * len(UNITS), leak="total", payloads=MOST_PAYLOADS)

@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from lava_motion.io import ReadOptions
 from lava_motion.networks.motion.flow import FlowNetwork, windows_of
 from lava_motion.networks.motion.network import MotionNetwork
+from lava_motion.networks.motion.recording import main_motion
 from lava_motion.optical_flow.field import FlowField
-from lava_motion.optical_flow.overall import main_motion
+from lava_motion.optical_flow.files import colour_flow, colour_wheel, top_speed
 from lava_motion.optical_flow.window import TICK_US
-from lava_motion.optical_flow.writing import colour_flow, colour_wheel, top_speed
 from lava_motion.plots import sequential
 from lava_motion.plots.figure import entitle, new_figure
 

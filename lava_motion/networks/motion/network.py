@@ -27,6 +27,7 @@ from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.models import load_shipped
 from lava_motion.networks.motion.flow import FlowNetwork
 from lava_motion.networks.motion.flow_scores import FlowEvaluation, has_flow_to_score
+from lava_motion.networks.motion.recording import MotionPrediction
 from lava_motion.networks.motion.scores import (
     MotionEvaluation,
     by_step,
@@ -39,7 +40,6 @@ from lava_motion.networks.motion.scores import (
 from lava_motion.networks.motion.training import Samples, strongest, train_layer, training_movies
 from lava_motion.networks.trials import Examples, Labelled, Trial
 from lava_motion.optical_flow.field import FlowField, FlowParams
-from lava_motion.optical_flow.overall import MotionPrediction
 
 _KEPT_LAYERS, _PROBES = 16, 16
 _EVALUATED_MOVIES, _SCORED_MOVIES = 72, 36
