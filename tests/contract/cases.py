@@ -49,9 +49,11 @@ def defined_in(package, base):
     """Every concrete subclass of `base` in a package's files, whether it is exported or not."""
     found, package = set(), importlib.import_module(f"lava_motion.{package}")
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-        if module.name.endswith(".gradients"):  # it needs torch
+        try:
+            members = inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
+        except (ModuleNotFoundError, lava_motion.InputError) as error:
+            assert "torch" in str(error)  # code for training, which defines no layer or network
             continue
-        members = inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
         found |= {kind for _, kind in members if kind.__module__ == module.name}
     kinds = (kind for kind in found if issubclass(kind, base) and not inspect.isabstract(kind))
     return sorted(kinds, key=lambda kind: kind.__name__)
