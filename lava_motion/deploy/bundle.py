@@ -136,8 +136,10 @@ def _page(model: Network, places: Sequence[Place], stages: list[Stage], target: 
     before, rest = host_before(places), [p.layer for p in places if p.on_host]
     tick = f"A tick is {first.tick_us} µs." if first.tick_us else "Each frame is one tick."
     host = "For an event camera's own events, channel 0 is OFF and channel 1 is ON."
-    if before:
-        host = "The host makes them with these layers:\n" + "".join(map(_described, before))
+    encoder = getattr(model, "encoder", None)
+    making = [encoder, *before] if encoder and encoder not in before else before
+    if making:
+        host = "The host makes them with these layers:\n" + "".join(map(_described, making))
     output = "two sums for each class, of which `pick_winners` in `run.py` keeps the best"
     if not last.winners:
         output = "a payload for each neuron" if last.out.payloads > 1 else "1 where a neuron fires"

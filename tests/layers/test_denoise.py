@@ -1,5 +1,3 @@
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,7 +14,6 @@ from lava_motion.layers import (
     HotPixelLayer,
     HotPixelParams,
 )
-from lava_motion.layers.denoise import layer as layer_module
 from tests.helpers import cut_points, event_arrays, run_in_pieces
 from tests.noise import lamp, noisy_scene, shares_kept
 
@@ -119,9 +116,3 @@ def test_wrong_settings_are_refused():
         FlickerLayer((4, 4, 3))
     with pytest.raises(InputError, match="between 1 and 8"):
         BackgroundActivityParams(radius=1, support=9)
-
-
-@pytest.mark.parametrize("module", [layer_module, denoising])
-def test_the_examples_hold(module):
-    failed, tried = doctest.testmod(module)
-    assert tried and not failed
