@@ -1,12 +1,13 @@
 """The speed of the ball system, each figure beside a reference from the same run.
 
-    python benchmarks/ball.py VIDEO... [--peers PYTHON]
+    python benchmarks/ball.py DATA [PART...] [--peers PYTHON]
 
-Each VIDEO is real footage of 1920 × 1080; most figures are for the first. PYTHON has torch, and
-perhaps ONNX Runtime.
+DATA has the folders flights and rallies. The parts are track, watch, events, render, layers and
+start. PYTHON has torch, and perhaps ONNX Runtime.
 """
 
 import argparse
+import itertools
 import json
 import os
 import resource
@@ -16,22 +17,25 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import av
-import cv2
 import numpy as np
 from common import best_time_s, peak_memory_mb, processor
 
 import lava_motion
 from lava_motion.core.events import join
 from lava_motion.datasets import BallScene, simulate_ball_throws
-from lava_motion.io import ReadOptions, open_recording
+from lava_motion.io import ReadOptions
 from lava_motion.io._film import write_film
+from lava_motion.io._live import as_chunks
 from lava_motion.io._video import colour_frames
 from lava_motion.networks.ball.footage import open_footage
+from lava_motion.plots.ball import render
 
 MODEL, COMMAND = lava_motion.load("ball"), [sys.executable, "-m", "lava_motion"]
+PARTS = ["track", "watch", "events", "render", "layers", "start"]
 DECODER = """
 import av, json
 for frame in av.open("pipe:0", container_options={"fpsprobesize": "0"}).decode(video=0):
@@ -48,13 +52,6 @@ def decode(video: Path, threads: str = "NONE") -> int:
 
 def track(source: Path) -> int:
     return len(list(lava_motion.track(source, MODEL, backend="direct")))
-
-
-def background_subtraction(video: Path) -> None:
-    """On the network's grid, to be fair to it."""
-    subtractor = cv2.createBackgroundSubtractorMOG2()
-    for *_, image in colour_frames(video, ReadOptions(), 384)[2]():
-        cv2.findContours(subtractor.apply(image), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
 
 
 def command_s(*words: object, **options: object) -> float:
@@ -75,15 +72,36 @@ def whole_command(small: Path) -> None:
 
 
 def beside_decoding(video: Path) -> None:
-    one, two = (best_time_s(lambda own=own: decode(video, own), 2) for own in ("NONE", "AUTO"))
-    ours, theirs = (
-        best_time_s(lambda: track(video), 2),
-        best_time_s(lambda: background_subtraction(video), 2),
+    alone, ours = (
+        best_time_s(lambda: decode(video, "AUTO"), 2),
+        best_time_s(lambda: track(video), 1),
     )
+    print(f"track {video.name}: {ours:.2f} s, {ours / alone:.1f}× PyAV's threaded decoding")
+
+
+def rendering(video: Path, folder: Path) -> None:
+    def encode() -> None:
+        with av.open(video) as source, av.open(folder / "plain.mp4", "w") as sink:
+            source.streams.video[0].thread_type, stream = "AUTO", None
+            for frame in source.decode(video=0):
+                stream = stream or sink.add_stream(
+                    "libx264", 30, width=frame.width, height=frame.height
+                )
+                stream.thread_type, frame.pts, frame.pict_type = "AUTO", None, 0
+                sink.mux(stream.encode(frame))
+            sink.mux(stream.encode())
+
+    plain = best_time_s(lambda: track(video), 1) + best_time_s(encode, 1)
+    ours = best_time_s(lambda: render(MODEL, video, folder / "drawn.mp4"), 1)
     print(
-        f"{video.name}, {decode(video)} frames: track {ours:.2f} s; PyAV alone {one:.2f} s, "
-        f"{two:.2f} s with threads; MOG2 with contours {theirs:.2f} s"
+        f"--render {video.name}: {ours:.1f} s, {ours / plain:.2f}× tracking and a plain re-encoding"
     )
+    large = itertools.islice(colour_frames(video, ReadOptions(), 3840)[2](), 45)
+    write_film(folder / "4k.mp4", (image for *_, image in large), 30)
+    command_s(
+        "track", folder / "4k.mp4", "--render", folder / "4k_drawn.mp4", "--backend", "direct"
+    )
+    print(f"  at 4K: {peak_memory_mb(resource.RUSAGE_CHILDREN):.0f} MB")
 
 
 def simulated(file: Path) -> Path:
@@ -105,7 +123,7 @@ def through_a_pipe(name: str, command: list[str], small: Path, fps: int = 60) ->
         time.sleep(6)  # for it to start
         watcher.stdin.write(b"YUV4MPEG2 W1280 H720 F%d:1 C420jpeg\n" % fps)
         start = time.perf_counter()
-        for number, frame in enumerate(frames * 3):
+        for number, frame in enumerate(frames * 2):
             time.sleep(max(start + number / fps - time.perf_counter(), 0))
             sent.append(time.perf_counter())
             watcher.stdin.write(b"FRAME\n" + frame)
@@ -126,36 +144,47 @@ def through_a_pipe(name: str, command: list[str], small: Path, fps: int = 60) ->
     )
 
 
-def events(video: Path, folder: Path) -> None:
-    """Two seconds of 1280 × 720 at 10 million a second: the video's changes, and noise."""
-    rng, parts, before = np.random.default_rng(0), [], None
-    for start_us, end_us, image in colour_frames(video, ReadOptions(), 1280)[2]():
-        now, count = image[..., 1].astype(int), 10 * (end_us - start_us)
-        change = (now - (now if before is None else before)).ravel()
-        weights = np.maximum(np.abs(change) - 12, 0.05)
-        pixels, before = (
-            rng.permutation(
-                np.repeat(np.arange(change.size), rng.multinomial(count, weights / weights.sum()))
-            ),
-            now,
-        )
-        on = change[pixels] + rng.normal(0, 4, count) > 0
-        t = np.sort(rng.integers(start_us, end_us, count))
-        parts.append(lava_motion.make_events(t, pixels % 1280, pixels // 1280, on))
-        if end_us >= 2e6:
-            break
-    file, count = folder / "events.aedat4", sum(map(len, parts))
-    lava_motion.write_events(file, lava_motion.Recording(join(parts), (1280, 720)))
-    ours = best_time_s(lambda: track(file), 2)
-    alone = best_time_s(lambda: sum(len(chunk.events) for chunk in open_recording(file)), 2)
+def events() -> None:
+    """Lobs before 640 × 480 pixels, filled up with noise to 5 million events a second."""
+    scene, rng = BallScene(size=(640, 480), events=True, fps=250), np.random.default_rng(0)
+    throw = next(simulate_ball_throws(1, scene, seed=1))
+    count, end_us = 5 * throw.video.end_us - len(throw.video), throw.video.end_us
+    noise = lava_motion.make_events(*rng.integers((end_us, 640, 480, 2), size=(count, 4)).T)
+    for name, parts in (
+        ("lob", [throw.video.events]),
+        ("lob and noise", [throw.video.events, noise]),
+    ):
+        every = lava_motion.Recording(join(parts), scene.size).events
+        ticks = np.split(every, np.searchsorted(every["t"], np.arange(1000, end_us, 1000)))
+        for backend in ("direct", "lava"):
+            latencies(
+                f"{name}, {len(every) / end_us:.1f} million a second, {backend}", ticks, backend
+            )
+
+
+def latencies(name: str, ticks: list[np.ndarray], backend: str) -> None:
+    """From handing over a tick's events to the answer, when no earlier tick is waiting."""
+    sent, late_ms, flying = [], [], 0
+
+    def camera() -> Iterator[lava_motion.Chunk]:
+        for number, tick in enumerate(ticks, 1):
+            sent.append(time.perf_counter())
+            yield lava_motion.Chunk(tick, 1000 * number)
+
+    for update in lava_motion.watch(camera(), MODEL, sensor_size=(640, 480), backend=backend):
+        late_ms.append(1000 * (time.perf_counter() - sent[-1]))
+        flying += update.flight is not None
+    pace = (len(ticks) - 10) / 1000 / (sent[-1] - sent[10])
+    reader_ms = 1000 * best_time_s(lambda: list(as_chunks(ticks))) / len(ticks)
+    median, worst = np.quantile(late_ms or [np.nan], [0.5, 0.99])
     print(
-        f"1280 × 720 events, millions a second: track {count / ours / 1e6:.1f}; "
-        f"reading {count / alone / 1e6:.1f}"
+        f"{name}: {median:.1f} ms in the median, {worst:.1f} at the 99th percentile, beside "
+        f"{reader_ms:.2f} for the reader; {pace:.2f}× real time; {flying} answers in flight"
     )
 
 
 def network(video: Path, folder: Path, peers: str | None) -> None:
-    footage = open_footage(video, MODEL.params)
+    footage = open_footage(video, MODEL.params.updated({"closer_looks": 0}))
     own, frames = MODEL.sized(footage.placement.scaled), footage.read().events[:150]
     inputs = [(own.encoder.step(frames[n : n + 1]), frames[n]["end"]) for n in range(len(frames))]
 
@@ -197,28 +226,35 @@ def first_use(small: Path, folder: Path) -> None:
     print(f"The first predict after installing: {first:.1f} s; the second {second:.1f} s")
 
 
-def main(videos: list[Path], peers: str | None) -> None:
-    video = videos[0].resolve()
+def main(data: Path, parts: list[str], peers: str | None) -> None:
+    video, parts = (data / "flights" / "a02.mp4").resolve(), parts or PARTS
     print(f"{processor()}, {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as name:
         folder, small = Path(name), Path(name) / "720p.mp4"
         write_film(
             small, (image for *_, image in colour_frames(video, ReadOptions(), 1280)[2]()), 30
         )
-        whole_command(small)
-        for one in videos:
-            beside_decoding(one)
-        through_a_pipe("PyAV alone", [sys.executable, "-c", DECODER], small)
-        for one in (small, simulated(folder / "simulated.mp4")) * 3:
-            through_a_pipe("watch", [*COMMAND, "watch", "-", "--json"], one)
-        through_a_pipe("watch", [*COMMAND, "watch", "-", "--json"], small, 30)
-        network(video, folder, peers)
-        events(video, folder)
-        first_use(small, folder)
+        if "track" in parts:
+            whole_command(small)
+            for one in (video, video.with_name("c12.mp4"), *sorted(data.glob("rallies/*.mp4"))):
+                beside_decoding(one)
+        if "watch" in parts:
+            through_a_pipe("PyAV alone", [sys.executable, "-c", DECODER], small)
+            for one, fps in ((small, 60), (simulated(folder / "simulated.mp4"), 60), (small, 30)):
+                through_a_pipe("watch", [*COMMAND, "watch", "-", "--json"], one, fps)
+        if "events" in parts:
+            events()
+        if "render" in parts:
+            rendering(video, folder)
+        if "layers" in parts:
+            network(video, folder, peers)
+        if "start" in parts:
+            first_use(small, folder)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("videos", nargs="+", type=Path)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*")
     parser.add_argument("--peers")
     main(**vars(parser.parse_args()))

@@ -142,6 +142,7 @@ def test_the_keys_of_other_results_are_in_the_manual(line, readers_folder, cli):
     for number, (recording, label) in enumerate(simulate_patterns(4)):
         lava_motion.write_events(f"lines/{label}/{number}.npz", recording)
     records, described = cli(*line.split(), "--json").records, section(line.split()[0])
+    described += section("predict") if line.startswith("track") else ""
     assert records
     assert [key for record in records for key in keys_of(record) if key not in described] == []
 

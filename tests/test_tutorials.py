@@ -36,6 +36,7 @@ CLAIMS = {
     "11": "abs(answer.arrival_y - true_y) < throw.diameter_px / 2 and len(flights) == 1"
     " and chances[0] > 0.9 > 0.1 > chances[1]",
     "12": "same and len(theirs) and after.fits and not before.fits",
+    "14": "saved and first_ms < 500 * shot.duration_s",
 }
 
 # It makes a plain import of Lava fail, as in a session that has been at work for a while.
