@@ -23,6 +23,7 @@ _FINE_TUNING_RATE = 0.15  # of the rate for training from scratch
 # For the layers of video and of events: examples in a batch, and the cost of a spike.
 _BATCH, _SPIKE_COST = (32, 8), (0.04, 1.0)
 _FIRST_RATE = 0.04  # of binary spikes, for a neuron and a tick
+_LEAST_LEAK = 1 / 32  # examples are brief, and do not teach that noise must fade in the long run
 _SIGNED = np.arange(256, dtype=np.uint8).view(np.int8).astype(int)
 _OFF_AND_ON = np.c_[-_SIGNED, _SIGNED].clip(0).astype(np.uint8).view(np.uint16)[:, 0]
 
@@ -92,6 +93,8 @@ def learn(
     training.train(stack, pairs, loss, steps, rate=rate, spike_cost=cost, progress=progress)
     for layer, learned in zip(layers, stack.to_layers(), strict=True):
         layer.load_learned(learned.learned())
+        if layer.neurons.leak == "learned":
+            layer.set("leaks", np.maximum(layer.leaks, _LEAST_LEAK))
     network._training["steps"] += steps
 
 
