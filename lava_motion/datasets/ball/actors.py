@@ -197,7 +197,8 @@ class Ball:
         self._spin, self._stretch = rng.normal(0, 0.25), np.exp(rng.normal(0, 0.035))
         rim, highlight, seams = rng.uniform(0, [0.45, 0.7, 0.8]) * (rng.random(3) < 0.4)
         slope = heading(rng) * rng.uniform(0, 0.5) * (rng.random() < 0.7)
-        self._light = np.array([*slope, rim, highlight, seams])
+        gamma = rng.uniform(0.4, 0.9) if base.max() > 0.65 else 1.0
+        self._light = np.array([*slope, rim, highlight, seams, gamma])
         away, size = heading(rng) * rng.uniform(1, 7), rng.uniform(0.8, 1.5)
         reach = heading(rng) * rng.uniform(0.1, 0.9)
         if rng.random() < 0.3:  # close to a wall or the floor, the shadow hangs on the ball

@@ -85,7 +85,8 @@ def ball(
 ) -> None:
     """Draw a shaded ball. `pose` is x, y, radius, its motion while the shutter is open (2), its
     angle of spin, its stretch along x, and the most moments to draw it at. `light` is the shading's
-    slope (2), the darkening of the rim, the strength of a highlight, and that of the seams."""
+    slope (2), the darkening of the rim, the strength of a highlight and of the seams, and a gamma:
+    light adds up before a camera compresses it, which brightens a white ball's streak."""
     cx, cy, radius, mx, my, spin, stretch, exposures = pose
     height, width, _ = image.shape
     count = min(int(math.hypot(mx, my) / min(1.5, 0.6 * radius)) + 1, int(exposures))
@@ -106,8 +107,9 @@ def ball(
                 shade *= 1 - light[4] * seam * min(radius / 8, 1.0)
                 spot = light[3] * max(1 - 9 * ((u - light[0]) ** 2 + (v - light[1]) ** 2), 0.0)
                 colour = _paint_at(texture, paint, 6 * a, 6 * b)
+                opacity = (cover / count) ** (light[5] if count > 2 else 1.0)
                 for c in range(3):
-                    image[y, x, c] += cover / count * (colour[c] * shade + spot - image[y, x, c])
+                    image[y, x, c] += opacity * (colour[c] * shade + spot - image[y, x, c])
 
 
 @compiled

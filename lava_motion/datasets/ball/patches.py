@@ -143,11 +143,12 @@ def simulate_video_clip(rng: np.random.Generator) -> Clip:
             float(spread(rng, *rng.choice([(1.2, 5), (2.5, 7), (4, 20), (4, 20), (8, 62)]))) / 2
         )
         speed = min(pace * spread(rng, 1.5, 22) * (max(radius, 3) / 5) ** 0.3, 45)
-        things.append((radius, rng.uniform(20, 65) if pace > 1 and rng.random() < 0.15 else speed))
+        streaks = pace > 0.6 and rng.random() < (0.3 if radius < 3 else 0.06)
+        things.append((radius, rng.uniform(15, 70) if streaks else speed))
     scene, camera = _Scene(rng, SIDE, pace, things), VideoCamera(rng)
     count = int(rng.integers(3, 9) if pace > 0.6 else rng.integers(5, 18))
     # A ball that is in the first frame leaves a ghost in the encoder's background.
-    clean_start, shutter = rng.random() < 0.7, rng.uniform(0, 1) ** 1.2
+    clean_start, shutter = rng.random() < 0.7, rng.uniform(0, 1)
     frames, balls = list[np.ndarray](), []
     for time in range(2 - count, 2):
         frames.append(camera.take(scene.draw(time, shutter, clean_start and not frames)))
