@@ -189,7 +189,10 @@ class FlightFinder:
             return None
         meeting_s = np.array([(early.end_s + late.start_s) / 2])
         jump = np.hypot(*(early.fit.velocity(meeting_s) - late.fit.velocity(meeting_s))[0])
-        if jump > 0.5 * max(one.speed(t) for one in parts for t in (one.start_s, one.end_s)):
+        # A short part says little of its velocity in the middle of a long gap.
+        near = late.start_s - early.end_s < min(one.end_s - one.start_s for one in parts)
+        fastest = max(one.speed(t) for one in parts for t in (one.start_s, one.end_s))
+        if near and jump > 0.5 * fastest:
             return None
         both = self._fitted(np.r_[early.points, late.points[late.points[:, T] > early.end_s]])
         scale, jitter_s = np.max([one.fit.noise for one in parts], 0)

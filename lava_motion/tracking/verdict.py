@@ -84,7 +84,7 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
         (signs.size - 0.14) / 0.25,
         (0.75 - signs.seen) / 0.6,
         (signs.surprise - 4) / 8,
-        min(unsure, 2.5 / signs.count) if signs.fast else unsure,
+        min(unsure, 4 / signs.count) if signs.fast else unsure,
         (params.flight_length - signs.way) / 3.5,
         # Slow and straight is what rolls or drives towards the camera.
         0.7 * (signs.bow < 0.3 and signs.gravity < 9 and not signs.fast),

@@ -157,13 +157,13 @@ def simulate_video_clip(rng: np.random.Generator) -> Clip:
 
 
 def simulate_event_clip(rng: np.random.Generator, pooled: bool) -> Clip:
-    """Events of things that are 2 to 24 pixels across, and move 0.05 to 6 pixels in a tick.
+    """Events of things that are 2 to 24 pixels across, and move 0.08 to 6 pixels in a tick.
 
     One clip in five was converted from video, so that its events come in bursts. Without `pooled`,
     each pixel is a sensor's own, and things are not slower than 0.2 pixels in a tick.
     """
-    things, ticks, speeds = [], EVENT_TICKS, [(0.05, 0.5), (0.2, 6)] if pooled else [(0.2, 2)]
-    for _ in range(rng.choice([0, 1, 1, 1, 1, 2])):
+    things, ticks, speeds = [], EVENT_TICKS, [(0.08, 0.6), (0.2, 6)] if pooled else [(0.2, 2)]
+    for _ in range(rng.choice([0, 1, 1, 2, 2, 2, MOST_BALLS])):
         radius = float(spread(rng, *rng.choice([(2, 8), (3, 12), (6, 24)]))) / 2
         things.append((radius, float(spread(rng, *rng.choice(speeds)))))
     scene = _Scene(rng, EVENT_SIDE, float(spread(rng, 0.02 if pooled else 0.05, 0.25)), things)

@@ -68,5 +68,6 @@ def quarter_loss(spikes: Any, balls: Any) -> Any:
     nearness = torch.exp(-squares / (2 * (_SPOT_PX + radius.clamp(min=0) / 4) ** 2)) * (mark >= 0)
     wanted = _WANTED_RATE * (mark == 1).sum((1, 3, 4, 5))
     short = functional.relu(wanted - (spikes * nearness).sum((1, 3, 4, 5)))
-    stray = spikes[:, :, 0] * (1 - nearness.amax(2)) ** 2
+    # Only a spike that happened is punished. The many neurons at rest would outweigh the balls.
+    stray = (spikes * spikes.detach())[:, :, 0] * (1 - nearness.amax(2)) ** 2
     return ((short**2 / (wanted + 1)).sum() + _STRAY_COST * stray.sum()) / len(spikes)

@@ -20,12 +20,16 @@ _VIDEO_LAYERS = tuple(
         (64, 1, 2),
     ]
 )
-_EVENT_LAYERS = (
-    SpikingConvParams(filters=16, kernel_px=5, stride=2, max_delay=3, payloads=15),
-    SpikingConvParams(filters=32, stride=2, payloads=15),
-    SpikingConvParams(filters=32, stride=2, max_delay=3, payloads=15),
-    SpikingConvParams(filters=32, max_delay=3, payloads=15),
-    SpikingConvParams(filters=code.FILTERS, max_delay=3, payloads=code.PAYLOADS, leak="total"),
+_EVENT_TICK_US = 1500
+_EVENT_LAYERS = tuple(
+    layer.updated({"dt_us": _EVENT_TICK_US})
+    for layer in (
+        SpikingConvParams(filters=16, kernel_px=5, stride=2, max_delay=3, payloads=15),
+        SpikingConvParams(filters=32, stride=2, payloads=15),
+        SpikingConvParams(filters=32, stride=2, max_delay=3, payloads=15),
+        SpikingConvParams(filters=32, max_delay=3, payloads=15),
+        SpikingConvParams(filters=code.FILTERS, max_delay=3, payloads=code.PAYLOADS, leak="total"),
+    )
 )
 _CLOSER_FROM = 1.25  # a video that is so much larger than the grid has more to show
 

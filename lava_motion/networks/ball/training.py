@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _FINE_TUNING_RATE = 0.15  # of the rate for training from scratch
 # For the layers of video and of events: examples in a batch, and the cost of a spike.
 _BATCH, _SPIKE_COST = (32, 8), (0.04, 1.0)
+_BINARY_SPIKE_COST = 0.2
 _FIRST_RATE = 0.04  # of binary spikes, for a neuron and a tick
 _LEAST_LEAK = 1 / 32  # examples are brief, and do not teach that noise must fade in the long run
 _SIGNED = np.arange(256, dtype=np.uint8).view(np.int8).astype(int)
@@ -87,7 +88,7 @@ def learn(
     pairs = ((inputs if of_events else _unsigned(inputs), balls) for inputs, balls in drawn)
     cost, loss = _SPIKE_COST[of_events], detection_loss
     if of_events and network.params.binary:
-        loss = quarter_loss
+        cost, loss = _BINARY_SPIKE_COST, quarter_loss
         if not network._training["steps"]:
             stack.balance(next(drawn).inputs, [*[_FIRST_RATE] * (len(layers) - 1), _FIRST_RATE / 5])
     training.train(stack, pairs, loss, steps, rate=rate, spike_cost=cost, progress=progress)
