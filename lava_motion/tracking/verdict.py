@@ -80,7 +80,7 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
     unsure = 1 - signs.sureness / params.gravity_sigmas
     beyond = [
         (params.flight_confidence - signs.confidence) / (0.22 + 0.35 * arc**2),
-        (signs.residual - params.flight_residual - 0.15 / diameter) / 0.08,
+        (signs.residual - params.flight_residual - 0.15 / diameter) / (0.08 + 0.15 * arc**2),
         (signs.size - 0.14) / 0.25,
         (0.75 - signs.seen) / 0.6,
         (signs.surprise - 4) / 8,

@@ -80,7 +80,7 @@ class CloserLook(ChainLayer):
         spikes = as_spikes(payloads, width, int(frame["t"]), tiles)
         for layer in self.layers[1:]:
             spikes = layer.step(spikes, int(frame["end"]))
-        fine = code.detections_of(code.votes_of(spikes, 0), code.LEAST_CONFIDENCE)
+        fine = code.detections_of(code.votes_of(spikes, 0), code.LEAST_CONFIDENCE, False)
         # What a window's edge cuts off may look like a small ball.
         offsets = fine[:, None, XY] / TILE_PX - 0.5 - np.reshape(middles, (-1, 2))
         inner = (np.abs(offsets).max(-1) < _WINDOW_TILES - 0.5).any(1)
@@ -94,7 +94,7 @@ class CloserLook(ChainLayer):
         halved["t"], halved["end"], halved["camera"] = frame["t"], frame["end"], (view + odd) // 2
         image, out = frame["image"], halved["image"][0]
         _halve(image.reshape(len(image), -1), odd[0], odd[1], out.reshape(len(out), -1))
-        found = code.detections_of(code.votes_of(self._coarse.step(halved), 0), _HINT)
+        found = code.detections_of(code.votes_of(self._coarse.step(halved), 0), _HINT, False)
         found[:, 1:CONFIDENCE] *= 2
         found[:, XY] += odd + 0.5
         return found

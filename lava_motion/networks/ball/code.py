@@ -28,7 +28,8 @@ RADIUS_PX, ERROR_PX = 5.0, 0.5
 """What a logarithm of 0 stands for."""
 LEAST_CONFIDENCE = 0.15
 QUARTERS_PX = (-2, -2), (2, -2), (-2, 2), (2, 2)
-_QUARTER_VOTE = 4.0, 1.0, 0.9  # the radius, error and confidence that such a spike stands for
+_QUARTER_VOTE = 3.0, 1.5, 0.55  # the radius, error and confidence that such a spike stands for
+_SAME_QUARTERS_PX = 9.0
 _LARGEST_LOG = 3.0
 _SAME_PX, _SAME_RADII = 2.5, 0.7  # votes that are closer than the sum name the same ball
 _MOST_DETECTIONS = 8
@@ -66,8 +67,11 @@ def quarter_votes_of(spikes: np.ndarray, start_us: int) -> np.ndarray:
 
 
 @unlocked
-def detections_of(votes: np.ndarray, least_confidence: float) -> np.ndarray:
-    """The balls that some votes name, surest first. Each is the weighted mean of its votes."""
+def detections_of(votes: np.ndarray, least_confidence: float, binary: bool) -> np.ndarray:
+    """The balls that some votes name, surest first. Each is the weighted mean of its votes.
+
+    Its confidence is that of the best. The votes of `binary` spikes add up instead.
+    """
     found, used = np.zeros((_MOST_DETECTIONS, votes.shape[1])), np.zeros(len(votes), np.bool_)
     for count in range(_MOST_DETECTIONS):
         best, most = -1, least_confidence
@@ -76,16 +80,18 @@ def detections_of(votes: np.ndarray, least_confidence: float) -> np.ndarray:
                 best, most = index, votes[index, CONFIDENCE]
         if best < 0:
             return found[:count]
-        reach, total = _SAME_PX + _SAME_RADII * votes[best, RADIUS], 0.0
+        reach = _SAME_QUARTERS_PX if binary else _SAME_PX + _SAME_RADII * votes[best, RADIUS]
+        total, doubt = 0.0, 1.0
         for index in range(len(votes)):
             vote = votes[index]
             apart = math.hypot(vote[1] - votes[best, 1], vote[2] - votes[best, 2])
             if not used[index] and apart < reach and vote[CONFIDENCE] >= least_confidence:
                 weight = vote[CONFIDENCE] / vote[ERROR] ** 2
                 used[index], total = True, total + weight
+                doubt *= 1 - vote[CONFIDENCE]
                 for column in range(CONFIDENCE):
                     found[count, column] += (vote[column] - found[count, column]) * weight / total
-        found[count, CONFIDENCE] = most
+        found[count, CONFIDENCE] = min(1 - doubt, 0.99) if binary else most
     return found
 
 

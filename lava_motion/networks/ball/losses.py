@@ -16,14 +16,20 @@ _SETTLING_SHARE = 0.25  # of a clip's ticks, in which the membranes and the dela
 _LARGE_RADIUS_PX = 60  # a ball of this radius is asked of cells twice as far away
 _EDGE_PX = 3  # over which the confidence that is asked for falls from 1 to 0
 # For binary spikes: the width of the place that a ball should fire at, and how often in a tick.
-_SPOT_PX, _WANTED_RATE = 2.5, 0.7
-_STRAY_COST = 0.6
+_SPOT_PX, _WANTED_RATE = 2.5, 0.5
+_SUMMED_TICKS, _STRAY_COST, _BINARY_GAIN = 4, 1.0, 0.5
 
 
 def stack_of(layers: Sequence[SpikingLayer]) -> SpikingStack:
     """The layers as a torch module, which gives the values of `code` for each cell."""
     if layers[-1].neurons.payloads == 1:
-        return SpikingStack(layers)
+        # Binary spikes follow their input, and that has a gradient everywhere.
+        last, params = layers[-1], layers[-1].params.updated({"leak": "total"})
+        linear = type(last)(last.in_shape, params, in_payloads=last.in_payloads)
+        linear.set("weights", last.weights)
+        output = LinearOutput(linear, unpaired=params.filters, gains=_BINARY_GAIN)
+        output.bias.requires_grad_(False)
+        return SpikingStack([*layers[:-1], output])
     gains = torch.tensor(code.STEPS) * _HEAD_GAIN
     return SpikingStack([*layers[:-1], LinearOutput(layers[-1], unpaired=1, gains=gains)])
 
@@ -54,20 +60,23 @@ def detection_loss(payloads: Any, balls: Any) -> Any:
     return (entropy * asked).sum() / len(out) + where.sum()
 
 
-def quarter_loss(spikes: Any, balls: Any) -> Any:
-    """For binary spikes, (batch, ticks, 4, cells, cells): how far each ball's fall short of the
-    wanted number, and a cost for each spike that grows with its distance from a ball."""
+def quarter_loss(inputs: Any, balls: Any) -> Any:
+    """For the input of binary neurons, (batch, ticks, 4, cells, cells): how far it falls short of
+    the wanted rate near each ball, and how far it drives the others towards a spike."""
     first = int(_SETTLING_SHARE * balls.shape[1])
-    spikes, (x, y, radius, mark) = (
-        spikes[:, first:, None],
-        balls[:, first:, :, None, None, None].unbind(-1),
-    )
-    cells = torch.arange(spikes.shape[-1], device=spikes.device) * float(code.CELL_PX)
-    across, down = spikes.new_tensor(code.QUARTERS_PX).T[..., None, None]
+    x, y, radius, mark = balls[:, first:, :, None, None, None].unbind(-1)
+    cells = torch.arange(inputs.shape[-1], device=inputs.device) * float(code.CELL_PX)
+    across, down = inputs.new_tensor(code.QUARTERS_PX).T[..., None, None]
     squares = (x - cells - across) ** 2 + (y - cells[:, None] - down) ** 2
-    nearness = torch.exp(-squares / (2 * (_SPOT_PX + radius.clamp(min=0) / 4) ** 2)) * (mark >= 0)
-    wanted = _WANTED_RATE * (mark == 1).sum((1, 3, 4, 5))
-    short = functional.relu(wanted - (spikes * nearness).sum((1, 3, 4, 5)))
-    # Only a spike that happened is punished. The many neurons at rest would outweigh the balls.
-    stray = (spikes * spikes.detach())[:, :, 0] * (1 - nearness.amax(2)) ** 2
-    return ((short**2 / (wanted + 1)).sum() + _STRAY_COST * stray.sum()) / len(spikes)
+    nearness = torch.exp(-squares / (2 * (_SPOT_PX + radius.clamp(min=0) / 4) ** 2))
+    wanted, allowed, given = (
+        one.unflatten(1, (-1, _SUMMED_TICKS)).mean(2)
+        for one in (
+            (nearness * (mark == 1)).amax(2),
+            (nearness * (mark >= 0)).amax(2),
+            inputs[:, first:],
+        )
+    )
+    short = wanted * functional.relu(wanted - given / _WANTED_RATE) ** 2
+    stray = (1 - allowed) ** 4 * functional.relu(given / _WANTED_RATE)
+    return (short + _STRAY_COST * stray * (0.2 + stray)).sum() / len(inputs)

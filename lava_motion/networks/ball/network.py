@@ -94,7 +94,7 @@ class BallNetwork(Network):
         layers, fixed = [], self.params.fixed_point
         for number, params in enumerate(settings):
             layer = kind(shape, params, in_payloads=payloads, seed=100 * self.seed + number)
-            layer.weights *= _LAST_GAIN if params.payloads == code.PAYLOADS else 1
+            layer.weights *= _LAST_GAIN if number == len(settings) - 1 else 1
             layer.weights *= 1 if number else _FIRST_GAIN
             layers.append(layer.quantized(dt_us=fixed.dt_us) if fixed else layer)
             shape, payloads = layer.out_shape, params.payloads

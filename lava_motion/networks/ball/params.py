@@ -94,7 +94,7 @@ class BallNetworkParams(Params):
         """For Speck and its own sensor: neurons without leak or delay, and binary spikes."""
         shapes = (8, 5, 2), (16, 3, 2), (32, 3, 2), (32, 3, 1), (len(code.QUARTERS_PX), 3, 1)
         layers = [SpikingConvParams.speck(filters=n, kernel_px=k, stride=s) for n, k, s in shapes]
-        return cls(layers=(), event_layers=tuple(layers), event_grid_px=128, event_steps=4000)
+        return cls(layers=(), event_layers=tuple(layers), event_grid_px=128, event_steps=5000)
 
     @property
     def binary(self) -> bool:

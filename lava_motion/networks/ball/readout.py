@@ -32,7 +32,7 @@ class Readout:
 
     def __init__(self, footage: Footage) -> None:
         self._placement, self._start_us = footage.placement, footage.start_us
-        self._framed = footage.holds_frames
+        self._framed, self._binary = footage.holds_frames, footage.binary
         self._votes_of = code.quarter_votes_of if footage.binary else code.votes_of
         self._votes = np.empty((0, CONFIDENCE + 1))
         self._frames: deque[tuple[int, np.ndarray]] = deque()
@@ -74,7 +74,7 @@ class Readout:
 
     def _taken(self, count: Any) -> np.ndarray:
         votes, self._votes = self._votes[:count], self._votes[count:]
-        return code.detections_of(votes, code.LEAST_CONFIDENCE)
+        return code.detections_of(votes, code.LEAST_CONFIDENCE, self._binary)
 
     def _observation(self, time_us: float, found: np.ndarray, camera: Any = (0, 0)) -> Observation:
         self._told_us, scale = time_us, self._placement.scales[1]
@@ -95,7 +95,7 @@ def _window(votes: np.ndarray, until_us: int) -> int:
         for first in votes[:index]:
             apart = np.hypot(vote[1] - first[1], vote[2] - first[2])
             if min(vote[CONFIDENCE], first[CONFIDENCE]) > _SURE and apart < _SAME_THING_PX:
-                moved = first[T] < vote[T] and apart > _STEP_PX + vote[ERROR] + first[ERROR]
+                moved = first[T] < vote[T] and apart > _STEP_PX + 1.5 * (vote[ERROR] + first[ERROR])
                 end_us = vote[T] if moved else end_us
                 break
     return len(votes) if end_us < until_us else 0

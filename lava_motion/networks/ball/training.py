@@ -90,10 +90,13 @@ def learn(
     if of_events and network.params.binary:
         cost, loss = _BINARY_SPIKE_COST, quarter_loss
         if not network._training["steps"]:
-            stack.balance(next(drawn).inputs, [*[_FIRST_RATE] * (len(layers) - 1), _FIRST_RATE / 5])
+            stack.balance(next(drawn).inputs, _FIRST_RATE)
     training.train(stack, pairs, loss, steps, rate=rate, spike_cost=cost, progress=progress)
     for layer, learned in zip(layers, stack.to_layers(), strict=True):
-        layer.load_learned(learned.learned())
+        binary_output = loss is quarter_loss and layer is layers[-1]
+        layer.load_learned(
+            layer.learned() | {"weights": learned.weights} if binary_output else learned.learned()
+        )
         if layer.neurons.leak == "learned":
             layer.set("leaks", np.maximum(layer.leaks, _LEAST_LEAK))
     network._training["steps"] += steps
