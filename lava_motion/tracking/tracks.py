@@ -29,8 +29,8 @@ _CERTAIN_GAIN = 9.0  # of a confidence of 1: it pays for one turn, but not for a
 _USUAL_FRAME_S = 1 / 30  # frames that come faster than this say less each
 _MOST_PAIRS = 48  # that end in one detection
 _MOST_GAP_FRAMES = 16
-_CONFIDENCE_WEIGHT, _DETECTION_GAIN, _MISS_COST = 0.8, 1.0, 0.4
-_SPEED_GAIN, _BRISK = 1.0, 0.15  # the latter in pictures a second
+_CONFIDENCE_WEIGHT, _DETECTION_GAIN, _MISS_COST = 0.5, 1.0, 0.4
+_SPEED_GAIN, _BRISK = 0.9, 0.22  # the latter in pictures a second
 _RESIZING_COST = 1.0
 # The spread of the next position: a share of the step, and an acceleration in pictures/s².
 _STEP_SPREAD, _ACCELERATION, _LEAST_SPREAD_PX = 0.2, 1.0, 1.5

@@ -79,7 +79,7 @@ class Bar:
 
     def __init__(self, rng: np.random.Generator, place: np.ndarray, pace: float) -> None:
         self._place, self._radius = place, float(spread(rng, 0.5, 18 if pace else 3))
-        self._half = max(self._radius, 4) * rng.uniform(2.5, 8) if pace else 300
+        self._half = max(self._radius, 10) * rng.uniform(2.5, 6) if pace else 300
         self._angle, self._turn = rng.uniform(0, 7), pace * rng.normal(0, 0.08)
         self._velocity = heading(rng) * pace * rng.exponential(3)
         self._look = 1 + rng.exponential(0.5), 1, rng.random() < 0.6
@@ -197,7 +197,7 @@ class Ball:
         self._spin, self._stretch = rng.normal(0, 0.25), np.exp(rng.normal(0, 0.035))
         rim, highlight, seams = rng.uniform(0, [0.45, 0.7, 0.8]) * (rng.random(3) < 0.4)
         slope = heading(rng) * rng.uniform(0, 0.5) * (rng.random() < 0.7)
-        gamma = rng.uniform(0.4, 0.9) if base.max() > 0.65 else 1.0
+        gamma = rng.uniform(0.15, 0.8) if base.max() > 0.65 else 1.0
         self._light = np.array([*slope, rim, highlight, seams, gamma])
         away, size = heading(rng) * rng.uniform(1, 7), rng.uniform(0.8, 1.5)
         reach = heading(rng) * rng.uniform(0.1, 0.9)

@@ -107,7 +107,9 @@ def ball(
                 shade *= 1 - light[4] * seam * min(radius / 8, 1.0)
                 spot = light[3] * max(1 - 9 * ((u - light[0]) ** 2 + (v - light[1]) ** 2), 0.0)
                 colour = _paint_at(texture, paint, 6 * a, 6 * b)
-                opacity = (cover / count) ** (light[5] if count > 2 else 1.0)
+                # The ends and sides of a streak stay soft.
+                fullest = min(2 * radius / (math.hypot(mx, my) + 1e-6), 1.0)
+                opacity = min(cover / count * fullest ** (light[5] - 1), 1.0)
                 for c in range(3):
                     image[y, x, c] += opacity * (colour[c] * shade + spot - image[y, x, c])
 

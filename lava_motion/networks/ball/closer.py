@@ -2,8 +2,8 @@
 
 A small ball is a faint speck on the grid. So the frames come at twice the grid's size. The network
 sees all of each frame halved, and then the same weights see the full frame's spikes in a few
-windows: where the first look found something small, where the last frame had a small ball, and
-where a few pixels change alone. The layers work only where spikes land, so the rest costs nothing.
+windows: where the first look found something small, where the last frames' small balls lead,
+and where a few pixels change alone. The layers work only where spikes land, so the rest costs nothing.
 """
 
 from collections.abc import Sequence
@@ -23,6 +23,7 @@ from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY
 # Lengths are in pixels of the full frame.
 _SMALL_RADIUS_PX = 5.0
 _WINDOW_TILES = 2  # on each side of a window's middle
+_FOLLOWED = 3  # the surest small balls of a frame get a look in the next
 _HINT = 0.06  # a confidence that is worth a closer look
 _AROUND_TILES = 5  # the side of the square in which a change should be alone
 _LEAST_CHANGE = 6.0  # payloads in a tile
@@ -59,7 +60,7 @@ class CloserLook(ChainLayer):
     def _reset(self) -> None:
         super()._reset()
         self._coarse.reset()
-        self._before = np.empty((0, CONFIDENCE + 1))
+        self._before = self._expected = np.empty((0, CONFIDENCE + 1))
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         self.time_us = max([until_us, *events["end"][-1:].tolist()])
@@ -84,8 +85,10 @@ class CloserLook(ChainLayer):
         # What a window's edge cuts off may look like a small ball.
         offsets = fine[:, None, XY] / TILE_PX - 0.5 - np.reshape(middles, (-1, 2))
         inner = (np.abs(offsets).max(-1) < _WINDOW_TILES - 0.5).any(1)
-        self._before = fine = fine[inner & (fine[:, RADIUS] < 1.3 * _SMALL_RADIUS_PX)]
-        return _merged(coarse, fine)
+        found = _merged(coarse, fine[inner & (fine[:, RADIUS] < 1.3 * _SMALL_RADIUS_PX)])
+        latest = found[found[:, RADIUS] < 1.3 * _SMALL_RADIUS_PX][:_FOLLOWED]
+        self._expected, self._before = _expected(self._before, latest), latest
+        return found
 
     def _coarse_look(self, frame: np.void) -> np.ndarray:
         """The balls in the halved frame, which follows the view by whole pixels of its own."""
@@ -104,7 +107,7 @@ class CloserLook(ChainLayer):
         totals = _tile_sums(change)
         around = uniform_filter(totals, _AROUND_TILES, mode="constant") * _AROUND_TILES**2
         promise = (totals / (around + 2 * _LEAST_CHANGE)) * (totals >= _LEAST_CHANGE)
-        for _, x, y, _, _, confidence in np.concatenate([hints, self._before]).tolist():
+        for _, x, y, _, _, confidence in np.concatenate([hints, self._expected]).tolist():
             row = min(max(int(y / TILE_PX), 0), len(totals) - 1)
             column = min(max(int(x / TILE_PX), 0), totals.shape[1] - 1)
             promise[row, column] += 0.1 + confidence
@@ -114,6 +117,16 @@ class CloserLook(ChainLayer):
             promise[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = 0
             middles.append((x, y))
         return middles
+
+
+def _expected(before: np.ndarray, latest: np.ndarray) -> np.ndarray:
+    """Where the last frame's balls may be next: each goes on from its nearest in the one before."""
+    ahead = latest.copy()
+    if len(before) and len(latest):
+        steps = latest[:, None, XY] - before[:, XY]
+        doubts = np.hypot(steps[..., 0], steps[..., 1]) / before[:, CONFIDENCE] ** 4
+        ahead[:, XY] += steps[np.arange(len(latest)), doubts.argmin(1)]
+    return ahead
 
 
 def _merged(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
