@@ -76,7 +76,11 @@ def _check_state_size(size_bytes: int, what: str) -> None:
 
 
 def frame_dtype(width: int, height: int) -> np.dtype:
-    """Frames: `image` (height, width) has grey levels from 0 to 1 and lasts from `t` to `end`."""
+    """Frames: `image` (height, width) has grey levels from 0 to 1 and lasts from `t` to `end`.
+
+    Args:
+        width, height: of the picture.
+    """
     return np.dtype([("t", "<i8"), ("end", "<i8"), ("image", "<f4", (height, width))])
 
 

@@ -92,7 +92,12 @@ BALLS = {
 
 
 class Estimate(NamedTuple):
-    """The estimated `value` of a number or an array, and its 90% interval from `low` to `high`."""
+    """A number or an array, with its uncertainty.
+
+    Attributes:
+        value: the estimate.
+        low, high: the ends of its 90% interval.
+    """
 
     value: Any
     low: Any
@@ -100,7 +105,11 @@ class Estimate(NamedTuple):
 
 
 class Bounce(NamedTuple):
-    """When the ball meets the surface, and where its centre is then, (3,)."""
+    """The ball meets the surface.
+
+    Attributes:
+        time_s, position_m: when, and where its centre is then, (3,).
+    """
 
     time_s: Estimate
     position_m: Estimate
@@ -118,6 +127,9 @@ class _Fit(NamedTuple):
 
 class SpatialFlight:
     """A flight in metres, as `fit_flight` returns it. Times are on the detections' clock.
+
+    Args:
+        problem, fits, residual_px: what `fit_flight` has found.
 
     Attributes:
         start_s, end_s: the times of the first and the last detection.

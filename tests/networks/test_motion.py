@@ -11,7 +11,7 @@ from lava_motion.layers.delay_motion.layer import _cone
 from lava_motion.layers.residual_encoder.layer import _as_frames
 from lava_motion.networks import MotionNetwork, MotionNetworkParams
 from lava_motion.networks.motion.scores import score_steps
-from lava_motion.studies.motion import _nmnist, untrained
+from lava_motion.studies.motion import read_saccades, score, untrained
 from tests.helpers import random_events
 
 SMALL = {
@@ -119,8 +119,8 @@ def test_steps_are_scored_by_the_time_since_a_saccade():
 
 
 def test_a_real_cameras_saccades(shipped, real_data):
-    saccades = _nmnist.read_saccades(real_data("nmnist") / "Test", 100)
-    assert _nmnist.score(("Test", shipped, saccades, None))[3] >= 0.9
+    saccades = read_saccades(real_data("nmnist") / "Test", 100)
+    assert score(("Test", shipped, saccades, None))[3] >= 0.9
 
 
 def test_mistakes_are_refused(shipped):
