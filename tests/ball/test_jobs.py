@@ -7,7 +7,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import lava_motion
 from lava_motion import InputError
@@ -16,9 +16,11 @@ from lava_motion.io import read_clips
 from lava_motion.io._film import write_film
 from lava_motion.layers import Runner
 from lava_motion.networks import BallNetwork
+from lava_motion.networks.ball.evaluation import evaluate_points
 from lava_motion.networks.ball.examples import event_examples, video_examples
 from lava_motion.networks.ball.labelling import labelled_examples
 from lava_motion.plots.ball import plot_prediction, render
+from lava_motion.tracking.tables import point_labels
 from tests.integers import FORMATS
 from tests.throws import SMALL, one_throw, small_throw
 
@@ -197,6 +199,29 @@ def test_training_repeats_itself_and_fine_tuning_keeps_the_skill():
     assert not np.array_equal(tuned.layers[0].weights, MODEL.layers[0].weights)
     answer = predict(throw.video, tuned, line_x=throw.arrival_x)
     assert answer.arrival_y == pytest.approx(throw.arrival_y, abs=1.5)
+
+
+@needs_torch
+def test_fine_tuning_teaches_a_stick_from_a_point_in_each_frame(tmp_path):
+    """The shipped model has learned that a long bar is no ball."""
+    rows, images = ["file,time_s,x,y"], []
+    for number in range(40):
+        x, y, turn = 40 + 7.5 * number, 190 - 13 * number + 0.3 * number**2, 0.25 * number
+        ends = [(x + side * 26 * np.cos(turn), y + side * 26 * np.sin(turn)) for side in (-1, 1)]
+        picture = Image.new("RGB", SMALL, (90, 100, 110))
+        ImageDraw.Draw(picture).line(ends, (230, 160, 40), 5)
+        images.append(np.asarray(picture))
+        rows.append(f"stick.mp4,{number / 30},{x},{y}")
+    write_film(tmp_path / "stick.mp4", images, 30)
+    (labels := tmp_path / "points.csv").write_text("\n".join(rows))
+    tuned = lava_motion.train("ball", labels, config={"fine_tuning_steps": 200})
+    assert tuned.score(labels) > 0.8 > 0.5 > MODEL.score(labels)
+
+
+def test_real_darts_and_a_real_rally_are_followed(real_data):
+    assert MODEL.score(real_data("darts") / "track.csv") > 0.8
+    labels = point_labels(real_data("rallies") / "track.csv", None)
+    assert evaluate_points(MODEL, [one for one in labels if one.source.stem == "r04"]).f1 > 0.8
 
 
 def test_real_shots_are_within_a_diameter(real_data):

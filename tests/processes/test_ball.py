@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 
 import lava_motion
-from lava_motion.processes import BallReadout, FrameSource, connect, process_for
+from lava_motion.datasets import BallScene, simulate_ball_throws
+from lava_motion.processes import (
+    BackgroundActivity,
+    Ball,
+    BallReadout,
+    FrameSource,
+    Source,
+    connect,
+    process_for,
+)
 from tests.contract.cases import example
 from tests.throws import small_throw
 
@@ -46,6 +55,19 @@ def test_the_read_out_sends_the_time_and_place_to_a_stock_process():
     assert np.isnan(sent["arrival_y"][0]) and sent["flight"][-1] == 1
     assert sent["arrival_y"][-1] == pytest.approx(THROW.arrival_y, abs=THROW.diameter_px)
     assert sent["earliest_s"][-1] < THROW.start_s + THROW.duration_s < sent["latest_s"][-1]
+
+
+def test_a_cameras_events_go_through_a_filter_into_the_detector():
+    scene = BallScene(size=(160, 120), events=True, fps=1000, launch_m_per_s=40, diameter_m=0.3)
+    shot = next(simulate_ball_throws(1, scene))
+    source, detector = Source(shot.video, step_us=5000), Ball((160, 120, 2))
+    readout = BallReadout(source, line_x=shot.arrival_x)
+    connect([source, BackgroundActivity(shape=(160, 120)), detector, readout])
+    with source:
+        source.run_to_end()
+        assert detector.layer1_delays.get().max() == 3
+    assert readout.prediction().outcome == "seen"
+    assert readout.prediction().arrival_y == pytest.approx(shot.arrival_y, abs=3)
 
 
 def test_the_demo_leaves_a_picture_and_a_film(cli, tmp_path):
