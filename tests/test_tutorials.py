@@ -36,6 +36,8 @@ CLAIMS = {
     "11": "abs(answer.arrival_y - true_y) < throw.diameter_px / 2 and len(flights) == 1"
     " and chances[0] > 0.9 > 0.1 > chances[1]",
     "12": "same and len(theirs) and after.fits and not before.fits",
+    "13": "same and min(accuracy['delays'], accuracy['lowered']) > 0.9"
+    " and max(accuracy['no delays'], accuracy['random']) < 0.6",
     "14": "saved and first_ms < 500 * shot.duration_s",
 }
 
@@ -102,6 +104,8 @@ def test_it_runs_draws_and_shows_what_it_says(path, kernel, tmp_path):
     cells, outputs = code_of(path), []
     if not HAS_LAVA and re.search(r'lava_motion.processes|backend\("lava', "".join(cells)):
         pytest.skip("this notebook needs Lava")
+    if "GradientParams" in "".join(cells):
+        pytest.importorskip("torch")
     for code in cells:
         starts_lava = re.search(r"with source:|predict\((?!.*direct)", code)
         for _ in range(2 if starts_lava else 1):

@@ -33,7 +33,7 @@ _EDGE_PX, _SWEEPS = 0.3, 10
 _SAMPLE_PX = 5  # the area over which blurred noise is alike
 # A cell's misfit is taken to be at least this share of its contrast, and that of a few events.
 _LEAST_MISFIT, _SHOT_NOISE = 0.2, 1.5
-_REACHES, _JUMP_PX, _JUMPING_SHARE = (3, 1), 2.0, 0.02
+_REACHES, _JUMP_PX, _JUMPING_SHARE = (3, 2, 1), 2.0, 0.02
 _FAINT = 0.05  # of the mean contrast; a cell with less has less of a say
 _EVENTS_A_PIXEL = 4  # more add little to a picture
 
