@@ -51,7 +51,7 @@ def rest(network: nn.Sequential) -> None:
 
 
 def inference(file: str) -> None:
-    recording = lava_motion.io.open_recording(file).cut(TICKS * DT_US / 1e6).read()
+    recording = lava_motion.read_events(file)
     events, (width, height, _) = recording.events.copy(), recording.shape
     events["t"] -= events["t"][0]
     events = events[events["t"] < TICKS * DT_US]

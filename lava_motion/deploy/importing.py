@@ -123,10 +123,10 @@ class _Chain:
         }
         payloads = self.layers[-1].params.payloads if self.layers else 1
         shape = self.shape._replace(channels=self.shape.channels * payloads)
-        if self._geometry is None:
-            kind, params = SpikingDenseLayer, SpikingDenseParams(**settings)
-        else:
-            kind, params = SpikingConvLayer, SpikingConvParams(**settings | self._geometry)  # type: ignore[assignment]
+        dense = self._geometry is None
+        settings |= self._geometry or {}
+        params = (SpikingDenseParams if dense else SpikingConvParams)(**settings)
+        kind = SpikingDenseLayer if dense else SpikingConvLayer
         self.layers.append(kind(shape, params, in_payloads=payloads))
         self.layers[-1].load_learned(arrays)
         self.shape = self.layers[-1].out_shape._replace(channels=params.filters)
@@ -210,7 +210,7 @@ def import_model(
         return SpikingNetwork._import(layers, labels)
 
 
-def _sensor(stated: Sequence[int], size: Iterable[int] | None) -> Shape:
+def _sensor(stated: Any, size: Iterable[int] | None) -> Shape:
     """From the file's (channels, height, width) or flat length, and the user's size."""
     stated = [int(side) for side in stated]
     if len(stated) >= 3 and stated[-2:] != [1, 1]:

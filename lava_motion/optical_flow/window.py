@@ -191,7 +191,7 @@ class Pyramid:
         for scale, (top, left) in zip(self.scales, self._corners, strict=True):
             rows, columns = cells_of(self.size, scale * STRIDE)
             level = terms[top // STRIDE :, left // STRIDE :][:rows, :columns]
-            level = level / np.float32(scale) ** np.float32([2, 2, 2, 1, 1])
+            level = level / np.float32(scale) ** np.array([2, 2, 2, 1, 1], np.float32)
             level = enlarged(level, scale * STRIDE / CELL_PX, cells_of(self.size, CELL_PX))
             levels.append(np.moveaxis(level, -1, 0))
         return levels

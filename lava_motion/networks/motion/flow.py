@@ -312,14 +312,15 @@ def _levels(pictures: Sequence[np.ndarray], rng: np.random.Generator) -> list[An
     return [(signed_payloads(window, s), travel[s // 2 :: s, s // 2 :: s] / s) for s in _SCALES]
 
 
-def _patch(payloads: np.ndarray, travel: np.ndarray, rng: np.random.Generator) -> tuple[Any, Any]:
+def _patch(level: tuple[Any, Any], rng: np.random.Generator) -> tuple[Any, Any]:
     """A random part of a level, turned, mirrored and inverted at random."""
+    payloads, travel = level
     top, left = rng.integers(len(travel) - _PATCH_PX + 1, size=2)
     part = slice(top, top + _PATCH_PX), slice(left, left + _PATCH_PX)
     sign, across, down, turn = (1 - 2 * rng.integers(2, size=4)).tolist()
     payloads = sign * payloads[:, part[0], part[1]][:, ::down, ::across]
     travel = travel[part][::down, ::across][STRIDE // 2 :: STRIDE, STRIDE // 2 :: STRIDE]
-    travel = travel * np.float32([across, down])
+    travel = travel * np.array([across, down], np.float32)
     if turn < 0:
         return payloads.swapaxes(1, 2), travel.swapaxes(0, 1)[..., ::-1]
     return payloads, travel
@@ -336,7 +337,7 @@ def _batches(photographs: Sequence[np.ndarray], seed: int) -> Iterator[tuple[Any
         if step % _STEPS_A_SCENE == 0:
             scenes.append(_levels(pictures, rng))
         chosen = rng.integers(len(scenes), size=_BATCH), rng.choice(3, _BATCH, p=_SCALE_ODDS)
-        patches = [_patch(*scenes[scene][level], rng) for scene, level in zip(*chosen, strict=True)]
+        patches = [_patch(scenes[scene][level], rng) for scene, level in zip(*chosen, strict=True)]
         signed, travel = map(np.stack, zip(*patches, strict=True))
         cells = signed.any(axis=1).reshape(_BATCH, -1, STRIDE, _PATCH_PX // STRIDE, STRIDE)
         weights = np.maximum(cells.any(axis=(2, 4)), np.float32(_EMPTY_WEIGHT))

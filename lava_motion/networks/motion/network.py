@@ -136,7 +136,7 @@ class MotionNetwork(Network):
             reading, progress: as for `Network.fit`.
         """
         named = data is None or isinstance(data, str | os.PathLike)
-        items = iter(photographs_of(data, "train") if named else data)
+        items: Iterator[Any] = iter(photographs_of(data, "train") if named else data)
         first = list(itertools.islice(items, 1))
         if not (first and isinstance(first[0], np.ndarray)):
             return self._fit_movies(itertools.chain(first, items), progress)
