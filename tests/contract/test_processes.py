@@ -34,7 +34,7 @@ Loihi2SimCfg = pytest.importorskip("lava.magma.core.run_configs").Loihi2SimCfg
 pytestmark = pytest.mark.timeout(90)
 
 # How to make each process that holds none of LAYERS.
-BALLS = {"FrameSource", "BallReadout"}  # see tests/processes/test_ball.py
+BALLS = {"FrameSource", "Ball", "BallReadout"}  # see tests/processes/test_ball.py
 LEARNERS = {"StockDirectionLearner"}  # it has no ports; see tests/processes/test_stock_learning.py
 OTHERS = {
     "Source": lambda **more: processes.Source(join([]), SIZE, **more),
