@@ -10,6 +10,7 @@ from lava_motion.tracking.params import TrackerParams
 from lava_motion.tracking.physics import AY
 
 _LEAST_SIGMAS, _LEAST_WAY = 2.0, 1.5  # below either it is no flight, whatever else speaks for it
+_TELLING_COUNT, _BALL_LIKE = 6, 0.85  # detections, and their mean confidence
 _LEAST_GRAVITY = 20.0  # diameters/s²: a beach ball's
 
 
@@ -86,6 +87,8 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
         (signs.surprise - 4) / 8,
         min(unsure, 4 / signs.count) if signs.fast else unsure,
         (params.flight_length - signs.way) / 3.5,
+        # Some curve leads through almost any four or five specks, so these must look like a ball.
+        max(_TELLING_COUNT - signs.count, 0) * (_BALL_LIKE - signs.confidence) / 0.3,
         # Slow and straight is what rolls or drives towards the camera.
         0.7 * (signs.bow < 0.3 and signs.gravity < 9 and not signs.fast),
     ]
