@@ -24,6 +24,7 @@ from lava_motion.layers.spiking.params import SpikingConvParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.motion.flow_scores import FlowEvaluation, evaluate_flow
 from lava_motion.networks.motion.recording import (
+    STEPS,
     FlowStream,
     MotionPrediction,
     main_motion,
@@ -37,7 +38,6 @@ from lava_motion.optical_flow.window import (
     ERROR_AT_REST_PX,
     STRIDE,
     TICK_US,
-    TICKS,
     UNITS,
     Pyramid,
     Window,
@@ -171,7 +171,7 @@ class FlowNetwork(Network):
 
         Args:
             source, until_s, runner, reading: as for `Network.predict`.
-            dt_us: the time that a tick stands for, 8 to a window. None suits it to the speed.
+            dt_us: the time step, 12 to a window. None suits it to the speed.
         """
         fields = self._open(source, windows_of(dt_us), runner, until_s, reading)
         return main_motion(fields, dt_us or TICK_US)
@@ -285,8 +285,8 @@ class FlowNetwork(Network):
 
 
 def windows_of(dt_us: int | None) -> FlowParams:
-    """The windows in which a tick of the network stands for this time."""
-    return FlowParams(window_us=None if dt_us is None else TICKS * checked_count("dt_us", dt_us))
+    """The windows that have this time step."""
+    return FlowParams(window_us=None if dt_us is None else STEPS * checked_count("dt_us", dt_us))
 
 
 def _trial_error(

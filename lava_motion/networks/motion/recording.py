@@ -22,7 +22,9 @@ from lava_motion.layers.residual_encoder.layer import (
 )
 from lava_motion.optical_flow.estimator import Estimator, Meter
 from lava_motion.optical_flow.field import Cells, FlowField, weighted_median
-from lava_motion.optical_flow.window import TICKS
+
+STEPS = 12
+"""A window is so many of the time steps that `predict` takes and reports."""
 
 _LOG = logging.getLogger("lava_motion")
 _TRIAL_FIELDS, _FEW_EVENTS = 200, 16
@@ -147,7 +149,7 @@ class MotionPrediction:
         agreement: the share of the moving events that go the main way: 0 if nothing moves, about
             a half for two motions, and 1 if everything moves one way.
         spikes: how many the answer rests on.
-        dt_us: the time that a tick of the network stands for, in the typical window.
+        dt_us: the time step, a twelfth of the typical window.
     """
 
     direction_deg: float | None
@@ -191,7 +193,7 @@ def main_motion(fields: Iterable[FlowField], dt_us: int) -> MotionPrediction:
         best = max(tried, key=lambda one: weights @ ((headings / one).real - _SAME_WAY).clip(0))
         along = weights * ((headings / best).real > _SAME_WAY)
         agreement = min(float(along.sum() / known.sum()), 1.0)
-        dt_us = max(1, round(weighted_median(lengths_us, known) / TICKS))
+        dt_us = max(1, round(weighted_median(lengths_us, known) / STEPS))
     if agreement >= _LEAST_AGREEMENT:
         direction_deg = round(math.degrees(np.angle(along @ headings)), 6) % 360
         speed = float(np.average(np.hypot(x, y), weights=along))
