@@ -113,7 +113,7 @@ class FlowLayer(Layer):
         for layer in self.layers:
             learned = layer.learned()
             for array in learned.values():
-                array.flat, rest = rest[: array.size], rest[array.size :]
+                array[...], rest = rest[: array.size].reshape(array.shape), rest[array.size :]
             layer.load_learned(learned)
 
     @staticmethod

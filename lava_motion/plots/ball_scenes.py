@@ -130,7 +130,12 @@ def draw_film(
     from_s: float | None = None,
     until_s: float | None = None,
 ) -> None:
-    """The second half of `render`, for what was found in the recording."""
+    """The second half of `render`, for what was found in the recording.
+
+    Args:
+        found: what `lava_motion.follow` returned.
+        source, path, reading, from_s, until_s: as for `render`.
+    """
     (placement, frames), (flights, tracks, tracker) = film_of(source, reading), found
     rows = [point[:4] for track in tracks for point in track.points if point.seen]
     points = np.reshape(sorted(rows), (-1, 4))

@@ -201,7 +201,10 @@ class LayerProcess(PacketProcess):
     ) -> None:
         process, kind = type(self).__name__, self._layer_type
         if (layer is None) == (shape is None) or (layer is not None and arguments):
-            raise TypeError(f"{process} takes a {kind.__name__}, or shape= and its other arguments")
+            raise TypeError(
+                f"{process} takes a {kind.__name__}, or shape= and its other arguments; "
+                f"it got {', '.join(arguments) or 'both or neither'}"
+            )
         if layer is None:
             if arguments.get("learning_rule") is not None:
                 arguments.setdefault("learning", True)

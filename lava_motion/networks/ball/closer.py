@@ -3,7 +3,7 @@
 A small ball is a faint speck on the grid. So the frames come at twice the grid's size. The network
 sees all of each frame halved, and then the same weights see the full frame's spikes in a few
 windows: where the first look found something small, where the last frames' small balls lead,
-and where a few pixels change alone. The layers work only where spikes land, so the rest costs nothing.
+and where a few pixels change alone. The layers work only where spikes land.
 """
 
 from collections.abc import Sequence

@@ -75,8 +75,8 @@ def learn(
     simulate: Simulator | None = None,
 ) -> None:
     """Change a float network's layers for video, or those for events, by gradient descent."""
-    from lava_motion import training
     from lava_motion.networks.ball.losses import detection_loss, quarter_loss, stack_of
+    from lava_motion.training import train
 
     of_events, stack = layers is not network.video_layers, stack_of(layers)
     for module in () if network.params.train_hidden else list(stack)[:-1]:
@@ -86,12 +86,13 @@ def learn(
     )
     drawn = batches(np.random.default_rng(network.seed), _BATCH[of_events], simulate, labelled)
     pairs = ((inputs if of_events else _unsigned(inputs), balls) for inputs, balls in drawn)
+    loss: Callable[..., Any]
     cost, loss = _SPIKE_COST[of_events], detection_loss
     if of_events and network.params.binary:
         cost, loss = _BINARY_SPIKE_COST, quarter_loss
         if not network._training["steps"]:
             stack.balance(next(drawn).inputs, _FIRST_RATE)
-    training.train(stack, pairs, loss, steps, rate=rate, spike_cost=cost, progress=progress)
+    train(stack, pairs, loss, steps, rate=rate, spike_cost=cost, progress=progress)
     for layer, learned in zip(layers, stack.to_layers(), strict=True):
         binary_output = loss is quarter_loss and layer is layers[-1]
         layer.load_learned(
