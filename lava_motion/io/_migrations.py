@@ -1,6 +1,6 @@
 """Everything that serves only the files of earlier releases."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 # Settings that a system's files once left out, with the values that the network then had.
@@ -22,6 +22,20 @@ def migrated(system: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         params = {name: value for name, value in settings["params"].items() if name != "readout"}
         settings = {**settings, "params": params}
     return _filled(settings, _UNSTATED.get(system, {}))
+
+
+def with_flow_network(
+    settings: Mapping[str, Any], arrays: Mapping[str, Any], weights: Callable[[], Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A Sequential's file, with the flow network's `weights` in each FlowLayer that held a
+    delay-motion layer. Its spikes name the same velocities, so the read-out still applies."""
+    layers, arrays = list(settings["layers"]), dict(arrays)
+    for number, recipe in enumerate(layers, 1):
+        if recipe["name"] == "FlowLayer" and f"layer{number}/biases" in arrays:
+            options = {key: value for key, value in recipe["options"].items() if key != "detector"}
+            layers[number - 1] = recipe | {"arguments": recipe["arguments"][:2], "options": options}
+            arrays[f"layer{number}/weights"] = arrays[f"layer{number}/start/weights"] = weights()
+    return {**settings, "layers": layers}, arrays
 
 
 def is_same_search(stored: Any, wanted: Any) -> bool:
