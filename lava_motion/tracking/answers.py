@@ -89,7 +89,7 @@ class BallPrediction:
 
     def _crossing(self) -> str:
         if self.message:
-            return self.message
+            return "gets there after this flight" if self.hit else self.message
         if self.line_x is not None:
             where = f"x = {self.line_x:g} at y = {_within(self.arrival_y, self.interval_y, 1)}"
         elif self.line_y is not None:

@@ -24,6 +24,7 @@ _LEAST_SPEED = 12.0  # diameters a second, on one side; slower is a ball that is
 _STRAIGHT_ON, _BRAKED = 0.97, 0.6  # the air alone turns a ball less, and leaves more of its speed
 _AT_REST = 0.25  # of the speed before a catch
 _GONE_FRAMES, _PLAIN = 4, 0.85  # a ball of this confidence that vanishes for so long was caught
+_ALIKE = 0.3  # the share by which one ball's detections differ in size
 _KEPT_SIDEWAYS, _SIDEWAYS_SLACK = (0.4, 1.15), 0.08
 _MOST_GAIN, _MOST_GIVEN_BACK, _LONGEST_FALL_S = 1.1, 1.6, 1.5
 
@@ -125,10 +126,13 @@ def turns_of(points: np.ndarray, params: TrackerParams) -> list[Turn]:
     return turns
 
 
-def catch_of(points: np.ndarray, views: np.ndarray, size: tuple[int, int]) -> Turn | None:
+def catch_of(
+    points: np.ndarray, later: np.ndarray, views: np.ndarray, size: tuple[int, int]
+) -> Turn | None:
     """The end of a flight that was in plain view, and was not found in the frames that follow.
 
-    `views` has the time and the camera's shift of each frame from the last point's on.
+    `later` has all detections after it. `views` has the time and the camera's shift of each frame
+    from the last point's on.
     """
     last = points[-_NEAREST:]
     if len(views) <= _GONE_FRAMES or len(last) < 3 or last[:-1, CONFIDENCE].mean() < _PLAIN:
@@ -137,6 +141,13 @@ def catch_of(points: np.ndarray, views: np.ndarray, size: tuple[int, int]) -> Tu
     ahead = curve.at(views[:_GONE_FRAMES, 0]) - views[:_GONE_FRAMES, 1:]
     if np.any((ahead < margin) | (ahead > np.subtract(size, margin))):
         return None
+    soon = later[: np.searchsorted(later[:, T], views[_GONE_FRAMES, 0], "right")]
+    soon = soon[
+        (soon[:, CONFIDENCE] > _PLAIN) & (np.abs(2 * soon[:, RADIUS] / margin - 1) < _ALIKE)
+    ]
+    apart = np.hypot(*(soon[:, XY] - last[-1, XY]).T)
+    if np.any((apart > margin / 2) & (apart < np.hypot(*(ahead[-1] - ahead[0])))):
+        return None  # it moves on
     time_s = views[:2, 0].mean()
     return Turn(float(time_s), curve.at(np.array([time_s]))[0], "catch")
 

@@ -223,7 +223,9 @@ class Tracker:
     def _continues(self, throw: Sequence[Flight], flight: Flight) -> bool:
         if not throw or flight.start_s > (last := throw[-1]).end_s + self.params.max_hidden_s:
             return False
-        struck = flight.speed(flight.start_s) > _MOST_GAIN * last.speed(last.end_s)
+        fell_on = self._finder.rebounds(last, flight)  # unseen, just before the bounce
+        came = max(last.speed(last.end_s), fell_on * last.speed(flight.start_s))
+        struck = flight.speed(flight.start_s) > _MOST_GAIN * came
         return flight.start_s < last.end_s - last.frame_s * 3 or not struck
 
     def _with(self, flights: Sequence[Flight]) -> tuple[deque[Flight], Rebound]:

@@ -27,6 +27,7 @@ _AT_ONCE = 20_000  # detections; a track is cut where there are more, to bound t
 _IN_FLIGHT_CONFIDENCE = 0.97  # what a detection counts for if it is part of a flight
 _CERTAIN_GAIN = 9.0  # of a confidence of 1: it pays for one turn, but not for an outlier's three
 _USUAL_FRAME_S = 1 / 30  # frames that come faster than this say less each
+_REBOUND_STEPS, _REBOUND_REACH = 2.5, 1.3  # in frames, and in moves at the speed before
 _MOST_PAIRS = 48  # that end in one detection
 _MOST_GAP_FRAMES = 16
 _CONFIDENCE_WEIGHT, _DETECTION_GAIN, _MISS_COST = 0.5, 1.0, 0.4
@@ -62,21 +63,47 @@ def tracks_of(
     """
     flown = serials(*(flight.points for flight in flights))
     paths = [points[rows] for rows in best_paths(points, views, flown, params)]
+    paths = _rejoined([_completed(path, flights) for path in paths], flown)
     taken = serials(*paths)
     paths += [
         one.points for one in flights if 2 * len(serials(one.points) & taken) < len(one.points)
     ]
     numbers = {serial: n for n, one in enumerate(flights, 1) for serial in serials(one.points)}
     return [
-        _track(path, number, numbers, views, params, space)
+        _track(path, number, numbers, points, views, params, space)
         for number, path in enumerate(sorted(paths, key=lambda path: path[0, T]), 1)
     ]
+
+
+def _completed(path: np.ndarray, flights: Sequence[Flight]) -> np.ndarray:
+    """A path that begins or ends within a flight, with the rest of that flight."""
+    for points in (flight.points for flight in flights):
+        if path[0, SERIAL] in points[:, SERIAL]:
+            path = np.r_[points[points[:, T] < path[0, T]], path]
+        if path[-1, SERIAL] in points[:, SERIAL]:
+            path = np.r_[path, points[points[:, T] > path[-1, T]]]
+    return path
+
+
+def _rejoined(paths: Sequence[np.ndarray], flown: set[float]) -> list[np.ndarray]:
+    """Paths that share a flight, or that a hard rebound has parted, as one."""
+    joined = list(paths[:1])
+    for path in paths[1:]:
+        before, last, first = joined[-1][-2], joined[-1][-1], path[0]
+        steps = (first[T] - last[T]) / (last[T] - before[T])
+        reach = _REBOUND_REACH * steps * np.hypot(*(last - before)[XY])
+        rebounds = 0 < steps < _REBOUND_STEPS and np.hypot(*(first - last)[XY]) < reach
+        if last[SERIAL] in path[:, SERIAL] or (rebounds and {last[SERIAL], first[SERIAL]} <= flown):
+            path = np.r_[joined.pop(), path[path[:, T] > last[T]]]
+        joined.append(path)
+    return joined
 
 
 def _track(
     path: np.ndarray,
     number: int,
     flight_of: dict[float, int],
+    found: np.ndarray,
     views: np.ndarray,
     params: TrackerParams,
     space: Space,
@@ -86,8 +113,9 @@ def _track(
     times_s, cameras = views[first : last + 1, 0], views[first : last + 1, 1:]
     stretches = space.stretches(path, turns) if space.question.in_space else []
     turns = space.corrected(turns, stretches)
-    if path[-1, SERIAL] in flight_of and (caught := catch_of(path, views[last:], grid.scaled)):
-        turns.append(caught)
+    rest = found[np.searchsorted(found[:, T], path[-1, T], "right") :]
+    caught = path[-1, SERIAL] in flight_of and catch_of(path, rest, views[last:], grid.scaled)
+    turns += [caught] if caught else []
     scene = _bridged(path, turns, times_s)
     places, metres = grid.in_source(scene - cameras), space.places(stretches, times_s, scene, 0)
     sizes = 2 * np.interp(times_s, path[:, T], path[:, RADIUS]) * grid.scales[1]
@@ -97,10 +125,14 @@ def _track(
         seen = int(path[after, T] == time_s)
         later, earlier = (flight_of.get(path[n, SERIAL]) for n in (after, after - 1 + seen))
         if seen or np.all((place > -1) & (place < grid.size)):
-            found = rounded((*place, size if space.sized else None, path[after, CONFIDENCE] * seen))
+            measures = rounded(
+                (*place, size if space.sized else None, path[after, CONFIDENCE] * seen)
+            )
             numbers = seen, number, later if later == earlier else None
             points.append(
-                TrackPoint._make([round(float(time_s), 6), *found, *numbers, *rounded(in_metres)])
+                TrackPoint._make(
+                    [round(float(time_s), 6), *measures, *numbers, *rounded(in_metres)]
+                )
             )
     contacts, frame_s = [], float(np.median(np.diff(times_s)))
     for time_s, place, kind in turns:

@@ -1,7 +1,5 @@
 """Running the detector on a recording, and the tracker on its detections."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
@@ -64,7 +62,7 @@ class Following(NamedTuple):
 
 
 def follow(
-    model: BallNetwork,
+    model: "BallNetwork",
     source: Any,
     runner: Runner | None,
     reading: ReadOptions | None,
@@ -104,7 +102,7 @@ def tracker_for(
 
 
 def observations(
-    model: BallNetwork, footage: Footage, runner: Runner
+    model: "BallNetwork", footage: Footage, runner: Runner
 ) -> Generator[Observation, None, None]:
     """What the network detects, frame by frame."""
     sent: deque[Any] = deque()
