@@ -3,6 +3,7 @@
     python benchmarks/ball_real.py DATA [MODEL...]
 
 DATA has the folders that are named below. Each MODEL is scored too: a control, or a chip's model.
+One that has layers for events only is scored on the darts alone.
 """
 
 import csv
@@ -128,7 +129,9 @@ def spoiled_shots(model: Any, folder: Path) -> Iterator[list[Any]]:
 
 def main(data: Path, others: list[str]) -> None:
     models = {name: lava_motion.load(name) for name in ("ball", *others)}
-    answers = {"parabola": parabola} | {name: partial(network, one) for name, one in models.items()}
+    answers = {"parabola": parabola} | {
+        name: partial(network, one) for name, one in models.items() if one.params.layers
+    }
     columns = (
         "",
         "seen",
@@ -143,7 +146,8 @@ def main(data: Path, others: list[str]) -> None:
         rows = [[name, *row] for name, answer in answers.items() for row in scores(flights, answer)]
         print(Table(title=f"{folder}: {len(flights)}", columns=columns, rows=rows, decimals=3))
     for name, model in models.items():
-        print(name, *(tracks(model, data / folder) for folder in TRACKS), sep="\n  ")
+        folders = TRACKS if model.params.layers else ["darts"]
+        print(name, *(tracks(model, data / folder) for folder in folders), sep="\n  ")
         print("  Darts' arrivals, px:", *dart_errors(model, data / "darts"))
     files = [file for folder in NO_FLIGHTS for file in sorted((data / folder).glob("[nq]*"))]
     false = {file.name: len(list(models["ball"].track(file))) for file in files}

@@ -76,8 +76,8 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
     """
     if (signs.sureness < _LEAST_SIGMAS and not signs.fast) or signs.way < _LEAST_WAY:
         return np.inf
-    # Few things but a ball follow a long arc, however little it looks like one.
-    arc = min(signs.way / 12, signs.bow, signs.count / 8, 1)
+    # Few things but a ball follow a long arc or a fast line, however little it looks like one.
+    arc = min(signs.way / 12, max(signs.bow, signs.fast), signs.count / 8, 1)
     unsure = 1 - signs.sureness / params.gravity_sigmas
     beyond = [
         (params.flight_confidence - signs.confidence) / (0.22 + 0.35 * arc**2),
@@ -88,7 +88,7 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
         min(unsure, 4 / signs.count) if signs.fast else unsure,
         (params.flight_length - signs.way) / 3.5,
         # Some curve leads through almost any four or five specks, so these must look like a ball.
-        max(_TELLING_COUNT - signs.count, 0) * (_BALL_LIKE - signs.confidence) / 0.3,
+        max(_TELLING_COUNT - signs.count, 0) * (_BALL_LIKE - signs.confidence) / (0.3 + signs.fast),
         # Slow and straight is what rolls or drives towards the camera.
         0.7 * (signs.bow < 0.3 and signs.gravity < 9 and not signs.fast),
     ]

@@ -22,7 +22,7 @@ from lava_motion.tracking.detections import (
 
 # An event camera has no frames. Its votes are gathered until something has moved by _STEP_PX.
 _STEP_PX, _SAME_THING_PX, _LONGEST_WINDOW_US = 2.0, 12.0, 16_000
-_SURE = 0.5  # the confidence of a vote that can end a window
+_SURE = 0.35  # the confidence of a vote that can end a window
 # In silence the tracker is told that time passes, until it has given up on every flight.
 _SILENCE_US, _LONGEST_SILENCE_US = 40_000, 7_000_000
 
@@ -95,7 +95,7 @@ def _window(votes: np.ndarray, until_us: int) -> int:
         for first in votes[:index]:
             apart = np.hypot(vote[1] - first[1], vote[2] - first[2])
             if min(vote[CONFIDENCE], first[CONFIDENCE]) > _SURE and apart < _SAME_THING_PX:
-                moved = first[T] < vote[T] and apart > _STEP_PX + 1.5 * (vote[ERROR] + first[ERROR])
-                end_us = vote[T] if moved else end_us
+                if first[T] < vote[T] and apart > _STEP_PX + vote[ERROR] + first[ERROR]:
+                    return int(np.searchsorted(votes[:, T], vote[T]))
                 break
     return len(votes) if end_us < until_us else 0
