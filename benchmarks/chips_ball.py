@@ -24,9 +24,9 @@ from lava_motion.networks.ball.footage import open_footage
 from lava_motion.networks.ball.readout import Readout
 from lava_motion.tracking.tables import point_labels
 
-MODEL, THROWS, EVENTS_AT_ONCE = lava_motion.load("ball-speck"), 10, 50
+MODEL, THROWS, EVENTS_AT_ONCE = lava_motion.load("ball-speck"), 10, 16
 SCENE = BallScene(size=(128, 128), events=True, fps=500, diameter_m=0.3)
-DART_MARGIN_S = 0.3
+DART_MARGIN_S = 0.1
 
 
 def for_the_chip() -> Any:
@@ -68,9 +68,8 @@ def main(darts: Path | None) -> None:
         until_s = throw.start_s + 0.9 * throw.duration_s
         y = tracked(network, throw.video, 0, until_s, throw.arrival_x).prediction().arrival_y
         errors.append(np.inf if y is None else abs(y - throw.arrival_y) / throw.diameter_px)
-    print(
-        f"Within a diameter at 90%: {sum(np.array(errors) <= 1)} of {THROWS}", np.round(errors, 1)
-    )
+        print(f"A throw is off by {errors[-1]:.1f} diameters", flush=True)
+    print(f"Within a diameter at 90%: {sum(np.array(errors) <= 1)} of {THROWS}")
     for labels in point_labels(darts / "track.csv", None) if darts else ():
         (first_s, *_), (last_s, x, y, _) = labels.rows[[0, -1]]
         from_s, until_s = first_s - DART_MARGIN_S, first_s + 0.6 * (last_s - first_s)

@@ -80,6 +80,8 @@ def read_detections(path: str | os.PathLike[str]) -> DetectionTable:
         table = read_table(Path(path), _DETECTIONS | {"file": "file"}, ("time_s", "x", "y"))
         if len(set(table.texts("file"))) > 1:
             raise InputError("its column `file` names several recordings; give a table for each")
+        if not len(table.lines):
+            raise InputError("the table has no rows")
         table.require("time_s")
         diameters, confidences = (
             table.numbers("diameter_px", 1e-3),

@@ -99,6 +99,7 @@ def test_two_points_give_the_scale_of_a_physics_lesson():
     ("text", "cause"),
     [
         ("time_s,x\n0,1\n", "lacks y"),
+        ("time_s,x,y\n", "no rows"),
         ("time_s,x,y\n0,1,2\n0.1,one,2\n", "line 3: x must be a number"),
         ("time_s,x,y\n0,1,\n", "line 2: has only one"),
         ("time_s,x,y\n,1,2\n", "line 2: time_s is empty"),

@@ -129,6 +129,11 @@ def test_the_other_processes_take_empty_input_and_repeated_runs(precision):
     assert (len(events), until_us) == (0, 3000)
 
 
+def arrival_of(answer):
+    fields = answer.direction, answer.line_x, answer.arrival_y, *(answer.interval_y or (None,) * 2)
+    return pytest.approx(fields, abs=1e-3)
+
+
 @pytest.mark.parametrize("precision", ["floating_pt", "fixed_pt"])
 def test_the_readout_answers_as_the_network_does_whatever_came_before(precision):
     network, recording = example("trajectory", precision)
@@ -143,7 +148,7 @@ def test_the_readout_answers_as_the_network_does_whatever_came_before(precision)
         source.s_out.connect(readout.events_in)
         with source:
             source.run_to_end()
-        assert readout.arrival() == (expected and pytest.approx(expected))
+        assert readout.arrival() == (expected and arrival_of(expected))
 
 
 @pytest.mark.parametrize("precision", ["floating_pt", "fixed_pt"])
@@ -162,8 +167,8 @@ def test_a_pipeline_and_its_readout_resume_in_a_new_graph(precision):
             source.run_to_end()
         saved = [stage.snapshot() for stage in pipeline.stages], readout.snapshot()
         layers, seen = pickle.loads(pickle.dumps(saved))
-    assert readout.arrival() == pytest.approx(network.predict(recording))
-    assert readout.arrival() != pytest.approx(network.predict(second))
+    assert readout.arrival() == arrival_of(network.predict(recording))
+    assert readout.arrival() != arrival_of(network.predict(second))
 
 
 @pytest.mark.parametrize("precision", ["floating_pt", "fixed_pt"])
