@@ -10,7 +10,7 @@ import lava_motion
 from lava_motion import InputError
 from lava_motion.core.events import Shape
 from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses
-from lava_motion.datasets import simulate_ball_throws
+from lava_motion.datasets import BallScene, simulate_ball_throws
 from lava_motion.deploy.check import largest_fitting
 from lava_motion.deploy.chips import CHIPS
 from lava_motion.deploy.costs import activity_of
@@ -304,9 +304,12 @@ def test_a_model_that_is_shipped_for_a_chip_fits_it(name):
     assert all(map(is_stock, lava_motion.load(name).layers))
 
 
-def test_the_variant_for_speck_finds_a_ball():
-    throw = next(simulate_ball_throws(1))
-    how = {"until_s": 0.8, "line_x": throw.arrival_x, "backend": "direct"}
+@pytest.mark.parametrize("camera", [{"size": (128, 128), "events": True}, {"size": (256, 256)}])
+def test_the_variant_for_speck_finds_a_ball_in_events_and_in_fast_video(camera):
+    scene = BallScene(fps=500 if "events" in camera else 120, diameter_m=0.3, **camera)
+    throw = next(simulate_ball_throws(1, scene))
+    until_s = throw.start_s + 0.9 * throw.duration_s
+    how = {"until_s": until_s, "line_x": throw.arrival_x, "backend": "direct"}
     answer = lava_motion.predict(throw.video, "ball-speck", **how)
     assert abs(answer.arrival_y - throw.arrival_y) < throw.diameter_px
 

@@ -79,18 +79,11 @@ def open_footage(
     first_us = opened.start_us + round((from_s or 0) * 1e6)
     last_us = np.inf if until_s is None else opened.start_us + round(min(until_s, 1e12) * 1e6)
     pictures: Callable[[], Iterator[Picture]]
-    if opened.holds_frames and not params.layers:
-        sensor = params.event_grid_px, params.event_grid_px
-        video = open_recording(source, reading, video_size=sensor)
-        events = Runner().stream([EncoderLayer(video.shape, VIDEO_ENCODER)], video.cut(until_s))
-        footage = event_footage(events, _from(events, first_us), params, through)
-        placement = getattr(video, "placement", footage.placement)
-        return dataclasses.replace(footage, placement=placement, source=opened)
+    side = params.frame_side(max(size)) if params.layers else params.event_grid_px
     if isinstance(source, str | os.PathLike) and isinstance(opened, VideoStream):
-        side = params.frame_side(max(size))
         _, placement, pictures = colour_frames(Path(source), reading or ReadOptions(), side)
     elif opened.holds_frames:
-        placement = fitted(size, params.frame_side(max(size)))
+        placement = fitted(size, side)
 
         def pictures() -> Iterator[Picture]:
             for frames, _ in kept:
@@ -115,8 +108,28 @@ def open_footage(
                 if picture[0] >= first_us:
                     yield picture
 
-    footage = as_footage(chosen, placement, through, stabilise=opened.holds_frames)
-    return dataclasses.replace(footage, start_us=opened.start_us, source=opened)
+    if params.layers:
+        footage = as_footage(chosen, placement, through, stabilise=opened.holds_frames)
+    else:
+        events = _as_events(chosen, placement.scaled)
+        footage = event_footage(events, events, params, through)
+    return dataclasses.replace(
+        footage, placement=placement, start_us=opened.start_us, source=opened
+    )
+
+
+def _as_events(pictures: Callable[[], Iterable[Picture]], size: tuple[int, int]) -> Stream:
+    """Video for a model that has layers for events only."""
+    encoder = EncoderLayer(size, VIDEO_ENCODER)
+
+    def frames() -> Iterator[Chunk]:
+        for start_us, end_us, image in pictures():
+            frame = np.empty(1, encoder.in_dtype)
+            frame["t"], frame["end"], frame["image"] = start_us, end_us, image.mean(-1) / 255
+            yield Chunk(frame, end_us)
+
+    grey = Stream(chunks=frames, shape=encoder.in_shape, dtype=encoder.in_dtype)
+    return Runner().stream([encoder], grey)
 
 
 def live_footage(
