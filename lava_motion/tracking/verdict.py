@@ -90,7 +90,7 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
         # Some curve leads through almost any four or five specks, so these must look like a ball.
         max(_TELLING_COUNT - signs.count, 0) * (_BALL_LIKE - signs.confidence) / (0.3 + signs.fast),
         # Slow and straight is what rolls or drives towards the camera.
-        0.7 * (signs.bow < 0.3 and signs.gravity < 9 and not signs.fast),
+        0.7 * min((10 - signs.gravity) / 4, 1) * (signs.bow < 0.3 and not signs.fast),
     ]
     return float(np.maximum(beyond, 0).sum())
 
@@ -121,7 +121,7 @@ def is_tethered(flight: Flight, around: np.ndarray) -> bool:
     )[0]
     centre, radius = middle + terms[:2], np.sqrt(terms[2] + terms[:2] @ terms[:2])
     arms = (points[:, XY] - centre) @ (1, 1j)
-    if np.std(np.abs(arms)) > 0.1 * diameter:
+    if np.std(np.abs(arms)) > 0.1 * diameter + np.median(points[:, ERROR]):
         return False
     middle_s, angles = points[:, T].mean(), np.cumsum(np.angle(arms / np.append(1, arms[:-1])))
     tau, angle = points[:, T] - middle_s, angles.mean()
