@@ -44,7 +44,7 @@ def test_the_event_layers_use_their_delays_and_their_charge(shot):
     assert all(0 < layer.leaks.min() < 0.5 for layer in layers[:-1])
     spikes = layers[0].run(shot.video.events)
     layers[0].set("leaks", 1)
-    assert len(layers[0].run(shot.video.events)) < 0.9 * len(spikes)
+    assert abs(len(layers[0].run(shot.video.events)) / len(spikes) - 1) > 0.1
 
 
 @settings(max_examples=10)

@@ -41,7 +41,9 @@ def test_a_full_disk_gives_one_line_and_leaves_the_older_file(tmp_path):
     lava_motion.write_events(tmp_path / "in.npy", random_events(70_000, (64, 48), span_us=10**7))
     commands = {f"a{end}": "convert in.npy" for end in (".h5", ".aedat4", ".npz", ".npy", ".csv")}
     commands["m.npz"] = "train trajectory --out"
-    commands["p.png"] = "predict in.npy --model trajectory --backend direct --until 0.1 --plot"
+    commands["p.png"] = (
+        "predict in.npy --model trajectory --backend direct --until 0.1 --force --plot"
+    )
     commands |= {f"s{end}": "show in.npy --speed 50 --out" for end in (".gif", ".mp4")}
     for name in commands:
         saved(tmp_path / name, "older")

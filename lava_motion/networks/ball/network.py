@@ -217,7 +217,7 @@ class BallNetwork(Network):
         """A few facts for people, ready for JSON."""
         return {
             "system": self.system,
-            "grid_px": self.params.grid_px,
+            "grid_px": self.params.grid_px if self.params.layers else self.params.event_grid_px,
             "filters": [layer.params.filters for layer in self.layers],
             "weights": sum(layer.weights.size for layer in self.layers),
             "event_weights": sum(layer.weights.size for layer in self.event_layers),
