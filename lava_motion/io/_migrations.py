@@ -24,6 +24,11 @@ def migrated(system: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     return _filled(settings, _UNSTATED.get(system, {}))
 
 
+def retired(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """A trajectory model's arrays that nothing reads any more, and that `save` writes back."""
+    return {name: arrays[name] for name in ("ballistic/margin",) if name in arrays}
+
+
 def with_flow_network(
     settings: Mapping[str, Any], arrays: Mapping[str, Any], weights: Callable[[], Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -42,7 +42,7 @@ def test_a_graph_of_single_layers_answers_as_predict_does():
 
 
 def test_the_read_out_sends_the_time_and_place_to_a_stock_process():
-    network, steps = lava_motion.load("ball"), len(THROW.video) - 4
+    network, steps = lava_motion.load("ball"), 2 * len(THROW.video)  # two packets a frame
     source = FrameSource(THROW.video, network)
     readout = BallReadout(source, network, line_x=THROW.arrival_x)
     sink = RingBuffer(shape=readout.a_out.shape, buffer=steps)
@@ -52,9 +52,10 @@ def test_the_read_out_sends_the_time_and_place_to_a_stock_process():
     with source:
         source.run(RunSteps(steps), Loihi2SimCfg(select_tag="floating_pt"))
         sent = dict(zip(readout.FIELDS, sink.data.get(), strict=True))
-    assert np.isnan(sent["arrival_y"][0]) and sent["flight"][-1] == 1
-    assert sent["arrival_y"][-1] == pytest.approx(THROW.arrival_y, abs=THROW.diameter_px)
-    assert sent["earliest_s"][-1] < THROW.start_s + THROW.duration_s < sent["latest_s"][-1]
+    last = np.flatnonzero(np.isfinite(sent["arrival_y"]))[-1]
+    assert np.isnan(sent["arrival_y"][0]) and sent["flight"][last] == 1
+    assert sent["arrival_y"][last] == pytest.approx(THROW.arrival_y, abs=THROW.diameter_px / 2)
+    assert sent["earliest_s"][last] < THROW.start_s + THROW.duration_s < sent["latest_s"][last]
 
 
 def test_a_cameras_events_go_through_a_filter_into_the_detector():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lava_motion
-from lava_motion import InputError, Recording
+from lava_motion import Recording
 from lava_motion.layers import HotsLayer, Runner
 from lava_motion.layers.residual_encoder.layer import IntegerResidualEncoderLayer, _as_frames
 from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
@@ -54,8 +54,9 @@ def test_a_stock_process_receives_the_integer_surface():
     assert np.array_equal(received, layer.surface())
 
 
-def test_a_float_layer_under_the_integer_tag_is_told_to_quantize():
+def test_a_float_layer_under_the_integer_tag_is_rounded():
     source = Source(Recording(random_events(9, (6, 4)), (6, 4)))
-    connect([source, Hots(HotsLayer((6, 4)))])
-    with pytest.raises(InputError, match="quantize"):
+    connect([source, hots := Hots(HotsLayer((6, 4)))])
+    with source:
         source.run_to_end(Loihi2SimCfg(select_tag="fixed_pt"))
+    assert hots.snapshot().learned()["weights"].dtype.kind in "iu"
