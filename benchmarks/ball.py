@@ -84,10 +84,10 @@ def rendering(video: Path, folder: Path) -> None:
         with av.open(video) as source, av.open(folder / "plain.mp4", "w") as sink:
             source.streams.video[0].thread_type, stream = "AUTO", None
             for frame in source.decode(video=0):
-                stream = stream or sink.add_stream(
-                    "libx264", 30, width=frame.width, height=frame.height
-                )
-                stream.thread_type, frame.pts, frame.pict_type = "AUTO", None, 0
+                if stream is None:
+                    stream = sink.add_stream("libx264", 30, width=frame.width, height=frame.height)
+                    stream.thread_type = "AUTO"
+                frame.pts, frame.pict_type = None, 0
                 sink.mux(stream.encode(frame))
             sink.mux(stream.encode())
 

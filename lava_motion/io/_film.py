@@ -28,6 +28,7 @@ _OPTIONS = {
     "libx264": {"preset": "veryfast"},
     "libvpx-vp9": {"deadline": "realtime", "cpu-used": "6"},
 }
+_LARGE_PX = 1920 * 1200  # beyond this, the encoder holds no frames back, to save memory
 _LOCAL: Any = {"container_options": {"protocol_whitelist": "file"}}
 _TICK = Fraction(1, 60_000)
 _SAMPLE_RATE = 48_000
@@ -69,7 +70,8 @@ def write_timed_film(
             stream.width, stream.height, stream.thread_type = width, height, "AUTO"
             stream.pix_fmt = "pal8" if codec == "gif" else "yuv420p"
             stream.time_base = stream.codec_context.time_base = tick
-            stream.options = _OPTIONS.get(codec, {})
+            frugal = codec == "libx264" and width * height > _LARGE_PX
+            stream.options = _OPTIONS.get(codec, {}) | ({"tune": "zerolatency"} if frugal else {})
             if codec != "libx264":
                 stream.bit_rate = 4_000_000
             sounds = _Sound(container, stack, sound, _SOUND_CODECS.get(suffix, "aac"), start_s)

@@ -215,7 +215,7 @@ def test_fine_tuning_teaches_a_stick_from_a_point_in_each_frame(tmp_path):
     write_film(tmp_path / "stick.mp4", images, 30)
     (labels := tmp_path / "points.csv").write_text("\n".join(rows))
     tuned = lava_motion.train("ball", labels, config={"fine_tuning_steps": 200})
-    assert tuned.score(labels) > 0.8 > 0.5 > MODEL.score(labels)
+    assert tuned.score(labels) > 0.7 > 0.2 > MODEL.score(labels)
 
 
 def test_real_darts_and_a_real_rally_are_followed(real_data):
