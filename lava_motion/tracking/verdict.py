@@ -121,7 +121,7 @@ def is_tethered(flight: Flight, around: np.ndarray) -> bool:
     )[0]
     centre, radius = middle + terms[:2], np.sqrt(terms[2] + terms[:2] @ terms[:2])
     arms = (points[:, XY] - centre) @ (1, 1j)
-    if np.std(np.abs(arms)) > 0.1 * diameter + np.median(points[:, ERROR]):
+    if np.std(np.abs(arms)) > max(0.1 * diameter, 1.5 * np.median(points[:, ERROR])):
         return False
     middle_s, angles = points[:, T].mean(), np.cumsum(np.angle(arms / np.append(1, arms[:-1])))
     tau, angle = points[:, T] - middle_s, angles.mean()

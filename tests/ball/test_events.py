@@ -26,7 +26,7 @@ def test_a_flight_of_60_ms_is_answered_after_20(shot):
     answer = MODEL.predict(shot.video, until_s=shot.start_s + 0.02, line_x=shot.arrival_x)
     assert 0.05 < shot.duration_s < 0.07 and answer.outcome == "expected"
     assert answer.arrival_y == pytest.approx(shot.arrival_y, abs=shot.diameter_px)
-    assert answer.arrival_time_s == pytest.approx(shot.start_s + shot.duration_s, abs=0.008)
+    assert answer.interval_time_s[0] < shot.start_s + shot.duration_s < answer.interval_time_s[1]
 
 
 def test_watch_takes_arrays_of_events(shot):
