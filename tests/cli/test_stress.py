@@ -57,20 +57,12 @@ def test_a_full_disk_gives_one_line_and_leaves_the_older_file(tmp_path):
     assert left == dict.fromkeys(commands, b"older")
 
 
-@pytest.fixture
-def interruptible():
-    """A test run that was started in the background inherits an ignored SIGINT."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-def test_an_interrupt_in_a_finalizer_is_not_lost(interruptible):
+def test_an_interrupt_in_a_finalizer_is_not_lost():
     with pytest.raises(KeyboardInterrupt), uninterrupted():
         weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
 
 
-def test_ctrl_c_within_h5py_ends_a_conversion(tmp_path, monkeypatch, interruptible):
+def test_ctrl_c_within_h5py_ends_a_conversion(tmp_path, monkeypatch):
     import h5py
 
     def resize(self, shape):

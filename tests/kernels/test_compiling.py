@@ -114,13 +114,9 @@ def test_ctrl_c_in_a_kernel_is_an_interrupt():
         return events.copy(), 1
 
     send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     event = lava_motion.make_events(0, 0, 0, 1)
-    try:
-        with pytest.raises(KeyboardInterrupt):  # the first call is turned into a SystemError
-            Interrupted((1, 1)).step(event)
-        interrupted(event[:0])
-        with pytest.raises(KeyboardInterrupt):
-            interrupted(event)
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    with pytest.raises(KeyboardInterrupt):  # the first call is turned into a SystemError
+        Interrupted((1, 1)).step(event)
+    interrupted(event[:0])
+    with pytest.raises(KeyboardInterrupt):
+        interrupted(event)

@@ -202,7 +202,6 @@ def running_script(ending):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as script:
         try:
             assert script.stdout.readline() == b"running\n"
