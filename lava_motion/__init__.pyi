@@ -11,10 +11,10 @@ from .api import evaluate as evaluate
 from .api import flow as flow
 from .api import open_backend as open_backend
 from .api import predict as predict
+from .api import predict_many as predict_many
 from .api import track as track
+from .api import track_many as track_many
 from .api import train as train
-from .batch import predict_many as predict_many
-from .batch import track_many as track_many
 from .core.errors import InputError as InputError
 from .core.events import EVENT_DTYPE as EVENT_DTYPE
 from .core.events import FOREVER_US as FOREVER_US

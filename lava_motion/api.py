@@ -4,8 +4,9 @@ import contextlib
 import importlib.util
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 from lava_motion.core.errors import InputError
@@ -223,6 +224,65 @@ def evaluate(
     if isinstance(runner, Workers) and not runner.used:
         _LOG.warning("a %s model is evaluated here, not on the cluster", network.system)
     return result
+
+
+def predict_many(
+    sources: Iterable[Any],
+    model: Any = "ball",
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Generator[Any, None, None]:
+    """Run `predict` on many recordings in parallel, and yield the answers in order.
+
+    A source that cannot be read yields its InputError or OSError instead of raising it, so the
+    other answers are not lost. So does one whose process dies, and dies again when it is retried
+    alone.
+
+    Args:
+        sources: the recordings, each as for `predict`.
+        model: as for `predict`.
+        jobs: the number of processes, each on the direct back end. The default is the number of
+            cores.
+        scheduler: the address of a Dask scheduler, whose workers then share the recordings.
+        options: further arguments of `predict`.
+    """
+    return answer_each(predict, sources, model, jobs, scheduler, options)
+
+
+def track_many(
+    sources: Iterable[Any],
+    model: Any = "ball",
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Generator[Any, None, None]:
+    """Run `track` on many recordings in parallel, and yield a list of flights for each, in order.
+
+    The arguments and the errors are those of `predict_many`, but `options` go to `track`.
+    """
+    return answer_each(track, sources, model, jobs, scheduler, options)
+
+
+def answer_each(
+    job: Any, sources: Iterable[Any], model: Any, jobs: int | None, scheduler: Any, options: Any
+) -> Generator[Any, None, None]:
+    """`predict_many` for any `job` with the arguments of `predict`."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be 1 or more, not {jobs}")
+    job = partial(job, **{**options, "model": as_network(model), "backend": "direct"})
+    with Workers(None if scheduler and jobs == 1 else jobs, scheduler) as workers:
+        for result in workers.map(partial(_finished, job), ((source,) for source in sources)):
+            if isinstance(result, Exception) and not isinstance(result, InputError | OSError):
+                raise result
+            yield result
+
+
+def _finished(job: Any, source: Any) -> Any:
+    result = job(source)
+    return list(result) if isinstance(result, Iterator) else result
 
 
 def _using(backend: str | Runner) -> AbstractContextManager[Runner]:

@@ -15,7 +15,7 @@ ROOT = Path(lava_motion.__file__).parent
 LEVELS = [
     {"__init__", "__main__", "cli"},
     {"studies"},
-    {"api", "live", "batch", "testing", "search", "plots"},
+    {"api", "live", "testing", "search", "plots"},
     {"deploy"},
     {"processes"},
     {"networks"},

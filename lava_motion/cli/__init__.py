@@ -1,36 +1,27 @@
 """The `lava-motion` command. Its modules import the rest only when a command runs."""
 
-import copy
-from typing import Any, cast
+import atexit
+import gc
+import importlib.util
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
 import click
 
 from lava_motion import __version__
-from lava_motion.cli._calibrate import calibrate
-from lava_motion.cli._common import USER_ERRORS, describe_error, import_plugins, sparing_inputs
-from lava_motion.cli._deploy import DEPLOY_COMMANDS
-from lava_motion.cli._files import FILE_COMMANDS
-from lava_motion.cli._flow import flow
-from lava_motion.cli._import import import_
-from lava_motion.cli._models import evaluate, train, tune
-from lava_motion.cli._predict import predict
-from lava_motion.cli._show import show
-from lava_motion.cli._studies import demo, reproduce
-from lava_motion.cli._track import track
-from lava_motion.cli._watch import watch
+from lava_motion.cli import _deploy, _files, _models, _predict
+from lava_motion.cli._common import USER_ERRORS, Command, describe_error
 from lava_motion.core.errors import raise_interrupt
 
 __all__ = ["main"]
 
+# New objects between two searches for garbage. At Python's 700, most searches meet only modules.
+_OBJECTS_PER_COLLECTION = 100_000
+
 
 class _Commands(click.Group):
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        name, command, args = super().resolve_command(ctx, args)
-        if command is not None and command.callback is not None:
-            command = copy.copy(command)
-            command.callback = sparing_inputs(cast(Any, command.callback))
-        return name, command, args
-
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -43,37 +34,37 @@ class _Commands(click.Group):
             raise click.ClickException(describe_error(error)) from error
 
 
-@click.group(
-    "lava-motion",
-    cls=_Commands,
-    commands=[
-        demo,
-        train,
-        predict,
-        track,
-        flow,
-        import_,
-        watch,
-        evaluate,
-        tune,
-        reproduce,
-        *FILE_COMMANDS,
-        show,
-        calibrate,
-        *DEPLOY_COMMANDS,
-    ],
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+def _import_plugins(_context: Any, _option: Any, files: Iterable[str]) -> None:
+    """Import users' files, whose classes then register themselves."""
+    for file in (Path(file).resolve() for file in files):
+        if file.suffix != ".py" or not file.stem.isidentifier():
+            raise click.BadParameter(f"{file.name} is not the name of a Python module")
+        sys.path.append(str(file.parent))  # so that worker processes find it too
+        found = importlib.util.find_spec(file.stem)
+        if found is None or found.origin != str(file):
+            raise click.BadParameter(f"another module is named {file.stem}; rename {file.name}")
+        importlib.import_module(file.stem)
+
+
+@click.group("lava-motion", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--plugin",
     metavar="FILE.py",
     multiple=True,
     envvar="LAVA_MOTION_PLUGINS",
     type=click.Path(exists=True, dir_okay=False),
-    callback=import_plugins,
+    callback=_import_plugins,
     expose_value=False,
     help="Import this file first, for your own layers, rules, read-outs and networks.",
 )
 @click.version_option(__version__)
 def main() -> None:
     """Event-based motion vision for Lava."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # or Python searches all of Numba for garbage as it ends
+
+
+for _module in (_predict, _files, _models, _deploy):
+    for _member in vars(_module).values():
+        if isinstance(_member, Command):
+            main.add_command(_member)

@@ -1,4 +1,4 @@
-"""Commands that lead to chips."""
+"""The commands that lead to chips, and from other tools."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,8 +6,16 @@ from typing import Any
 
 import click
 
-from lava_motion.cli._common import emit, json_option
-from lava_motion.cli._reading import reading_options
+import lava_motion
+from lava_motion.cli._common import (
+    COUNT,
+    command,
+    emit,
+    emit_facts,
+    model_out_option,
+    parse_size,
+    reading_options,
+)
 from lava_motion.core.errors import InputError
 
 _CHIPS = click.Choice(["loihi2", "speck", "spinnaker2"])
@@ -23,69 +31,41 @@ _for_option = click.option(
 )
 
 
-def _save(job: Callable[[], Any], out: str, as_json: bool) -> None:
+def _save(job: Callable[..., Any], out: str, **options: Any) -> None:
     """Do a job that makes a model, unless that could not be saved, and print its report."""
-    import lava_motion
     from lava_motion.io._model_file import check_model_path
 
     check_model_path(out)
-    result = job()
+    result = job(progress=True, **options)
     lava_motion.save(result.model, out)
-    emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}", as_json)
+    emit({"file": out, **result.to_dict()}, f"{result}\nSaved {out}")
 
 
-@click.command()
+@command()
 @click.argument("model")
-@click.option("--out", required=True, metavar="MODEL.npz", help="Where to save the integer model.")
+@model_out_option
 @_data_option
 @click.option("--dt-us", type=int, help="The length of a tick. Default: the system's own.")
-@json_option
 @reading_options
-def quantize(
-    model: str, out: str, data: str | None, dt_us: int | None, as_json: bool, reading: Any
-) -> None:
+def quantize(**options: Any) -> None:
     """Make an integer model, and report what each layer loses."""
-    import lava_motion
-
-    _save(
-        lambda: lava_motion.quantize(model, data, dt_us=dt_us, reading=reading, progress=True),
-        out,
-        as_json,
-    )
+    _save(lava_motion.quantize, **options)
 
 
-@click.command()
+@command()
 @click.argument("model")
-@click.option("--out", required=True, metavar="MODEL.npz", help="Where to save the lowered model.")
+@model_out_option
 @click.option("--to", type=_FORMS, default="lava", show_default=True)
 @_for_option
 @click.option("--target", type=_CHIPS, help="First make it small enough for one such chip.")
 @_data_option
-@json_option
 @reading_options
-def lower(
-    model: str,
-    out: str,
-    to: str,
-    importer: str | None,
-    target: str | None,
-    data: str | None,
-    as_json: bool,
-    reading: Any,
-) -> None:
+def lower(**options: Any) -> None:
     """Make a model that stock parts can run, and report the loss."""
-    import lava_motion
-
-    _save(
-        lambda: lava_motion.lower(
-            model, data, to=to, importer=importer, target=target, reading=reading, progress=True
-        ),
-        out,
-        as_json,
-    )
+    _save(lava_motion.lower, **options)
 
 
-@click.command()
+@command()
 @click.argument("model")
 @click.option("--to", required=True, type=_FORMS)
 @click.option(
@@ -94,18 +74,8 @@ def lower(
 @_for_option
 @click.option("--save-model", metavar="MODEL.npz", help="Save the lowered model that goes with it.")
 @_data_option
-@json_option
 @reading_options
-def export(
-    model: str,
-    to: str,
-    out: str,
-    importer: str | None,
-    save_model: str | None,
-    data: str | None,
-    as_json: bool,
-    reading: Any,
-) -> None:
+def export(model: str, to: str, out: str, save_model: str | None, **options: Any) -> None:
     """Write a model's stock parts for a chip, or for another tool.
 
     --to lava and --to speck write a folder with a run.py that needs no lava-motion.
@@ -113,37 +83,73 @@ def export(
     The model is lowered first, which changes its spikes. Give the training data as --data, and
     keep the read-out that is fitted to them with --save-model.
     """
-    import lava_motion
     from lava_motion.io._model_file import check_model_path
 
     if save_model:
-        check_model_path(save_model)
         if Path(save_model).resolve() in (Path(out).resolve(), Path(model).resolve()):
             raise InputError(f"{save_model}: --save-model needs a name of its own")
-    result = lava_motion.export(
-        model, out, to=to, importer=importer, data=data, reading=reading, progress=True
-    )
+        check_model_path(save_model)
+    result = lava_motion.export(model, out, to=to, progress=True, **options)
     last = "The scores after lowering need the lowered model's read-out: --save-model keeps it."
     if to in ("lava", "speck"):
         last = f"Check it with: python {Path(out) / 'run.py'}"
     if save_model:
         lava_motion.save(result.model, save_model)
         last = f"Saved {save_model}"
-    emit({"file": out, **result.to_dict()}, f"{result}\nWrote {out}\n{last}", as_json)
+    emit({"file": out, **result.to_dict()}, f"{result}\nWrote {out}\n{last}")
 
 
-@click.command()
+@command()
 @click.argument("model")
 @click.option("--target", required=True, type=_CHIPS)
 @click.option("--data", metavar="DATA", help="Recordings, as for train, to count operations on.")
-@json_option
 @reading_options
-def check(model: str, target: str, data: str | None, as_json: bool, reading: Any) -> None:
+def check(model: str, **options: Any) -> None:
     """Estimate whether a model fits a chip, from its published limits."""
-    import lava_motion
-
-    result = lava_motion.check(model, target, data, reading=reading, progress=True)
-    emit({"file": model, **result.to_dict()}, str(result), as_json)
+    result = lava_motion.check(model, progress=True, **options)
+    emit({"file": model, **result.to_dict()}, str(result))
 
 
-DEPLOY_COMMANDS: list[click.Command] = [quantize, lower, export, check]
+@command("import")
+@click.argument("file")
+@click.option(
+    "--dt-us",
+    required=True,
+    **COUNT,
+    help="The time of the events that made one step of the network in training.",
+)
+@model_out_option
+@click.option(
+    "--sensor-size",
+    "size",
+    callback=parse_size,
+    metavar="WxH",
+    help="If the file does not state it. Default for a flat input: a square.",
+)
+@click.option("--labels", metavar="A,B,...", help="A name for each output. Default: 0, 1, ...")
+@click.option(
+    "--tool",
+    type=click.Choice(["snntorch", "sinabs", "norse", "nir"], case_sensitive=False),
+    help="What wrote the NIR file. Default: told from its neurons' constants.",
+)
+@click.option(
+    "--reset",
+    type=click.Choice(["zero", "subtract", "subtract_later"]),
+    help="How NIR's neurons reset. Default: as their tool's do by default.",
+)
+@click.option(
+    "--payloads",
+    type=click.IntRange(1, 255),
+    metavar="N",
+    help="The most spikes of a NIR neuron in one step. Default: 1, and 255 for Sinabs.",
+)
+def import_(file: str, out: str, labels: str | None, **options: Any) -> None:
+    """Read a network from snnTorch, Sinabs or Norse (NIR), or from SLAYER (netx).
+
+    Each tick's input is the events' counts as (2, height, width). The label is the output that
+    fires most.
+    """
+    names = None if labels is None else [name.strip() for name in labels.split(",")]
+    model = lava_motion.import_model(file, labels=names, **options)
+    lava_motion.save(model, out)
+    emit_facts(out, f"Saved {out}", model.summary())

@@ -1,41 +1,47 @@
-"""The commands that make and score models: `train`, `tune` and `evaluate`."""
+"""The commands that make and score models: train, tune, evaluate, demo and reproduce."""
 
+import inspect
+from pathlib import Path
 from typing import Any
 
 import click
 
+import lava_motion
 from lava_motion.cli._common import (
+    COUNT,
     backend_option,
-    cluster_options,
+    command,
     emit,
+    emit_facts,
     given,
-    json_option,
+    model_out_option,
     plots_of,
+    reading_options,
     readout_option,
     scheduler_option,
+    together,
 )
-from lava_motion.cli._reading import reading_options
+
+_STUDIES = "trajectory", "hots", "motion", "direction", "parameters"
+_cluster_options = together(
+    scheduler_option,
+    click.option(
+        "--workers",
+        type=click.IntRange(min=0),
+        help="Local processes. Default: one a core. 0 runs in this process.",
+    ),
+)
 
 
-@click.command()
+@command()
 @click.argument("system")
 @click.argument("data", required=False)
-@click.option("--out", required=True, metavar="MODEL.npz", help="Where to save the model.")
+@model_out_option
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--config", metavar="FILE.toml", help="Changed settings, or a preset's name.")
 @click.option("--plot", metavar="FILE.png", help="Draw what the model has learned.")
-@json_option
 @reading_options
-def train(
-    system: str,
-    data: str | None,
-    out: str,
-    seed: int,
-    config: str | None,
-    plot: str | None,
-    as_json: bool,
-    reading: Any,
-) -> None:
+def train(system: str, out: str, plot: str | None, **options: Any) -> None:
     """Train a model.
 
     \b
@@ -48,7 +54,6 @@ def train(
     flow        the same
     direction   a folder with a folder of recordings per direction
     """
-    import lava_motion
     from lava_motion.io._model_file import check_model_path
 
     check_model_path(out)
@@ -57,18 +62,14 @@ def train(
 
         check_picture_path(plot)
         plots = plots_of(system)
-    model = lava_motion.train(
-        system, data, config=config, seed=seed, reading=reading, progress=True
-    )
+    model = lava_motion.train(system, progress=True, **options)
     lava_motion.save(model, out)
-    summary = model.summary()
-    lines = [f"Saved {out}", *(f"  {name}: {value}" for name, value in summary.items())]
-    emit({"file": out, **summary}, "\n".join(lines), as_json)
+    emit_facts(out, f"Saved {out}", model.summary())
     if plot is not None:
         save_figure(plots.plot_model(model), plot)
 
 
-@click.command()
+@command()
 @click.argument("system")
 @click.argument("data", required=False)
 @click.option(
@@ -77,29 +78,25 @@ def train(
 @click.option("--trials", type=int, default=48, show_default=True, help="How many in all.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--config", metavar="FILE.toml", help="The settings or the preset to start from.")
-@cluster_options
-@json_option
+@_cluster_options
 @reading_options
-def tune(system: str, data: str | None, out: str | None, as_json: bool, **options: Any) -> None:
+def tune(system: str, data: str | None, out: str | None, **options: Any) -> None:
     """Search for better settings, for `train --config`.
 
     SYSTEM and DATA are as for `train`; a third of DATA is kept for validation. Trials are stored
     as they finish, and the same command resumes a search that was interrupted.
     """
-    import lava_motion
-
     result = lava_motion.tune(system, data, out=out or f"{system}.toml", progress=True, **options)
-    emit(result.to_dict(), str(result), as_json)
+    emit(result.to_dict(), str(result))
 
 
-@click.command()
+@command()
 @click.argument("model")
 @click.argument("data")
 @readout_option
 @click.option(
     "--movies",
-    type=click.IntRange(min=1),
-    metavar="N",
+    **COUNT,
     help="Motion: how many movies to make from the photographs. Default: 72.",
 )
 @scheduler_option
@@ -111,40 +108,56 @@ def tune(system: str, data: str | None, out: str | None, as_json: bool, **option
 )
 @click.option(
     "--frames",
-    type=click.IntRange(min=1),
-    metavar="N",
+    **COUNT,
     help="Flow on MVSEC: the grey frames between an interval's ends. Default: 1.",
 )
 @backend_option
-@json_option
 @reading_options
-def evaluate(
-    model: str,
-    data: str,
-    readout: str | None,
-    movies: int | None,
-    scheduler: str | None,
-    truth: str | None,
-    frames: int | None,
-    backend: str,
-    as_json: bool,
-    reading: Any,
-) -> None:
+def evaluate(data: str, **options: Any) -> None:
     """Score a model, beside a naive baseline.
 
     MODEL is a model file or the name of a shipped model. DATA is of the kind that `train` takes.
     For motion, `held-out` names built-in photographs that default training does not use.
     A recording of events, or `scenes` for simulated ones, scores its optical flow instead.
     """
-    import lava_motion
+    result = lava_motion.evaluate(data=data, progress=True, **given(**options))
+    emit({"file": data, **result.to_dict()}, str(result))
 
-    result = lava_motion.evaluate(
-        model,
-        data,
-        backend=backend,
-        reading=reading,
-        progress=True,
-        scheduler=scheduler,
-        **given(readout=readout, movies=movies, truth=truth, frames=frames),
-    )
-    emit({"file": data, **result.to_dict()}, str(result), as_json)
+
+@command()
+@click.option("--out", default="demo", show_default=True, metavar="DIR", help="Where files go.")
+@click.option("--seed", type=click.IntRange(min=0), default=2021, show_default=True)
+@click.option("--model", type=click.Choice(["ball", "trajectory"]), default="ball")
+@backend_option
+def demo(out: str, seed: int, model: str, backend: str) -> None:
+    """Predict simulated throws through Lava, and draw one."""
+    from lava_motion.studies.demo import run_ball, run_trajectory
+
+    run = run_ball if model == "ball" else run_trajectory
+    result = run(Path(out), seed=seed, backend=backend, progress=True)
+    emit(result.to_dict(), str(result))
+
+
+@command()
+@click.argument("study", type=click.Choice(_STUDIES))
+@click.argument("data", required=False)
+@click.option("--out", metavar="DIR", help="Where figures and tables go. Default: results/STUDY.")
+@click.option("--quick", is_flag=True, help="A small run that shows the outputs, not the figures.")
+@_cluster_options
+def reproduce(study: str, data: str | None, out: str | None, quick: bool, **where: Any) -> None:
+    """Run a paper's experiments, and report them beside the paper's results."""
+    from lava_motion.io._atomic import check_writable
+    from lava_motion.parallel.spreading import cluster
+    from lava_motion.studies import direction, hots, motion, parameters, trajectory
+
+    modules = trajectory, hots, motion, direction, parameters
+    run = dict(zip(_STUDIES, modules, strict=True))[study].run
+    if data is not None and "data" not in inspect.signature(run).parameters:
+        raise click.UsageError(f"the {study} study takes no DATA")
+    folder = Path(out or f"results/{study}")
+    check_writable(folder / "report.json")
+    if quick and not given(**where):
+        where["workers"] = 0
+    with cluster(**where):
+        result = run(folder, quick=quick, progress=True, **given(data=data))
+    emit(result.to_dict(), f"{result}\nFigures and tables are in {folder}")

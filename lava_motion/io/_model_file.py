@@ -1,5 +1,6 @@
 """The model file: a NumPy `.npz` of plain arrays, and one JSON header. See docs/models.md."""
 
+import contextlib
 import io
 import json
 import os
@@ -13,6 +14,7 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.io._atomic import check_writable, note_input, replacing
+from lava_motion.io._faults import decoding
 from lava_motion.io._migrations import migrated
 
 FORMAT_VERSION = 1
@@ -31,11 +33,11 @@ def check_model_path(path: str | os.PathLike[str]) -> Path:
 
 def is_model_file(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is meant to be a model, rather than a recording."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return f"{_HEADER}.npy" in archive.namelist()
-    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
-        return False
+    with contextlib.suppress(InputError, PermissionError), decoding("a model"):
+        if Path(path).is_file():
+            with zipfile.ZipFile(path) as archive:
+                return f"{_HEADER}.npy" in archive.namelist()
+    return False
 
 
 def write_model(

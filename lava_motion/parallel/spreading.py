@@ -15,9 +15,7 @@ from concurrent import futures
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-import joblib
 import lz4.frame
-from threadpoolctl import threadpool_limits
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
@@ -54,7 +52,11 @@ class Workers(Runner):
     def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
         if scheduler is not None and count is not None:
             raise InputError("a scheduler has its own workers; give one or the other")
-        self._count, self.used = joblib.cpu_count() if count is None else count, False
+        if count is None:
+            from joblib import cpu_count  # which knows a container's share
+
+            count = cpu_count()
+        self._count, self.used = count, False
         self._client = None if scheduler is None else _connect(scheduler)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -252,6 +254,8 @@ def _outcome(job: Job, arguments: tuple[Any, ...]) -> Any:
 
 def _start_process(job: Job) -> None:
     """Take the job, and end with the parent, which can tidy nothing up when it is killed."""
+    from threadpoolctl import threadpool_limits
+
     _worker.job, parent = job, multiprocessing.parent_process()
     _CURRENT.set(None)
     threadpool_limits(1)

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import lava_motion
-from lava_motion import InputError, Recording, batch
+from lava_motion import InputError, Recording, api
 from lava_motion.io._atomic import uninterrupted
 from tests.helpers import random_events
 from tests.io.cameras import saved
@@ -82,7 +82,7 @@ def test_a_killed_worker_costs_only_its_file(monkeypatch):
             os.kill(os.getpid(), signal.SIGKILL)
         return source
 
-    monkeypatch.setattr(batch, "predict", predict)
+    monkeypatch.setattr(api, "predict", predict)
     answers = list(lava_motion.predict_many(range(8), "trajectory", jobs=2))
     assert [a if isinstance(a, int) else "died" in str(a) for a in answers] == [
         *(0, True, 2, 3, True, 5, 6, True)
