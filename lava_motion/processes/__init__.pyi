@@ -32,7 +32,5 @@ from .runner import LavaRunner as LavaRunner
 from .runner import connect as connect
 from .runner import process_for as process_for
 from .source import Source as Source
-from .stock_learning import (
-    StockDirectionLearner as StockDirectionLearner,
-)
+from .stock_learning import StockDirectionLearner as StockDirectionLearner
 from .trajectory import Readout as Readout

@@ -26,6 +26,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from operator import methodcaller
 from pathlib import Path
 from typing import IO, Any
 
@@ -56,8 +57,8 @@ def _import_lava() -> None:
         raise ModuleNotFoundError(_missing(error.name), name=error.name) from error
     # Lava calls np.reshape with the keyword `newshape`, which NumPy has dropped.
     port = importlib.import_module("lava.magma.core.process.ports.ports").ReshapePort
-    port.get_transform_func_fwd = lambda self: functools.partial(_reshaped, self.shape)
-    port.get_transform_func_bwd = lambda self: functools.partial(_reshaped, self.old_shape)
+    port.get_transform_func_fwd = lambda self: methodcaller("reshape", self.shape)
+    port.get_transform_func_bwd = lambda self: methodcaller("reshape", self.old_shape)
 
 
 def _import_with_hashable_defaults() -> None:
@@ -74,10 +75,6 @@ def _import_with_hashable_defaults() -> None:
         importlib.import_module("lava.magma.core.process.process")
     finally:
         dataclasses.dataclass = plain
-
-
-def _reshaped(shape: tuple[int, ...], data: np.ndarray) -> np.ndarray:
-    return np.reshape(data, shape)
 
 
 def _missing(module: str | None = "lava") -> str:
@@ -156,7 +153,7 @@ def watch_parts(base: type) -> None:
     def select(proc: Any, models: Any, run_cfg: Any) -> Any:
         model = _select(proc, models, run_cfg)
         for owner in owners(proc):
-            owner._check_part(model)
+            owner._check_model(model)
         return model
 
     def initialize(runtime: Any, *arguments: Any, **options: Any) -> None:
@@ -199,6 +196,7 @@ class SupervisedRuntime(Runtime):
     service_to_runtime: list[Any]
     owner: int
     closed: bool
+    stopping = False
     var_file: IO[bytes]
     before_stop: list[Callable[[], None]]
     after_stop: list[Callable[[], None]]
@@ -215,6 +213,8 @@ class SupervisedRuntime(Runtime):
                 super().initialize(node_cfg_idx)
         finally:
             _forking.runtime = None
+        for port in self.service_to_runtime:
+            port.recv = functools.partial(self._next_reply, port)
 
     def start(self, run_condition: Any) -> None:
         self.check()
@@ -223,14 +223,13 @@ class SupervisedRuntime(Runtime):
 
     def pause(self) -> None:
         if self._is_running:
-            with self.aborting_on_error(), self._watched_replies():
+            with self.aborting_on_error():
                 super().pause()
 
     def get_var(self, var_id: int, idx: Any = None) -> Any:
         self.check()
         self.var_file.seek(0)
-        with self._watched_replies():
-            values = super().get_var(var_id)
+        values = super().get_var(var_id)
         if self.var_file.tell():  # the worker shares this position, and has written
             self.var_file.seek(0)
             values[...] = np.load(self.var_file).reshape(values.shape)
@@ -238,8 +237,7 @@ class SupervisedRuntime(Runtime):
 
     def set_var(self, *args: Any, **kwargs: Any) -> None:
         self.check()
-        with self._watched_replies():
-            super().set_var(*args, **kwargs)
+        super().set_var(*args, **kwargs)
 
     def stop(self) -> None:
         if self.closed or self.owner != os.getpid():
@@ -254,17 +252,17 @@ class SupervisedRuntime(Runtime):
             # never ran. Idle workers get its orderly shutdown; anything else is ended.
             try:
                 if not self.closed and self._is_started:
-                    with self._watched_replies(stopping=True):
-                        super().stop()
+                    self.stopping = True
+                    super().stop()
             finally:
                 self.abort()
 
-    def check(self, *, stopping: bool = False) -> None:
+    def check(self) -> None:
         """Raise what went wrong in a worker, if anything has, after ending them all."""
         if self.closed:
             raise RuntimeError("this graph has been stopped; build a new one to run again")
         for actor in self._actors():
-            ended = actor.exitcode is not None and not (stopping and actor.exitcode == 0)
+            ended = actor.exitcode is not None and not (self.stopping and actor.exitcode == 0)
             if ended or _report(actor):
                 self._fail()
 
@@ -327,26 +325,13 @@ class SupervisedRuntime(Runtime):
                     break
             super()._get_resp_for_run()
 
-    @contextlib.contextmanager
-    def _watched_replies(self, *, stopping: bool = False) -> Iterator[None]:
-        def watched(port: Any) -> Callable[[], Any]:
-            def recv() -> Any:
-                while not self._has_reply(port):
-                    self.check(stopping=stopping)
-                reply = type(port).recv(port)
-                if self._is_running and enum_equal(reply, MGMT_RESPONSE.ERROR):
-                    self._fail()
-                return reply
-
-            return recv
-
-        for port in self.service_to_runtime:
-            port.recv = watched(port)
-        try:
-            yield
-        finally:
-            for port in self.service_to_runtime:
-                vars(port).pop("recv", None)
+    def _next_reply(self, port: Any) -> Any:
+        while not self._has_reply(port):
+            self.check()
+        reply = type(port).recv(port)
+        if self._is_running and enum_equal(reply, MGMT_RESPONSE.ERROR):
+            self._fail()
+        return reply
 
     @staticmethod
     def _has_reply(port: Any) -> bool:

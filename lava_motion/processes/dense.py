@@ -1,25 +1,22 @@
 """The processes between packets of events and the dense spikes of Lava's stock processes."""
 
-from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
 
-from lava_motion.core.events import FOREVER_US, Shape, join
+from lava_motion.core.events import FOREVER_US
 from lava_motion.core.params import checked_count
 from lava_motion.layers.dense import _one_bin, from_dense
 from lava_motion.processes.model import PACKET_IN, PACKET_OUT, PacketModel
-from lava_motion.processes.packet import Packet
+from lava_motion.processes.packet import Backlog, Packet
 from lava_motion.processes.ports import PacketInPort, PacketOutPort
 from lava_motion.processes.process import BUSY, PacketProcess
 
-from lava.magma.core.decorator import implements, requires
+from lava.magma.core.decorator import implements
 from lava.magma.core.model.py.ports import PyInPort, PyOutPort
 from lava.magma.core.model.py.type import LavaPyType
 from lava.magma.core.process.ports.ports import InPort, OutPort
 from lava.magma.core.process.variable import Var
-from lava.magma.core.resources import CPU
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 
 class ToDense(PacketProcess):
@@ -48,78 +45,49 @@ class ToDense(PacketProcess):
     ) -> None:
         port = PacketInPort(shape, capacity=capacity)
         self.dt_us = checked_count("dt_us", dt_us)
-        super().__init__(Binner(port.sensor, self.dt_us), name=name)
+        super().__init__(Backlog(), name=name)
         self.s_in = port
         self.s_out = OutPort(shape=tuple(port.sensor))
         self.stalls = Var(shape=(1,), init=0)
 
 
-@implements(proc=ToDense, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=ToDense)
 class ToDenseModel(PacketModel):
     """Sends one bin a step."""
 
     s_in: PyInPort = PACKET_IN
     s_out: PyOutPort = LavaPyType(PyOutPort.VEC_DENSE, np.int32)
     stalls: np.ndarray = LavaPyType(np.ndarray, np.int64)
+    _bins_sent = 0  # of the first recording in the backlog
 
     def run_spk(self) -> None:
         self.node.add(self.receive())
-        if self.node.has_bin():
-            counts = self.node.take()
+        sensor, dt_us = self.process.s_in.sensor, self.process.dt_us
+        if self._has_bin():
+            start_us = self._bin_start_us()
+            counts = _one_bin(self.node.take_before(start_us + dt_us), sensor, start_us, dt_us)
+            self._bins_sent += 1
         else:
-            counts = np.zeros(self.process.s_out.shape, np.int32)
-            self.stalls += not self.node.is_over()
-        self.flags[BUSY] = self.node.has_bin()
+            counts = np.zeros(sensor, np.int32)
+            self.stalls += not self._is_over()
+        self.flags[BUSY] = self._has_bin()
         self.s_out.send(counts)
 
-
-class Binner:
-    """Queues packets, and hands out each bin once it is complete."""
-
-    def __init__(self, shape: Shape, dt_us: int) -> None:
-        self._shape = shape
-        self._dt_us = dt_us
-        self._recordings: deque[Packet] = deque()  # the unsent part of each, as one packet
-        self._bins_sent = 0
-
-    def add(self, packet: Packet) -> None:
-        """Take the next packet."""
-        if self._recordings and not packet.reset:
-            held = self._recordings.pop().events
-            packet = packet._replace(
-                events=join([held, packet.events]) if len(packet.events) else held
-            )
-        self._recordings.append(packet)
-
-    def has_bin(self) -> bool:
+    def _has_bin(self) -> bool:
         """Whether a complete bin waits. The last, partial bin of a recording counts."""
-        while len(self._recordings) > 1 and not self._head_has_bin():
-            self._recordings.popleft()
+        while len(self.node) > 1 and not len(self.node[0].events):
+            self.node.popleft()
             self._bins_sent = 0
-        return self._head_has_bin()
+        if len(self.node) > 1 or self._is_over():
+            return len(self.node[0].events) > 0
+        return self.node[0].until_us >= self._bin_start_us() + self.process.dt_us
 
-    def is_over(self) -> bool:
+    def _is_over(self) -> bool:
         """Whether no more events will come."""
-        last = self._recordings[-1]
-        return last.end or last.until_us >= FOREVER_US
-
-    def take(self) -> np.ndarray:
-        """The next bin, once `has_bin` is true."""
-        head, start_us = self._recordings[0], self._bin_start_us()
-        count = np.searchsorted(head.events["t"], start_us + self._dt_us)
-        self._recordings[0] = head._replace(events=head.events[count:])
-        self._bins_sent += 1
-        return _one_bin(head.events[:count], self._shape, start_us, self._dt_us)
+        return self.node[-1].end or self.node[-1].until_us >= FOREVER_US
 
     def _bin_start_us(self) -> int:
-        return self._recordings[0].start_us + self._bins_sent * self._dt_us
-
-    def _head_has_bin(self) -> bool:
-        head = self._recordings[0]
-        if len(self._recordings) > 1 or self.is_over():
-            return len(head.events) > 0
-        return head.until_us >= self._bin_start_us() + self._dt_us
+        return self.node[0].start_us + self._bins_sent * self.process.dt_us
 
 
 class FromDense(PacketProcess):
@@ -154,8 +122,7 @@ class FromDense(PacketProcess):
         self.s_in = InPort(shape=tuple(self.s_out.sensor))
 
 
-@implements(proc=FromDense, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=FromDense)
 class FromDenseModel(PacketModel):
     """Turns each step's tensor into events."""
 

@@ -1,22 +1,17 @@
 """The Merge process."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, as_shape, join
+from lava_motion.core.events import FOREVER_US, as_shape, join
 from lava_motion.processes.model import PACKET_IN, PACKET_OUT, PacketModel
-from lava_motion.processes.packet import Packet
+from lava_motion.processes.packet import Backlog, Packet
 from lava_motion.processes.ports import PacketInPort, PacketOutPort
 from lava_motion.processes.process import AHEAD, PacketProcess
 
-from lava.magma.core.decorator import implements, requires
+from lava.magma.core.decorator import implements
 from lava.magma.core.model.py.ports import PyInPort, PyOutPort
-from lava.magma.core.resources import CPU
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
-
-_NOTHING = np.empty(0, EVENT_DTYPE)
 
 
 class Merge(PacketProcess):
@@ -43,8 +38,8 @@ class Merge(PacketProcess):
         name: str | None = None,
     ) -> None:
         shape = as_shape(shape)
-        offset = shape.channels if stack else 0
-        super().__init__(Merger(offset), name=name)
+        self._offset = offset = shape.channels if stack else 0
+        super().__init__((Backlog(), Backlog()), name=name)
         self.a_in = PacketInPort(shape, capacity=capacity)
         self.b_in = PacketInPort(shape, capacity=capacity)
         self.s_out = PacketOutPort(
@@ -52,60 +47,46 @@ class Merge(PacketProcess):
         )
 
 
-@implements(proc=Merge, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=Merge)
 class MergeModel(PacketModel):
-    """Sends what is certain, and asks the source of a side that runs ahead to wait."""
+    """Holds each event back until neither side can still send an earlier one.
+
+    It asks the source of a side that runs ahead to wait.
+    """
 
     a_in: PyInPort = PACKET_IN
     b_in: PyInPort = PACKET_IN
     s_out: PyOutPort = PACKET_OUT
+    _reset = False
 
     def run_spk(self) -> None:
-        for side, port in enumerate(("a_in", "b_in")):
-            self.node.add(side, self.receive(port))
-        for packet in self.node.packets():
+        a, b = self.receive("a_in"), self.receive("b_in")
+        b.events["p"] += self.process._offset
+        self.node[0].add(a)
+        self.node[1].add(b)
+        for packet in self._packets():
             self.outbox.put(packet)
         for side, flag in enumerate(AHEAD):
-            self.flags[flag] = self.node.is_ahead(side, self.process.s_out.capacity)
+            self.flags[flag] = self._is_ahead(side)
         self.send()
 
-
-class Merger:
-    """Merges two streams, holding each event back until neither can still send an earlier one."""
-
-    def __init__(self, channel_offset: int) -> None:
-        self._channel_offset = channel_offset
-        # For each side, the unsent part of each recording that it has begun, as one packet.
-        self._sides = [deque([Packet(_NOTHING, -FOREVER_US)]) for _ in range(2)]
-        self._reset = False
-
-    def add(self, side: int, packet: Packet) -> None:
-        """Take a side's next packet."""
-        recordings = self._sides[side]
-        packet.events["p"] += side * self._channel_offset
-        held = _NOTHING if packet.reset else recordings.pop().events
-        if len(packet.events):
-            held = join([held, packet.events])
-        recordings.append(packet._replace(events=held))
-
-    def is_ahead(self, side: int, limit: int) -> bool:
-        """Whether a side holds more than `limit` events that wait for the other side."""
-        own, other = self._sides[side], self._sides[1 - side]
-        if other[-1].end or sum(len(packet.events) for packet in own) <= limit:
+    def _is_ahead(self, side: int) -> bool:
+        """Whether a side holds more than a packet of events that wait for the other side."""
+        this, other = self.node[side], self.node[1 - side]
+        waiting = sum(len(packet.events) for packet in this)
+        if other[-1].end or waiting <= self.process.s_out.capacity:
             return False
         # At equal times side 1 waits for side 0.
-        return (len(own), own[-1].until_us, side) > (len(other), other[-1].until_us, 1 - side)
+        return (len(this), this[-1].until_us, side) > (len(other), other[-1].until_us, 1 - side)
 
-    def packets(self) -> Iterator[Packet]:
+    def _packets(self) -> Iterator[Packet]:
         """Everything whose place in the order is now certain."""
         while True:
-            heads = [side[0] for side in self._sides]
-            over = [len(side) > 1 or side[0].end for side in self._sides]
+            heads = [side[0] for side in self.node]
+            over = [len(side) > 1 or side[0].end for side in self.node]
             a_us, b_us = (FOREVER_US if o else h.until_us for o, h in zip(over, heads, strict=True))
-            ready = [self._take(0, b_us + 1), self._take(1, a_us)]
-            events = join(ready)
-            last = all(over) and all(len(side) == 1 for side in self._sides)
+            events = join([self.node[0].take_before(b_us + 1), self.node[1].take_before(a_us)])
+            last = all(over) and all(len(side) == 1 for side in self.node)
             yield Packet(
                 events[np.argsort(events["t"], kind="stable")],
                 max(head.until_us for head in heads) if all(over) else min(a_us, b_us),
@@ -116,12 +97,6 @@ class Merger:
             self._reset = all(over) and not last
             if not self._reset:
                 return
-            for side in self._sides:
+            for side in self.node:
                 if len(side) > 1:
                     side.popleft()
-
-    def _take(self, side: int, before_us: int) -> np.ndarray:
-        head = self._sides[side][0]
-        count = np.searchsorted(head.events["t"], before_us)
-        self._sides[side][0] = head._replace(events=head.events[count:])
-        return head.events[:count]

@@ -1,5 +1,6 @@
 """The base classes of our process models."""
 
+import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,12 +14,13 @@ from lava_motion.processes.compat import (
     send_packet,
 )
 from lava_motion.processes.packet import Outbox, Packet
-from lava_motion.processes.process import BUSY, LayerProcess
+from lava_motion.processes.process import BUSY, HierarchicalProcess, LayerProcess
 
 from lava.magma.core.decorator import implements, requires, tag
 from lava.magma.core.model.py.model import PyLoihiProcessModel
 from lava.magma.core.model.py.ports import PyInPort, PyOutPort
 from lava.magma.core.model.py.type import LavaPyType
+from lava.magma.core.model.sub.model import AbstractSubProcessModel
 from lava.magma.core.resources import CPU
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
@@ -26,16 +28,26 @@ PACKET_IN = LavaPyType(PyInPort.VEC_DENSE, np.int64)
 PACKET_OUT = LavaPyType(PyOutPort.VEC_DENSE, np.int64)
 
 
+@implements(proc=HierarchicalProcess, protocol=LoihiProtocol)
+class HierarchicalModel(AbstractSubProcessModel):
+    """Expands to the process's parts, which Lava looks for among a model's attributes."""
+
+    def __init__(self, proc: HierarchicalProcess) -> None:
+        vars(self).update({f"part{index}": part for index, part in enumerate(proc.parts)})
+        proc._connect_parts()
+
+
+@implements(protocol=LoihiProtocol)
+@requires(CPU)
 class PacketModel(PyLoihiProcessModel):
     """Gives a model its process's node, and answers the script's questions about it."""
 
     def __init__(self, proc_params: Any) -> None:
         super().__init__(proc_params)
         self.process = proc_params["process"]
-        self.node = self.process._channel.node
-        self.lock = self.process._channel.lock
+        self.node, self.lock = self.process._node, self.process._lock
         self.flags = self.process._flags
-        self.process._channel.serve()
+        threading.Thread(target=self.process._answer_calls, daemon=True).start()
         port = getattr(self.process, "s_out", None)
         if hasattr(port, "capacity"):
             self.outbox = Outbox(self.process.s_out.capacity, self.process.s_out.dtype)
@@ -50,11 +62,7 @@ class PacketModel(PyLoihiProcessModel):
         super().start()
 
     def receive(self, port: str = "s_in") -> Packet:
-        """This step's packet from an in-port.
-
-        Args:
-            port: the in-port's name.
-        """
+        """This step's packet from the in-port that is named `port`."""
         return receive_packet(getattr(self, port), getattr(self.process, port).dtype)
 
     def send(self, *, busy: bool = False) -> None:
@@ -122,15 +130,13 @@ class LayerModel(PacketModel):
         self.send()
 
 
-@implements(proc=LayerProcess, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=LayerProcess)
 @tag("floating_pt")
 class LayerFloatModel(LayerModel):
     """Runs a layer on the CPU in floats, event by event and at the events' own microseconds."""
 
 
-@implements(proc=LayerProcess, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=LayerProcess)
 @tag("fixed_pt", "bit_accurate_loihi")
 class LayerFixedModel(LayerModel):
     """Runs a layer on the CPU in ticks, with 8-bit weights, 12-bit decays and 24-bit state."""

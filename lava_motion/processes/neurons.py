@@ -22,12 +22,10 @@ from lava_motion.layers.time_surface.layer import TimeSurfaceLayer
 from lava_motion.processes.model import LayerModel
 from lava_motion.processes.process import LayerProcess
 
-from lava.magma.core.decorator import implements, requires, tag
+from lava.magma.core.decorator import implements, tag
 from lava.magma.core.model.py.ports import PyOutPort
 from lava.magma.core.model.py.type import LavaPyType
 from lava.magma.core.process.ports.ports import OutPort
-from lava.magma.core.resources import CPU
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 
 class Encoder(LayerProcess, layer=EncoderLayer):
@@ -300,8 +298,7 @@ class _SurfaceModel(LayerModel):
             self.a_out.send(surface)
 
 
-@implements(proc=TimeSurface, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=TimeSurface)
 @tag("floating_pt")
 class TimeSurfaceFloatModel(_SurfaceModel):
     """Runs the layer on the CPU."""
@@ -309,8 +306,7 @@ class TimeSurfaceFloatModel(_SurfaceModel):
     a_out: PyOutPort = LavaPyType(PyOutPort.VEC_DENSE, float)
 
 
-@implements(proc=TimeSurface, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=TimeSurface)
 @tag("fixed_pt", "bit_accurate_loihi")
 class TimeSurfaceFixedModel(_SurfaceModel):
     """Runs the integer layer on the CPU."""

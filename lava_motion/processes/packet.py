@@ -1,4 +1,4 @@
-"""The packet that a port carries in one Lava step, and the queue of what did not fit."""
+"""The packet that a port carries in one Lava step, and the queues in which packets wait."""
 
 from collections import deque
 from typing import NamedTuple
@@ -7,9 +7,7 @@ import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, join
 
-DEFAULT_CAPACITY = 4096
-_DEFAULT_FRAME_BYTES = 2**19
-_HEADER_WORDS = 4  # count, until_us, flags, start_us
+HEADER_WORDS = 4  # count, until_us, flags, start_us
 _RESET, _END = 1, 2
 
 
@@ -31,23 +29,19 @@ class Packet(NamedTuple):
     end: bool = False
 
     def to_array(self, size: int) -> np.ndarray:
-        """Encode the packet as an int64 array to send.
-
-        Args:
-            size: the array's length, which is the port's `shape[0]`.
-        """
+        """Encode the packet as an int64 array to send. Its `size` is the port's `shape[0]`."""
         words = np.zeros(size, np.int64)
         self._write(words)
         return words
 
     def _write(self, words: np.ndarray) -> None:
         """Fill the start of `words`. What lies beyond the events is never read."""
-        if _HEADER_WORDS * 8 + self.events.nbytes > words.nbytes:
+        if HEADER_WORDS * 8 + self.events.nbytes > words.nbytes:
             raise ValueError(f"{len(self.events)} events do not fit in this port's packets")
         flags = _RESET * self.reset + _END * self.end
-        words[:_HEADER_WORDS] = len(self.events), self.until_us, flags, self.start_us
+        words[:HEADER_WORDS] = len(self.events), self.until_us, flags, self.start_us
         body = np.ascontiguousarray(self.events).view(np.uint8)
-        words[_HEADER_WORDS:].view(np.uint8)[: len(body)] = body
+        words[HEADER_WORDS:].view(np.uint8)[: len(body)] = body
 
     @classmethod
     def from_array(cls, words: np.ndarray, dtype: np.dtype = EVENT_DTYPE) -> "Packet":
@@ -57,21 +51,32 @@ class Packet(NamedTuple):
             words: that int64 array.
             dtype: the NumPy type of the events, or of the frames.
         """
-        count, until_us, flags, start_us = words[:_HEADER_WORDS].tolist()
-        events = words[_HEADER_WORDS:].view(np.uint8)[: count * dtype.itemsize].copy().view(dtype)
+        count, until_us, flags, start_us = words[:HEADER_WORDS].tolist()
+        events = words[HEADER_WORDS:].view(np.uint8)[: count * dtype.itemsize].copy().view(dtype)
         return cls(events, until_us, start_us, bool(flags & _RESET), bool(flags & _END))
 
 
-def default_capacity(dtype: np.dtype) -> int:
-    """Events, or frames, per packet."""
-    if dtype == EVENT_DTYPE:
-        return DEFAULT_CAPACITY
-    return max(1, _DEFAULT_FRAME_BYTES // dtype.itemsize)
+class Backlog(deque[Packet]):
+    """The events that wait in a process, as one packet for each recording that has begun."""
 
+    def __init__(self) -> None:
+        super().__init__([Packet(np.empty(0, EVENT_DTYPE), -FOREVER_US)])
 
-def packet_size(dtype: np.dtype, capacity: int) -> int:
-    """The length of the int64 array that holds `capacity` records."""
-    return _HEADER_WORDS + (capacity * dtype.itemsize + 7) // 8
+    def add(self, packet: Packet) -> None:
+        """Take the next packet."""
+        if not packet.reset:
+            held = self.pop().events
+            packet = packet._replace(
+                events=join([held, packet.events]) if len(packet.events) else held
+            )
+        self.append(packet)
+
+    def take_before(self, t_us: int) -> np.ndarray:
+        """Remove and return the first recording's events up to a time."""
+        events = self[0].events
+        count = np.searchsorted(events["t"], t_us)
+        self[0] = self[0]._replace(events=events[count:])
+        return events[:count]
 
 
 class Outbox:

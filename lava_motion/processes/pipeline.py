@@ -7,15 +7,11 @@ from lava_motion.layers.base import Layer
 from lava_motion.layers.chain import ChainLayer
 from lava_motion.networks.base import Network
 from lava_motion.processes.ports import PacketInPort, PacketOutPort
-from lava_motion.processes.process import GraphProcess, LayerProcess
+from lava_motion.processes.process import HierarchicalProcess, LayerProcess
 from lava_motion.processes.runner import connect, process_for
 
-from lava.magma.core.decorator import implements
-from lava.magma.core.model.sub.model import AbstractSubProcessModel
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
-
-class Pipeline(GraphProcess):
+class Pipeline(HierarchicalProcess):
     """A network's layers, or any chain of layers, as one hierarchical process.
 
     `s_in` leads to the first layer and `s_out` comes from the last. `stages` are the processes
@@ -42,7 +38,7 @@ class Pipeline(GraphProcess):
         if not layers:
             raise InputError("a Pipeline needs at least one layer")
         super().__init__(name=name)
-        self.stages = (
+        self.stages = self.parts = (
             [LayerProcess(ChainLayer(layers), capacity=capacity)]
             if fused
             else [process_for(layer, capacity=capacity) for layer in layers]
@@ -55,14 +51,3 @@ class Pipeline(GraphProcess):
         first, last = self.stages[0].s_in, self.stages[-1].s_out
         self.s_in = PacketInPort(first.sensor, capacity=first.capacity, dtype=first.dtype)
         self.s_out = PacketOutPort(last.sensor, capacity=last.capacity)
-
-
-@implements(proc=Pipeline, protocol=LoihiProtocol)
-class PipelineModel(AbstractSubProcessModel):
-    """Expands to a process for each layer."""
-
-    def __init__(self, proc: Pipeline) -> None:
-        for index, stage in enumerate(proc.stages):
-            setattr(self, f"stage{index}", stage)  # Lava finds sub-processes among attributes
-        proc.s_in.connect(proc.stages[0].s_in)
-        proc.stages[-1].s_out.connect(proc.s_out)

@@ -1,5 +1,6 @@
 """Ports that carry packets, and refuse every connection that would corrupt them."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import EVENT_DTYPE, as_shape
 from lava_motion.core.params import checked_count
-from lava_motion.processes.packet import default_capacity, packet_size
+from lava_motion.processes.packet import HEADER_WORDS
 
 from lava.magma.core.process.ports.ports import AbstractPort, InPort, OutPort
+
+_DEFAULT_EVENTS, _DEFAULT_FRAME_BYTES = 4096, 2**19  # in a packet
 
 
 class _PacketPort(AbstractPort):
@@ -21,12 +24,12 @@ class _PacketPort(AbstractPort):
         capacity: int | None = None,
         dtype: np.dtype = EVENT_DTYPE,
     ) -> None:
-        self.sensor = as_shape(sensor)
-        self.dtype = dtype
-        self.capacity = checked_count(
-            "capacity", default_capacity(dtype) if capacity is None else capacity
-        )
-        super().__init__((packet_size(dtype, self.capacity),))
+        if capacity is None:
+            frames = max(1, _DEFAULT_FRAME_BYTES // dtype.itemsize)
+            capacity = _DEFAULT_EVENTS if dtype == EVENT_DTYPE else frames
+        self.sensor, self.dtype = as_shape(sensor), dtype
+        self.capacity = checked_count("capacity", capacity)
+        super().__init__((HEADER_WORDS + math.ceil(self.capacity * dtype.itemsize / 8),))
 
     def _connect_forward(self, ports: list[AbstractPort], *args: Any, **kwargs: Any) -> None:
         for port in ports:
@@ -75,13 +78,7 @@ class PacketInPort(_PacketPort, InPort):
 
 
 class PacketOutPort(_PacketPort, OutPort):
-    """A Lava out-port that sends one packet of events in each step.
-
-    Args:
-        sensor: the events' (width, height, channels).
-        capacity: the most events in one packet. Both ends of a connection need the same.
-        dtype: the NumPy type of the events, or of the frames.
-    """
+    """A Lava out-port that sends one packet in each step, with the arguments of `PacketInPort`."""
 
 
 def describe(port: AbstractPort) -> str:

@@ -5,7 +5,6 @@ import mmap
 import multiprocessing
 import threading
 from collections.abc import Callable, Iterable
-from multiprocessing.connection import Connection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -65,11 +64,8 @@ class GraphProcess(AbstractProcess):
             if isinstance(port, PacketInPort) and not port.get_src_ports() and not port.optional:
                 raise InputError(f"{describe(port)} is not connected")
 
-    def _check_part(self, model: Any) -> None:
-        """See the model that Lava chose for a process inside this one."""
-
     def _check_model(self, model: Any) -> None:
-        """Refuse a float model for integers, which cannot be made exact again."""
+        """Refuse a float model, for this process or one inside it, if it holds integers."""
         if model.tags and self._tag == "fixed_pt" and "fixed_pt" not in model.tags:
             raise InputError(
                 f"{type(self).__name__} holds an integer layer: run it with Loihi2SimCfg("
@@ -79,9 +75,7 @@ class GraphProcess(AbstractProcess):
     def compile(self, run_cfg: Any, compile_config: Any = None) -> Any:
         """Compile the graph that this process is in.
 
-        Args:
-            run_cfg, compile_config: as in Lava. A configuration for Loihi hardware needs Intel's
-                extension.
+        The arguments are Lava's. A configuration for Loihi hardware needs Intel's extension.
         """
         hardware = isinstance(run_cfg, run_configs.AbstractLoihiHWRunCfg)
         if hardware and not hasattr(run_configs, "CLoihiProcessModel"):
@@ -123,39 +117,70 @@ inherit_models(GraphProcess)
 watch_parts(GraphProcess)
 
 
+class HierarchicalProcess(GraphProcess):
+    """A process that Lava expands to its `parts`."""
+
+    parts: list[Any]
+
+    def _connect_parts(self) -> None:
+        """Join `s_in` and `s_out` to the parts. Lava has to find the graph without them first."""
+        self.s_in.connect(self.parts[0].s_in)
+        self.parts[-1].s_out.connect(self.s_out)
+
+
 class PacketProcess(GraphProcess):
-    """A process whose state is one plain object, its node, which the script can reach."""
+    """A process whose state is one plain object, its node, which the script can reach.
+
+    Lava forks its workers, so each finds the node and its end of a pipe without pickling.
+    """
 
     _keeps_node = True
     """Whether the node is brought back from the worker when the graph stops."""
 
     def __init__(self, node: Any, *, name: str | None = None) -> None:
-        self._channel = Channel(node)
-        self._flags = shared_flags(3)
+        self._node, self._lock = node, threading.RLock()
+        self._flags = np.frombuffer(mmap.mmap(-1, 1 + len(AHEAD)), np.uint8)
         self._lost = False
         super().__init__(name=name, process=self)
 
     def _join(self, runtime: SupervisedRuntime) -> None:
         super()._join(runtime)
-        self._channel.open()
-        runtime.after_stop.append(self._channel.close)
+        self._script_end, self._worker_end = multiprocessing.Pipe()
+        runtime.after_stop += self._script_end.close, self._worker_end.close
         if self._keeps_node:
             self._lost = True
             runtime.before_stop.append(self._keep_node)
 
     def _keep_node(self) -> None:
-        self._channel.node = self._call(_itself)
+        self._node = self._call(_itself)
         self._lost = False
 
     def _call(self, function: Callable[..., Any], *args: Any) -> Any:
-        """Return `function(node, *args)`; the function must be importable."""
+        """Return `function(node, *args)`, wherever the node is. The function must be importable."""
         runtime = self.runtime
         if runtime is not None and runtime.closed and self._lost and runtime.num_steps:
             raise RuntimeError("the run failed, and this process's state went with its worker")
         if runtime is None or runtime.closed:
-            return function(self._channel.node, *args)
+            return function(self._node, *args)
         with runtime.aborting_on_error():
-            return self._channel.call(runtime.check, function, *args)
+            runtime.check()
+            self._script_end.send((function, args))
+            while not self._script_end.poll(_POLL_S):
+                runtime.check()
+            failed, result = self._script_end.recv()
+            if failed:
+                raise result
+            return result
+
+    def _answer_calls(self) -> None:
+        """The worker's side of `_call`. Its model holds the lock whenever it touches the node."""
+        while True:
+            function, args = self._worker_end.recv()
+            with self._lock:
+                try:
+                    self._worker_end.send((False, function(self._node, *args)))
+                except Exception as error:
+                    self._worker_end.send((True, error))
 
 
 class LayerProcess(PacketProcess):
@@ -238,7 +263,7 @@ class LayerProcess(PacketProcess):
         if model is not None:
             self._check_model(model)
             adopt = getattr(model, "adopt", lambda layer, _: layer)
-            layer = self._channel.node = adopt(self._channel.node, self._dt_us)
+            layer = self._node = adopt(self._node, self._dt_us)
             self._tag = layer._needed_tag()
             # An empty step loads the kernels here, once, instead of in every forked worker.
             layer.step(np.empty(0, layer.in_dtype))
@@ -259,8 +284,8 @@ class LayerProcess(PacketProcess):
 
     def _ask(self, method: str, *args: Any) -> Any:
         """Call a method of the layer. A refusal leaves the run as it is."""
-        if not hasattr(self._channel.node, method):
-            raise InputError(f"{type(self._channel.node).__name__} has no {method}")
+        if not hasattr(self._node, method):
+            raise InputError(f"{type(self._node).__name__} has no {method}")
         if isinstance(result := self._call(_attempt, method, args), InputError):
             raise result
         return result
@@ -338,58 +363,3 @@ def with_layer_vars(model: Any, process: Any) -> Any:
         return model
     attributes = {name: _FromLayer(var) for name, var in lacking.items()}
     return type(model.__name__, (model,), {**attributes, "_layer_vars": lacking})
-
-
-def shared_flags(count: int) -> np.ndarray:
-    """Flags that the script and every worker forked later can read and write."""
-    return np.frombuffer(mmap.mmap(-1, count), np.uint8)
-
-
-class Channel:
-    """Runs functions on `node` wherever it is now: here before and after a run, else in the worker.
-
-    Lava forks its workers, so each finds the node and its end of the pipe without pickling.
-    """
-
-    def __init__(self, node: Any) -> None:
-        self.node = node
-        self.lock = threading.RLock()
-        self._ends: tuple[Connection, Connection] | None = None
-
-    def open(self) -> None:
-        """Call in the script, before the worker is forked."""
-        self._ends = self._ends or multiprocessing.Pipe()
-
-    def serve(self) -> None:
-        """Call in the worker. It holds `lock` whenever it touches the node."""
-        threading.Thread(target=self._answer, daemon=True).start()
-
-    def call(self, check: Callable[[], None], function: Callable[..., Any], *args: Any) -> Any:
-        """Return `function(node, *args)`. `check` raises if the worker will never answer."""
-        if self._ends is None:
-            return function(self.node, *args)
-        check()
-        self._ends[0].send((function, args))
-        while not self._ends[0].poll(_POLL_S):
-            check()
-        failed, result = self._ends[0].recv()
-        if failed:
-            raise result
-        return result
-
-    def close(self) -> None:
-        """Call in the script, once the worker has gone."""
-        for end in self._ends or ():
-            end.close()
-        self._ends = None
-
-    def _answer(self) -> None:
-        assert self._ends is not None
-        pipe = self._ends[1]
-        while True:
-            function, args = pipe.recv()
-            with self.lock:
-                try:
-                    pipe.send((False, function(self.node, *args)))
-                except Exception as error:
-                    pipe.send((True, error))

@@ -10,10 +10,8 @@ from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketInPort
 from lava_motion.processes.process import PacketProcess
 
-from lava.magma.core.decorator import implements, requires
+from lava.magma.core.decorator import implements
 from lava.magma.core.model.py.ports import PyInPort
-from lava.magma.core.resources import CPU
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 
 class Recorder(PacketProcess):
@@ -65,8 +63,7 @@ class _Tape:
         return Chunk(events, self._until_us)
 
 
-@implements(proc=Recorder, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=Recorder)
 class RecorderModel(PacketModel):
     """Keeps each packet."""
 

@@ -33,10 +33,7 @@ def process_for(layer: Layer, *, capacity: int | None = None) -> LayerProcess:
 
 
 def connect(processes: Sequence[Any]) -> None:
-    """Connect each process's `s_out` to the next one's `s_in`.
-
-    Args:
-        processes: the chain, from the source on.
+    """Connect each process's `s_out` to the next one's `s_in`, from the source on.
 
     >>> from lava_motion import make_events
     >>> from lava_motion.layers import DelayLayer

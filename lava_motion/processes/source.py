@@ -1,5 +1,6 @@
 """The Source process, which cuts streams into the time windows of Lava's steps."""
 
+import itertools
 import os
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -29,10 +30,8 @@ from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketOutPort
 from lava_motion.processes.process import AHEAD, BUSY, PacketProcess
 
-from lava.magma.core.decorator import implements, requires
+from lava.magma.core.decorator import implements
 from lava.magma.core.model.py.ports import PyOutPort
-from lava.magma.core.resources import CPU
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 _WHOLE = (str, os.PathLike, Recording, Stream)
 
@@ -115,8 +114,7 @@ def _as_video(images: Any, shape: Shape | None, fps: float) -> Stream:
     return Stream(chunks=chunks, shape=shape._replace(channels=1), dtype=dtype)
 
 
-@implements(proc=Source, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=Source)
 class SourceModel(PacketModel):
     """Sends one window a step, unless something downstream is behind."""
 
@@ -138,7 +136,7 @@ class SourceModel(PacketModel):
                 self._ended = packet is None or packet.end
                 if packet is not None:
                     self.outbox.put(packet)
-            busy = not self._ended or self.node.has_more(look=False)
+            busy = not self._ended or bool(self.node.waiting)
         self.send(busy=busy)
 
 
@@ -184,32 +182,29 @@ def packets_of(streams: Iterable[Stream], dtype: np.dtype) -> Iterator[Packet]:
 class Feed:
     """Reads packets of any length, only as they are needed, and hands out one window at a time."""
 
-    def __init__(self, packets: Iterable[Packet], dtype: np.dtype, *, skip_idle: bool) -> None:
-        self._packets: Iterable[Packet] = packets
+    def __init__(self, packets: Iterator[Packet], dtype: np.dtype, *, skip_idle: bool) -> None:
+        self._packets = packets
         self._dtype = dtype
         self._skip_idle = skip_idle
-        self._read: deque[Packet] = deque()
+        self.waiting: deque[Packet] = deque()
         self._window_us: int | None = None
 
     def push(self, packets: Iterable[Packet]) -> None:
         """Add packets from outside."""
-        self._read.extend(packets)
+        self.waiting.extend(packets)
 
-    def has_more(self, *, look: bool = True) -> bool:
-        """Whether any input is left. With `look`, it may block on the source to find out."""
-        if look and not self._read:
-            self._packets = iter(self._packets)
-            packet = next(self._packets, None)
-            if packet is not None:
-                self._read.append(packet)
-        return bool(self._read)
+    def _has_more(self) -> bool:
+        """Whether any input is left. It may block on the source to find out."""
+        if not self.waiting:
+            self.waiting.extend(itertools.islice(self._packets, 1))
+        return bool(self.waiting)
 
     def next_window(self, step_us: int) -> Packet | None:
         """The events of the next `step_us` of the stream, or None when there is nothing left."""
         parts: list[np.ndarray] = []
         window, reset = None, False
-        while self.has_more() and not (window and self._read[0].reset):
-            packet = self._read.popleft()
+        while self._has_more() and not (window and self.waiting[0].reset):
+            packet = self.waiting.popleft()
             reset |= packet.reset
             if packet.reset or self._window_us is None:
                 self._window_us = packet.start_us
@@ -223,7 +218,7 @@ class Feed:
             parts.append(packet.events[:count])
             window = packet
             if count < len(times) or end_us < packet.until_us < FOREVER_US:
-                self._read.appendleft(packet._replace(events=packet.events[count:], reset=False))
+                self.waiting.appendleft(packet._replace(events=packet.events[count:], reset=False))
                 window = packet._replace(until_us=end_us, end=False)
             if end_us <= window.until_us < FOREVER_US:
                 self._window_us = end_us

@@ -16,21 +16,19 @@ from lava_motion.layers.dense_lif.layer import DenseLIFParams
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.direction import DirectionNetwork, DirectionNetworkParams
 from lava_motion.networks.inputs import open_without_video
-from lava_motion.processes.process import GraphProcess
+from lava_motion.processes.process import HierarchicalProcess
 
-from lava.magma.core.decorator import implements
 from lava.magma.core.learning.learning_rule import Loihi2FLearningRule
-from lava.magma.core.model.sub.model import AbstractSubProcessModel
 from lava.magma.core.process.ports.ports import InPort, OutPort
 from lava.magma.core.run_conditions import RunSteps
 from lava.magma.core.run_configs import Loihi2SimCfg
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 from lava.proc.dense.process import Dense, LearningDense
 from lava.proc.io.source import RingBuffer
 from lava.proc.lif.process import LIF
 from lava.proc.sparse.process import DelaySparse
 
 _SENSOR, _DELAYS, _TAU_TICKS = Shape(5, 5, 2), 6, 2
+_PIXELS = _SENSOR.width * _SENSOR.height
 _FIRST_SPREAD, _THRESHOLD, _INHIBITION = 90, 500, 200
 _FORGET = 4095  # as a decay, leaves nothing for the next tick
 _TRACE = {"x1_impulse": 64, "x1_tau": 2}
@@ -38,7 +36,7 @@ _TRACE = {"x1_impulse": 64, "x1_tau": 2}
 _RULE = "2^-4 * y0 * x1 - 2^-4 * y0 * w - 1 * y0"
 
 
-class StockDirectionLearner(GraphProcess):
+class StockDirectionLearner(HierarchicalProcess):
     """A direction layer that learns without labels, with stock processes only inside.
 
     Delayed relays feed a `LearningDense`, whose `LIF` neurons inhibit each other. `s_in` takes the
@@ -66,8 +64,8 @@ class StockDirectionLearner(GraphProcess):
             tau_us=_TAU_TICKS * dt_us,
         ).updated(UNBLOCKED)
         super().__init__(name=name)
-        pixel, line, channel = np.indices((25, _DELAYS, 2)).reshape(3, -1)
-        links, lines = (pixel * _DELAYS + line, pixel * 2 + channel), 25 * _DELAYS
+        pixel, line, channel = np.indices((_PIXELS, _DELAYS, 2)).reshape(3, -1)
+        links, lines = (pixel * _DELAYS + line, pixel * 2 + channel), _PIXELS * _DELAYS
         delays = DelaySparse(
             weights=sparse.csr_matrix((np.full(len(line), 2), links)),
             delays=sparse.csr_matrix((line, links)),
@@ -85,7 +83,7 @@ class StockDirectionLearner(GraphProcess):
         for part in (self._synapses, inhibition):
             part.a_out.connect(neurons.a_in)
         neurons.s_out.connect([self._synapses.s_in_bap, inhibition.s_in])
-        self.parts: list[Any] = [delays, relays, self._synapses, inhibition, neurons]
+        self.parts = [delays, relays, self._synapses, inhibition, neurons]
         self.s_in, self.s_out = InPort(shape=tuple(_SENSOR)), OutPort(shape=(outputs,))
 
     def learn(self, recordings: Sequence[Any]) -> None:
@@ -121,22 +119,12 @@ class StockDirectionLearner(GraphProcess):
         layer.weight_exp[0], layer.thresholds[...] = SIGNED_EXP, _THRESHOLD
         return network.fit_readouts(recordings, labels)
 
-    def _check_part(self, model: Any) -> None:
-        self._check_model(model)
+    def _connect_parts(self) -> None:
+        self.s_in.flatten().connect(self.parts[0].s_in)
+        self.parts[-1].s_out.connect(self.s_out)
 
 
 def _dense(recording: Any, dt_us: int) -> np.ndarray:
     """With time for the delay lines to empty."""
     events = open_without_video("direction", recording, None, _SENSOR[:2]).read().events
     return np.pad(to_dense(events, _SENSOR, dt_us), [(0, 0)] * 3 + [(0, _DELAYS)])
-
-
-@implements(proc=StockDirectionLearner, protocol=LoihiProtocol)
-class StockDirectionLearnerModel(AbstractSubProcessModel):
-    """Expands to the stock processes."""
-
-    def __init__(self, proc: StockDirectionLearner) -> None:
-        for index, part in enumerate(proc.parts):
-            setattr(self, f"part{index}", part)
-        proc.s_in.flatten().connect(proc.parts[0].s_in)
-        proc.parts[-1].s_out.connect(proc.s_out)

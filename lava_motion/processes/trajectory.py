@@ -15,12 +15,10 @@ from lava_motion.processes.packet import Packet
 from lava_motion.processes.ports import PacketInPort
 from lava_motion.processes.process import PacketProcess
 
-from lava.magma.core.decorator import implements, requires
+from lava.magma.core.decorator import implements
 from lava.magma.core.model.py.ports import PyInPort, PyOutPort
 from lava.magma.core.model.py.type import LavaPyType
 from lava.magma.core.process.ports.ports import OutPort
-from lava.magma.core.resources import CPU
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 
 class Follower:
@@ -92,9 +90,9 @@ class Readout(PacketProcess):
     ) -> None:
         if not isinstance(network, TrajectoryNetwork):
             raise TypeError(f"Readout takes a TrajectoryNetwork, not a {type(network).__name__}")
-        own = copy.copy(network)
-        own.layers = []  # the worker needs the read-outs only
-        follower = Follower(copy.deepcopy(own), readout, line_x, live)
+        readouts = copy.copy(network)
+        readouts.layers = []  # the worker needs the read-outs only
+        follower = Follower(copy.deepcopy(readouts), readout, line_x, live)
         if resume is not None:
             if not isinstance(resume, Follower):
                 raise TypeError(f"resume takes a Readout's snapshot, not a {type(resume).__name__}")
@@ -113,8 +111,7 @@ class Readout(PacketProcess):
         return self._call(copy.deepcopy)
 
 
-@implements(proc=Readout, protocol=LoihiProtocol)
-@requires(CPU)
+@implements(proc=Readout)
 class ReadoutModel(PacketModel):
     """Answers once a step."""
 
