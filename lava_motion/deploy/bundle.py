@@ -1,7 +1,7 @@
 """A folder for the owner of a chip: arrays, a script, a reference and a page on the host's part."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,11 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.stock import OUT, Stage
 from lava_motion.deploy.chips import CHIPS, speck_cores
+from lava_motion.deploy.costs import count_activity
 from lava_motion.deploy.loihi import in_lava, lava_parts
-from lava_motion.deploy.plan import Place, host_before, stock_layers, to_ticks
+from lava_motion.deploy.plan import Plan, to_ticks
 from lava_motion.deploy.writers import without_dilation
-from lava_motion.io._atomic import check_writable, replacing
+from lava_motion.io._atomic import check_writable, write_bytes
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import save
 from lava_motion.networks.trials import Examples, outputs_of
@@ -43,7 +44,10 @@ _PAGE = """# A {system} network for {chip}
 
 ## The output
 
-The chip gives {out_shape}, {output}. {readout}
+The chip gives {out_shape}, {output}. The host's read-out turns them into the answer:
+{readout}
+`lava-motion predict FILE --model model.npz` runs all of it, and lava-motion's
+`{converter}` converts between events and the chip's arrays.
 
 ## Not known to work on the chip
 
@@ -60,27 +64,24 @@ def check_folder(folder: Path) -> None:
             raise InputError(f"{folder / name}: would be replaced; choose a new folder")
 
 
-def write_bundle(
-    folder: Path, model: Network, places: Sequence[Place], examples: Examples, rates: Any
-) -> None:
-    """Write a lowered model for Loihi 2 or, given each layer's operations a second, for Speck."""
-    stages = [layer._stock() for layer in stock_layers(places)]
-    reference = _reference(places, stages, examples)
-    if rates is None:
+def write_bundle(folder: Path, model: Network, plan: Plan, examples: Examples, target: str) -> None:
+    """Write a lowered model for `loihi2` or `speck`."""
+    stages, reference = plan.stages(), _reference(plan, examples)
+    if target == "loihi2":
         built = list(map(in_lava, stages))
-        parts = list(lava_parts(built))
+        parts, script = list(lava_parts(built)), "run_lava.py"
         reference |= {"latency": sum(s.latency for s in built), "output": f"{len(built) - 1}.{OUT}"}
     else:
-        parts = list(map(_speck_layer, stages, speck_cores(stages, rates)))
+        counts = count_activity(model, dict(zip(plan.built(), stages, strict=True)), examples)
+        cores = speck_cores(stages, counts.peaks_per_s)
+        parts, script = list(map(_speck_layer, stages, cores)), "run_speck.py"
     arrays = {f"{n}/{key}": value for n, part in enumerate(parts) for key, value in part.items()}
-    script = Path(__file__).with_name("run_lava.py" if rates is None else "run_speck.py")
-    page = _page(model, places, stages, "loihi2" if rates is None else "speck")
-    contents = _packed(arrays), _packed(reference), script.read_bytes(), page.encode()
     # The page first, since it marks the folder as a bundle that may be written again.
-    for name, content in list(zip(_FILES, contents, strict=False))[::-1]:
-        with replacing(folder / name) as temporary:
-            temporary.write_bytes(content)
-    save(model, folder / _FILES[-1])
+    write_bytes(folder / "README.md", _page(model, plan, target).encode())
+    write_bytes(folder / "run.py", Path(__file__).with_name(script).read_bytes())
+    write_bytes(folder / "reference.npz", _packed(reference))
+    write_bytes(folder / "network.npz", _packed(arrays))
+    save(model, folder / "model.npz")
 
 
 def _packed(arrays: Mapping[str, Any]) -> bytes:
@@ -88,7 +89,7 @@ def _packed(arrays: Mapping[str, Any]) -> bytes:
     return content.getvalue()
 
 
-def _speck_layer(stage: Stage, core: int | None) -> dict[str, Any]:
+def _speck_layer(stage: Stage, core: int) -> dict[str, Any]:
     synapses, out = stage.inputs[0], stage.out
     weights = without_dilation(synapses.weights.transpose(0, 3, 2, 1), synapses).astype(np.int8)
     geometry = {"stride": synapses.stride[0], "padding": synapses.padding, "pool": synapses.pool}
@@ -96,14 +97,15 @@ def _speck_layer(stage: Stage, core: int | None) -> dict[str, Any]:
     return {"weights": weights, **geometry, **neurons, "core": core}
 
 
-def _reference(places: Sequence[Place], stages: list[Stage], examples: Examples) -> dict[str, Any]:
+def _reference(plan: Plan, examples: Examples) -> dict[str, Any]:
     """The ticks up to the busiest output of the first recording that gives any, run from rest."""
-    layers, first, last = stock_layers(places), stages[0], stages[-1]
+    layers, stages = plan.built(), plan.stages()
+    first, last = stages[0], stages[-1]
     neurons = sum(group.count for stage in stages for group in stage.neurons.values())
     delay = sum(stage.delay for stage in stages)
     length = int(np.clip(_NEURON_UPDATES // neurons, _FEWEST_TICKS + delay, _MOST_TICKS + delay))
     for trial in examples:
-        events = [trial.events, *outputs_of(host_before(places), trial.events)][-1]
+        events = plan.stock_input(trial.events)
         times_us, counts = np.unique(outputs_of(layers, events)[-1]["t"], return_counts=True)
         if not len(counts):
             continue
@@ -131,9 +133,9 @@ def _reference(places: Sequence[Place], stages: list[Stage], examples: Examples)
     raise InputError("the model is silent on these recordings, so they give no reference")
 
 
-def _page(model: Network, places: Sequence[Place], stages: list[Stage], target: str) -> str:
+def _page(model: Network, plan: Plan, target: str) -> str:
+    stages, before, loihi = plan.stages(), plan.host_before(), target == "loihi2"
     first, last = stages[0], stages[-1]
-    before, rest = host_before(places), [p.layer for p in places if p.on_host]
     tick = f"A tick is {first.tick_us} µs." if first.tick_us else "Each frame is one tick."
     host = "For an event camera's own events, channel 0 is OFF and channel 1 is ON."
     encoder = getattr(model, "encoder", None)
@@ -143,27 +145,20 @@ def _page(model: Network, places: Sequence[Place], stages: list[Stage], target: 
     output = "two sums for each class, of which `pick_winners` in `run.py` keeps the best"
     if not last.winners:
         output = "a payload for each neuron" if last.out.payloads > 1 else "1 where a neuron fires"
-    after = "".join(map(_described, rest[len(before) :]))
-    readout = f"The host's read-out turns them into the answer:\n{after}{_described(model)}"
-    graph = (
-        "StockPipeline(model)"
-        if target == "loihi2"
-        else 'nir_input(model, source, importer="sinabs")'
-    )
     unknown = dict.fromkeys(part for stage in stages for part in CHIPS[target].unknown(stage))
     return _PAGE.format(
         system=model.system,
-        chip="Loihi 2" if target == "loihi2" else "Speck",
+        chip="Loihi 2" if loihi else "Speck",
         mark=_MARK,
-        needs="lava-nc 0.10.0 on Python 3.10" if target == "loihi2" else "sinabs 3.1 and samna",
+        needs="lava-nc 0.10.0 on Python 3.10" if loihi else "sinabs 3.1 and samna",
         tick=tick,
         in_shape=first.in_shape,
         values="the sum of the payloads" if first.in_payloads > 1 else "the events in each tick",
         host=host,
         out_shape=last.out.shape,
         output=output,
-        readout=f"{readout}\n`lava-motion predict FILE --model model.npz` runs all of it, and "
-        f"lava-motion's `{graph}` converts between events and the chip's arrays.",
+        readout="".join(map(_described, [*plan.host[len(before) :], model])),
+        converter="StockPipeline" if loihi else "nir_input",
         unknown="".join(f"- {part}\n" for part in unknown) or "Nothing that we know of.",
     )
 

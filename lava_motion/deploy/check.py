@@ -9,7 +9,7 @@ from lava_motion.core.report import Table
 from lava_motion.deploy.chips import CHIPS, Limit, fan_in
 from lava_motion.deploy.costs import Costs, costs_of, count_activity
 from lava_motion.deploy.loihi import in_lava
-from lava_motion.deploy.plan import FORMS, place
+from lava_motion.deploy.plan import FORMS, Plan
 from lava_motion.io._options import ReadOptions
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
@@ -59,14 +59,10 @@ class ChipCheck:
     @property
     def problems(self) -> list[str]:
         """What does not fit, and what to change."""
-        return [
-            *(
-                f"{row.layer} must stay on the host: {row.obstacle}"
-                for row in self.layers
-                if row.obstacle
-            ),
-            *(f"{one.what}: {one.advice}" for one in self.limits if one.binding and not one.met),
-        ]
+        kept = [row for row in self.layers if row.obstacle]
+        problems = [f"{row.layer} must stay on the host: {row.obstacle}" for row in kept]
+        passed = [limit for limit in self.limits if limit.binding and not limit.met]
+        return problems + [f"{limit.what}: {limit.advice}" for limit in passed]
 
     @property
     def fits(self) -> bool:
@@ -85,20 +81,17 @@ class ChipCheck:
             columns=("layer", "neurons", "synapses", "fan-in", "delay", "cores", "synaptic ops/s"),
             rows=[[*map(_grouped, [*asdict(row).values()][:-1])] for row in self.layers],
         )
+        rows = []
+        for limit in self.limits:
+            amounts = _grouped(limit.needed), _grouped(limit.available)
+            source = f"[{sources.index(limit.source) + 1}]"
+            rows.append((limit.what, *amounts, "yes" if limit.met else "NO", source))
         limits = Table(
             title=f"Limits of one {self.target} chip",
             columns=("limit", "needed", "available", "met", "source"),
-            rows=[
-                (
-                    one.what,
-                    *amounts,
-                    "yes" if one.met else "NO",
-                    f"[{sources.index(one.source) + 1}]",
-                )
-                for one in self.limits
-                for amounts in [map(_grouped, (one.needed, one.available))]
-            ],
+            rows=rows,
         )
+        imprecise = [limit for limit in self.limits if not (limit.met or limit.binding)]
         operations = "give --data to count them"
         if self.synaptic_ops_per_s is not None:
             data = "simulated recordings" if self.simulated else "the data"
@@ -109,11 +102,7 @@ class ChipCheck:
             f"It {'fits' if self.fits else 'does not fit'}. This is an estimate: no chip was used.",
             *(f"- {problem}" for problem in self.problems),
             *(f"- not known to work on the chip: {part}" for part in self.unknown),
-            *(
-                f"- note on {one.what}: {one.advice}"
-                for one in self.limits
-                if not (one.met or one.binding)
-            ),
+            *(f"- note on {limit.what}: {limit.advice}" for limit in imprecise),
         ]
         if self.fits_with:
             lines.append(f"It fits with {self.fits_with}: use lower --target {self.target}.")
@@ -164,21 +153,14 @@ def largest_fitting(network: Network, target: str) -> tuple[str, Network] | None
 def measured(network: Network, target: str, examples: Examples | None) -> ChipCheck:
     """A network against a chip, with what it does on the examples if there are any."""
     chip, on_loihi = CHIPS[target], target == "loihi2"
-    found = place(network.layers, FORMS["lava"] if on_loihi else None)
+    found = Plan(network.layers, FORMS["lava"] if on_loihi else None).places
     pairs = zip(network.layers, found, strict=True)
     places = {layer: p for layer, p in pairs if not layer._before_chip}
     stages = {layer: stage for layer, p in places.items() if (stage := p.layer._stock())}
     if not places:
         raise InputError("no layer of this model has neurons to put on a chip")
     counts = count_activity(network, stages, examples) if examples and stages else None
-    rates = (
-        {
-            layer: round(activity.operations / counts.seconds)
-            for layer, activity in zip(stages, counts.activities, strict=True)
-        }
-        if counts
-        else {}
-    )
+    rates = dict(zip(stages, counts.means_per_s, strict=True)) if counts else {}
     rows = []
     for layer, p in places.items():
         needs = 0, 0, 0, 0, 0

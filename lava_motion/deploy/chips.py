@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from lava_motion.core.stock import LONGEST_DELAY, OUT, TOTAL_LEAK, Stage
 from lava_motion.deploy import loihi
@@ -119,27 +121,14 @@ def _speck_neurons(stage: Stage) -> int:
     return filters * _rounded_up(width) * _rounded_up(height)
 
 
-def speck_cores(stages: Sequence[Stage], rates: Rates) -> list[int | None]:
-    """Each stage's core, or None, in the best matching of stages to cores."""
+def speck_cores(stages: Sequence[Stage], rates: Rates) -> list[int]:
+    """Each stage's core, or -1, in the best matching of stages to cores."""
     needs = [
         (_speck_kernel(stage) / 1024, _speck_neurons(stage) / 1024, rate / 1e6)
         for stage, rate in zip(stages, rates or [0] * len(stages), strict=True)
     ]
-    owners: dict[int, int] = {}
-
-    def seat(index: int, tried: set[int]) -> bool:
-        for core, room in enumerate(_SPECK_ROOM):
-            if core not in tried and np.all(np.less_equal(needs[index], room)):
-                tried.add(core)
-                if core not in owners or seat(owners[core], tried):
-                    owners[core] = index
-                    return True
-        return False
-
-    for index in range(len(stages)):
-        seat(index, set())
-    cores = {index: core for core, index in owners.items()}
-    return [cores.get(index) for index in range(len(stages))]
+    holds = np.all(np.array(needs)[:, None] <= _SPECK_ROOM, axis=2)
+    return maximum_bipartite_matching(csr_matrix(holds), perm_type="column").tolist()
 
 
 def _speck_limits(stages: Sequence[Stage], rates: Rates) -> list[Limit]:
@@ -159,13 +148,10 @@ def _speck_limits(stages: Sequence[Stage], rates: Rates) -> list[Limit]:
     side, given = max(max(out.shape[:2]) for out in outs), max(stages[0].in_shape[:2])
     steps = "use square kernels, and strides and pooling of 1, 2, 4 or 8"
     shrunk = "Sinabs would shrink the weights with it; " + _LIKE_SPECK
-    stalls = (
-        "the chip would stall; train with fewer spikes or filters, and 30 million suit any core"
-    )
-    rate = Limit(
-        "synaptic operations a second in a core", max(rates or [0]), 10**8, _SPECK_RATE, stalls
-    )
-    homeless = speck_cores(stages, rates).count(None)
+    stalls = "the chip would stall; train with fewer spikes or filters: 30 million suit any core"
+    peak, bits = max(rates or [0]), max(map(_signed_bits, stages))
+    rate = Limit("synaptic operations a second in a core", peak, 10**8, _SPECK_RATE, stalls)
+    homeless = speck_cores(stages, rates).count(-1)
     return [
         Limit("neuron memory of a layer", neurons, 2**16, _SPECK_CORES, _SMALLER),
         Limit("kernel memory of a layer", kernel, 2**16, _SPECK_CORES, _SMALLER),
@@ -178,9 +164,7 @@ def _speck_limits(stages: Sequence[Stage], rates: Rates) -> list[Limit]:
         Limit("layers that the host must reset each tick", forgetting, 0, _SPECK, _LIKE_SPECK),
         Limit("layers with graded spikes", capped, 0, _SPECK, _LIKE_SPECK),
         Limit("bias bits with the sign", bias and bias.bit_length() + 1, 8, _SPECK_CORES, shrunk),
-        Limit(
-            "weight bits with the sign", max(map(_signed_bits, stages)), 8, _SPECK, _ROUNDED, False
-        ),
+        Limit("weight bits with the sign", bits, 8, _SPECK, _ROUNDED, binding=False),
         *([rate] if rates else []),
         Limit("cores (one a layer)", len(stages), len(_SPECK_ROOM), _SPECK, "use fewer layers"),
         Limit("layers that no free core holds", homeless, 0, _SPECK_CORES, _SMALLER),
@@ -219,6 +203,7 @@ def _spinnaker_limits(stages: Sequence[Stage], _: Rates) -> list[Limit]:
     sizes = [_spinnaker_bytes(stage, name) for stage in stages for name in stage.neurons]
     neuron, whole_map = map(max, zip(*sizes, strict=True))
     source, delay = _SPINNAKER_SYNAPSES, max(stage.delay for stage in stages)
+    bits = max(map(_signed_bits, stages))
     # A relay's weight, the only one that it has, needs no precision.
     delayed = 8 * any(np.any(one.delays) and s.fan_in(one) > 1 for s in stages for one in s.inputs)
     plain = "this chip's usual neurons send spikes that carry no number"
@@ -227,9 +212,7 @@ def _spinnaker_limits(stages: Sequence[Stage], _: Rates) -> list[Limit]:
         Limit("bytes of one feature map", whole_map, memory, _SPINNAKER_CONV, "use a smaller size"),
         Limit("delay in ticks", delay, 7, source, "use a longer tick, or delay on the host"),
         Limit("layers with graded spikes", sum(map(_graded, stages)), 0, source, plain),
-        Limit(
-            "weight bits with the sign", max(map(_signed_bits, stages)), 8, source, _ROUNDED, False
-        ),
+        Limit("weight bits with the sign", bits, 8, source, _ROUNDED, binding=False),
         Limit("weight bits beside a delay", delayed, 5, source, _ROUNDED, binding=False),
         Limit("cores (estimate)", cores, _SPINNAKER_CORES, _SPINNAKER, f"{_SMALLER}, or a board"),
     ]

@@ -99,8 +99,13 @@ class Counts(NamedTuple):
     seconds: float
 
     @property
+    def means_per_s(self) -> list[int]:
+        """Each layer's synaptic operations a second."""
+        return [round(activity.operations / self.seconds) for activity in self.activities]
+
+    @property
     def peaks_per_s(self) -> list[int]:
-        """Each layer's synaptic operations a second while it is busiest."""
+        """The same while the layer is busiest."""
         window_s = min(_PEAK_US / 1e6, self.seconds)
         return [round(activity.peak_operations / window_s) for activity in self.activities]
 

@@ -1,10 +1,11 @@
 """Lowering a model to stock parts, and writing those for other tools."""
 
 import copy
+import io
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +19,19 @@ from lava_motion.core.report import Table
 from lava_motion.core.stock import OUT, Form
 from lava_motion.deploy.bundle import check_folder, write_bundle
 from lava_motion.deploy.check import check, largest_fitting, measured
-from lava_motion.deploy.costs import count_activity
-from lava_motion.deploy.plan import Place, form_of, is_stock, place, stock_layers
+from lava_motion.deploy.plan import Plan, form_of, is_stock
+from lava_motion.deploy.quantization import Conversion, compare
 from lava_motion.deploy.writers import write_netx, write_nir
-from lava_motion.io._atomic import ForgivingFile, check_writable, replacing, uninterrupted
+from lava_motion.io._atomic import check_writable, uninterrupted, write_bytes
 from lava_motion.io._faults import naming_file
 from lava_motion.io._options import ReadOptions
-from lava_motion.layers.base import counts_of
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
-from lava_motion.networks.trials import Examples, Scores, mean_scores, outputs_of
+from lava_motion.networks.trials import Examples, outputs_of
 
 _CALIBRATION_TRIALS = 12
-_HALVINGS = 9
+# The search for a lowered threshold: its range around the present one, and its steps.
+_LOWEST_FACTOR, _HIGHEST_FACTOR, _HALVINGS = 1 / 4, 64, 9
 _BUNDLES = {"lava": "loihi2", "speck": "speck"}
 _OLDER_NIR = (
     "Read it with nir 1.0.4 or older, as Sinabs pins it. Newer ones need "
@@ -55,41 +56,22 @@ class LoweredLayer:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lowering:
-    """What `lower` and `export` return: the lowered model, and how much accuracy it lost.
+class Lowering(Conversion):
+    """What `lower` and `export` return. Built-in (stock) parts compute its `model` exactly.
 
     Attributes:
-        model: an integer network that Lava's built-in (stock) processes compute exactly.
-        simulated: whether the recordings were simulated, because no data were given.
-        recordings: the number of recordings that the scores were measured on.
-        scores_before, scores: the task's measures for the model as given, and as lowered.
-        layers: for each layer, what changed and its spike counts before and after.
-        notes: remarks and warnings for the user.
+        scores_before: the task's measures for the model as given.
     """
 
-    model: Any
-    simulated: bool
-    recordings: int
     scores_before: dict[str, float]
-    scores: dict[str, float]
-    layers: tuple[LoweredLayer, ...]
-    notes: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        plain = {name: value for name, value in vars(self).items() if name != "model"}
-        return {**plain, "layers": [asdict(layer) for layer in self.layers]}
 
     def __str__(self) -> str:
-        table = Table(
-            title=f"Measured on {self.recordings}{' simulated' * self.simulated} recordings",
-            columns=("layer", "runs on", "spikes before", "after", "overflows", "note"),
-            rows=[
-                (row.layer, "host" if row.on_host else "stock parts", *counts, row.note)
-                for row in self.layers
-                for counts in [(row.spikes_before, row.spikes_after, row.overflows)]
-            ],
-        )
+        rows = []
+        for row in self.layers:
+            counts = row.spikes_before, row.spikes_after, row.overflows
+            rows.append((row.layer, "host" if row.on_host else "stock parts", *counts, row.note))
+        columns = "layer", "runs on", "spikes before", "after", "overflows", "note"
+        table = Table(title=f"Measured on {self._data}", columns=columns, rows=rows)
         scores = [
             f"{name}: {self.scores_before[name]:.2f} before, {score:.2f} after"
             for name, score in self.scores.items()
@@ -155,7 +137,8 @@ def export(
         path: the folder or the file to write.
         to: `lava` or `speck` for a folder with a script that runs without lava-motion, on Loihi 2
             or on Speck; `nir` or `netx` for a file.
-        importer, data: as for `lower`.
+        importer: with `nir`, use only what `sinabs`, `snntorch` or `norse` can run.
+        data: labelled recordings, as for `lower`.
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         progress: whether to show progress bars on standard error.
     """
@@ -166,8 +149,7 @@ def export(
     if not isinstance(model, Network) and written.resolve() == Path(model).resolve():
         raise InputError(f"{written}: this is the model itself; choose another name")
     (check_folder if to in _BUNDLES else check_writable)(path)
-    result, places, examples = _lowered(model, data, form, None, reading, progress)
-    stages = {layer: layer._stock() for layer in stock_layers(places)}
+    result, plan, examples = _lowered(model, data, form, None, reading, progress)
     notes = [_OLDER_NIR] if importer == "sinabs" else []
     if to in _BUNDLES:
         verdict = measured(result.model, _BUNDLES[to], examples if to == "speck" else None)
@@ -175,16 +157,15 @@ def export(
         if to == "speck" and problems:
             raise InputError(f"it does not fit Speck: {problems}")
         notes += [f"It does not fit one chip: {problems}"] * bool(problems)
-        rates = (
-            count_activity(result.model, stages, examples).peaks_per_s if to == "speck" else None
-        )
-        write_bundle(path, result.model, places, examples, rates)
+        write_bundle(path, result.model, plan, examples, _BUNDLES[to])
     else:
-        with replacing(path) as temporary, ForgivingFile(temporary) as file, uninterrupted():
+        content = io.BytesIO()  # HDF5 crashes after a write to the disk that fails
+        with uninterrupted():
             if to == "nir":
-                write_nir(file, list(stages.values()), importer)
+                write_nir(content, plan.stages(), importer)
             else:
-                write_netx(file, list(stages.values()))
+                write_netx(content, plan.stages())
+        write_bytes(path, content.getvalue())
     return replace(result, notes=(*result.notes, *notes))
 
 
@@ -195,24 +176,38 @@ def _lowered(
     target: str | None,
     reading: ReadOptions | None,
     progress: bool,
-) -> tuple[Lowering, list[Place], Examples]:
+) -> tuple[Lowering, Plan, Examples]:
     given = as_network(model)
     with naming_file(model):
         given, notes = _within(given, target) if target else (given, [])
-        planned = place(given.layers, form)
-        in_integers = all(layer.precision == "fixed_pt" for layer in stock_layers(planned))
-        _check_lowerable(stock_layers(planned), form)
+        plan = Plan(given.layers, form)
+        in_integers = all(layer.precision == "fixed_pt" for layer in plan.built())
+        _check_lowerable(plan, form)
     examples = Examples(given, data, reading, progress)
-    start = given._with_layers([p.layer for p in planned])
+    start = given._with_layers(plan.layers)
     lowered = copy.deepcopy(start) if in_integers else start._in_integers(examples, None)
-    places = place(lowered._chain(), form)
-    with naming_file(model):
-        stock_layers(places)  # delays have a length in ticks only now
-    if _lower_layers(places, examples, form):
+    plan = Plan(lowered._chain(), form)
+    with naming_file(model):  # delays have a length in ticks only now
+        due = [layer for layer in plan.built() if not is_stock(layer, form)]
+    if due:
+        _lower_layers(plan.layers, due, examples, form)
         examples.notes.clear()
         lowered._refit(examples)
     examples.notes += notes
-    return _measure(given, lowered, places, examples), places, examples
+    found = compare(given, lowered, examples, (0, len(plan.layers)))
+    rows = tuple(
+        LoweredLayer(
+            layer=name,
+            on_host=bool(on_host),
+            note=on_host or layer._stock().change,
+            spikes_before=found.spikes_before[index],
+            spikes_after=found.spikes_after[index],
+            overflows=found.overflows[index],
+        )
+        for index, (name, layer, on_host) in enumerate(plan.places)
+    )
+    found.facts["notes"] += ("The read-out runs on the host.",)
+    return Lowering(layers=rows, scores_before=found.scores[0], **found.facts), plan, examples
 
 
 def _within(model: Network, target: str) -> tuple[Network, list[str]]:
@@ -225,22 +220,18 @@ def _within(model: Network, target: str) -> tuple[Network, list[str]]:
     return found[1], [f"To fit {target} it now has {found[0]}, in the scores before too."]
 
 
-def _check_lowerable(layers: Sequence[Any], form: Form) -> None:
+def _check_lowerable(plan: Plan, form: Form) -> None:
     """Refuse layers that were lowered for another form, in a way that cannot be undone."""
     advice = "start from the model that it was lowered from"
-    for stage in (layer._stock() for layer in layers):
+    for stage in plan.stages():
         if stage.exact and stage.adaptable and stage.leaving(OUT) and not form.recurrent:
             raise InputError(f"{form.name} cannot hold this model's recurrent inhibition; {advice}")
         if stage.adaptable and stage.out.subtracts and not form.subtracts:
             raise InputError(f"this model was lowered for sinabs, whose neurons differ; {advice}")
 
 
-def _lower_layers(places: list[Place], examples: Examples, form: Form) -> bool:
-    """Lower the layers in place, each on the output of those before. Whether any changed."""
-    layers = [p.layer for p in places]
-    due = [p.layer for p in places if not (p.on_host or is_stock(p.layer, form))]
-    if not due:
-        return False
+def _lower_layers(layers: list[Any], due: list[Any], examples: Examples, form: Form) -> None:
+    """Lower those of a chain's layers that are `due`, each on the output of those before."""
     trials = itertools.islice(examples.calibration(), _CALIBRATION_TRIALS)
     flows = ([trial.events, *outputs_of(layers, trial.events)] for trial in trials)
     before = list(zip(*flows, strict=True))  # each layer's input, and then the last one's output
@@ -254,13 +245,12 @@ def _lower_layers(places: list[Place], examples: Examples, form: Form) -> bool:
         if layers[index] in due and (more := layers[index]._lower(form)):
             _find_threshold(layers[index], inputs, more * _firings(before[index + 1]))
         inputs = tuple(layers[index].run(events) for events in inputs)
-    return True
 
 
 def _find_threshold(layer: Any, inputs: Sequence[np.ndarray], firings: float) -> None:
     """Halve the range until a lowered layer fires about as often as wanted."""
     present = max(int(layer.thresholds[0]), 1)
-    low, high = max(present / 4, 1), min(present * 64, THRESHOLD_MAX)
+    low, high = max(present * _LOWEST_FACTOR, 1), min(present * _HIGHEST_FACTOR, THRESHOLD_MAX)
     for _ in range(_HALVINGS):
         middle = round(math.sqrt(low * high))
         layer._set_threshold(middle)
@@ -272,35 +262,3 @@ def _firings(outputs: Sequence[np.ndarray]) -> int:
     """How often any neuron of a position fired in a tick. Those that fire together are adjacent."""
     places = [np.stack([spikes[name] for name in "txy"]) for spikes in outputs if len(spikes)]
     return sum(1 + int(np.diff(rows).any(axis=0).sum()) for rows in places)
-
-
-def _measure(given: Network, lowered: Network, places: list[Place], examples: Examples) -> Lowering:
-    overflows = [int(counts_of(p.layer)[1]) for p in places]
-    spikes = np.zeros((2, len(places)), np.int64)
-    scores: list[list[Scores]] = [[], []]
-    for trial in track(examples.held_out(), "Comparing", examples.progress):
-        for side, network in enumerate((given, lowered)):
-            outputs = outputs_of(network._chain(), trial.events)
-            spikes[side] += list(map(len, outputs))
-            scores[side].append(trial.score(network, outputs))
-    before, after = map(mean_scores, scores)
-    rows = [
-        LoweredLayer(
-            layer=p.name,
-            on_host=bool(p.on_host),
-            note=p.on_host or p.layer._stock().change,
-            spikes_before=int(spikes[0, index]),
-            spikes_after=int(spikes[1, index]),
-            overflows=int(counts_of(p.layer)[1]) - overflows[index],
-        )
-        for index, p in enumerate(places)
-    ]
-    return Lowering(
-        model=lowered,
-        simulated=examples.simulated,
-        recordings=len(scores[0]),
-        scores_before=before,
-        scores=after,
-        layers=tuple(rows),
-        notes=(*examples.notes, *examples.split_notes(), "The read-out runs on the host."),
-    )

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -16,7 +17,7 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape, as_shape
 from lava_motion.core.numerics.fixed import ALIGN_BITS, DECAY_BITS
 from lava_motion.core.params import checked_count
-from lava_motion.io._faults import check_file, decoding, naming_file
+from lava_motion.io._faults import check_file, decoding, naming, naming_file
 from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer, SpikingLayer
 from lava_motion.layers.spiking.params import MOST_PAYLOADS, SpikingConvParams, SpikingDenseParams
 from lava_motion.networks.spiking import SpikingNetwork
@@ -24,6 +25,7 @@ from lava_motion.networks.spiking import SpikingNetwork
 _LOG = logging.getLogger("lava_motion")
 _BIAS_TICKS = 1000  # of silence, through which a bias goes on
 _SNNTORCH_STEP, _NORSE_STEP = 1e-4, 1e-3  # in seconds, as their exports take them
+_LONGEST_NORSE_TAU = 5e-4  # it writes seconds times its step
 # A NIR file says neither how its neurons reset nor whether they fire several times in a step.
 _HABITS: dict[str, dict[str, Any]] = {
     "snntorch": {"reset": "subtract_later"},
@@ -67,9 +69,8 @@ class _Chain:
         blocks = np.reshape(weights, (groups, filters // groups, -1))
         self._synapses(linalg.block_diag(*blocks).reshape(filters, -1, *sides), bias)
         if isinstance(named := geometry["padding"], str):
-            geometry["padding"] = np.multiply(geometry["dilation"], sides[0] // 2) * (
-                named == "same"
-            )
+            reach = np.multiply(geometry["dilation"], sides[0] // 2)
+            geometry["padding"] = reach if named == "same" else 0
         self._geometry = {n: _square(n, v) for n, v in (geometry | {"kernel_px": sides}).items()}
 
     def pool(self, side: Any, stride: Any, padding: Any, weight: float) -> None:
@@ -83,8 +84,7 @@ class _Chain:
         if self._geometry is None:
             raise InputError("it pools the output of a dense layer")
         # The sum of neighbouring outputs is one convolution with a wider kernel.
-        kernel_px, stride, dilation = map(self._geometry.get, ("kernel_px", "stride", "dilation"))
-        assert kernel_px and stride and dilation
+        kernel_px, stride, dilation = itemgetter("kernel_px", "stride", "dilation")(self._geometry)
         wide_px = dilation * (kernel_px - 1) + stride * (side - 1) + 1
         wide, taps = np.zeros((*self._weights.shape[:2], wide_px, wide_px)), np.arange(kernel_px)
         for y, x in np.ndindex(side, side):
@@ -189,8 +189,8 @@ def import_model(
         labels: a name for each output. None numbers them from 0.
         tool: what wrote the NIR file: `snntorch`, `sinabs`, `norse`, or `nir` for time constants
             in seconds. None tells it from the neurons' constants.
-        reset, payloads: as in SpikingDenseParams, where NIR's neurons differ from their tool's
-            default.
+        reset: as in SpikingDenseParams, where NIR's neurons differ from their tool's default.
+        payloads: likewise.
     """
     dt_us, given = checked_count("dt_us", dt_us), {"reset": reset, "payloads": payloads}
     given = {name: value for name, value in given.items() if value is not None}
@@ -254,17 +254,19 @@ def _in_order(graph: Any) -> Iterator[tuple[str, Any]]:
 
 def _tool_of(nodes: Iterable[Any]) -> str:
     """Each tool's export leaves its own mark on the first neurons' constants."""
-    node = next((one for one in nodes if hasattr(one, "v_threshold")), None)
+    node: Any = next((one for one in nodes if hasattr(one, "v_threshold")), None)
     if not hasattr(node, "r"):
         return "nir"
-    r, tau = np.asarray(node.r), getattr(node, "tau", getattr(node, "tau_mem", None))  # type: ignore[union-attr]
+    r, tau = np.asarray(node.r), getattr(node, "tau", getattr(node, "tau_mem", None))
     if tau is not None and np.allclose(tau, r * _SNNTORCH_STEP, rtol=1e-4, atol=0):
         return "snntorch"
     if np.any(r != 1):
         return "nir"
     if tau is None:
         return "sinabs" if r.size > 1 else "norse"
-    return "sinabs" if np.min(tau) >= 1 else "norse" if np.max(tau) < _SNNTORCH_STEP * 5 else "nir"
+    if np.min(tau) >= 1:  # Sinabs counts steps
+        return "sinabs"
+    return "norse" if np.max(tau) < _LONGEST_NORSE_TAU else "nir"
 
 
 def _from_nir(
@@ -277,7 +279,7 @@ def _from_nir(
     chain = _Chain(_sensor(nodes[0][1].shape, size), dt_us)
     for name, node in nodes:
         kind = node.type
-        try:
+        with naming(f"the {kind} node {name!r}"):
             if kind in ("Affine", "Linear"):
                 chain.dense(node.weight, getattr(node, "bias", 0.0))
             elif kind == "Conv2d":
@@ -294,8 +296,6 @@ def _from_nir(
                 _add_nir_neurons(chain, node, tool, step, settings)
             elif kind not in ("Input", "Output", "Flatten"):
                 raise InputError("lava-motion has no such node")
-        except InputError as error:
-            raise InputError(f"the {kind} node {name!r}: {error}") from None
     _LOG.warning(
         "the file is read as %s writes it, with the reset %r and spikes of up to %d; "
         "if it was trained otherwise, give --tool, --reset or --payloads",
@@ -334,10 +334,8 @@ def _from_netx(groups: Any, dt_us: int, size: Any) -> list[SpikingLayer]:
     first = blocks[0]["shape"] if kinds[0] in ("input", "flatten") else blocks[0].get("inFeatures")
     chain = _Chain(_sensor([] if first is None else np.ravel(first[()]), size), dt_us)
     for number, (kind, block) in enumerate(zip(kinds, blocks, strict=True)):
-        try:
+        with naming(f"the {kind} block {number}"):
             _add_netx_block(chain, kind, block)
-        except InputError as error:
-            raise InputError(f"the {kind} block {number}: {error}") from None
     return chain.finished()
 
 

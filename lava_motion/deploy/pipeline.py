@@ -8,21 +8,18 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.stock import OUT
 from lava_motion.deploy.loihi import in_lava, lava_parts
-from lava_motion.deploy.plan import FORMS, from_ticks, is_stock, place, stock_layers, to_ticks
+from lava_motion.deploy.plan import FORMS, Plan, from_ticks, is_stock, to_ticks
 from lava_motion.layers.base import Layer
 from lava_motion.networks.base import Network
-from lava_motion.processes.process import GraphProcess
+from lava_motion.processes.process import HierarchicalProcess
 
 # isort: split
 from lava_motion.deploy import run_lava  # which imports Lava, and so comes after our processes
 
-from lava.magma.core.decorator import implements
-from lava.magma.core.model.sub.model import AbstractSubProcessModel
 from lava.magma.core.process.ports.ports import InPort, OutPort
-from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 
-class StockPipeline(GraphProcess):
+class StockPipeline(HierarchicalProcess):
     """A lowered network's layers as one hierarchical process, with stock processes only inside.
 
     Run it under the tag `fixed_pt`, one tick to a Lava step. `s_in` takes and `s_out` gives
@@ -43,22 +40,22 @@ class StockPipeline(GraphProcess):
     _tag = "fixed_pt"
 
     def __init__(self, layers: Network | Sequence[Layer], *, name: str | None = None) -> None:
-        places = place(layers.layers if isinstance(layers, Network) else layers, FORMS["lava"])
-        built = stock_layers(places)
-        for last in places[[p.layer for p in places].index(built[-1]) + 1 :]:
-            raise InputError(f"{last.name} cannot be built from stock parts: {last.on_host}")
-        for layer in built:
+        plan = Plan(layers.layers if isinstance(layers, Network) else layers, FORMS["lava"])
+        if behind := plan.places[len(plan.host_before()) + len(plan.built()) :]:
+            name, _, reason = behind[0]
+            raise InputError(f"{name} cannot be built from stock parts: {reason}")
+        for layer in plan.built():
             if not is_stock(layer):
                 raise InputError(
                     f"this {type(layer).__name__} is more than stock parts can do; "
                     "`lava-motion lower` or lava_motion.lower makes a model that they can"
                 )
         super().__init__(name=name)
-        self.host = [p.layer for p in places if p.on_host]
-        self._stages = stages = [in_lava(layer._stock()) for layer in built]
+        self.host = plan.host
+        self._stages = stages = list(map(in_lava, plan.stages()))
         shape = tuple(stages[0].in_shape)
         groups, synapses, self._inputs = run_lava.build(list(lava_parts(stages)), shape)
-        self.parts: list[Any] = [*synapses, *groups.values()]
+        self.parts = [*synapses, *groups.values()]
         self.neurons = [groups[f"{number}.{OUT}"] for number in range(len(stages))]
         self.latency = sum(stage.latency for stage in stages)
         self.s_in, self.s_out = InPort(shape=shape), OutPort(shape=self.neurons[-1].s_out.shape)
@@ -91,17 +88,7 @@ class StockPipeline(GraphProcess):
             output = run_lava.pick_winners(output, *last.winners, ticks)
         return from_ticks(output, times_us, last.out.payloads)
 
-    def _check_part(self, model: Any) -> None:
-        self._check_model(model)
-
-
-@implements(proc=StockPipeline, protocol=LoihiProtocol)
-class StockPipelineModel(AbstractSubProcessModel):
-    """Expands to the stock processes."""
-
-    def __init__(self, proc: StockPipeline) -> None:
-        for index, part in enumerate(proc.parts):
-            setattr(self, f"part{index}", part)
-        for synapses in proc._inputs:
-            run_lava.join(proc.s_in, synapses.s_in)
-        proc.neurons[-1].s_out.connect(proc.s_out)
+    def _connect_parts(self) -> None:
+        for synapses in self._inputs:
+            run_lava.join(self.s_in, synapses.s_in)
+        self.neurons[-1].s_out.connect(self.s_out)

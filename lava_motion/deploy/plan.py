@@ -12,6 +12,7 @@ from lava_motion.core.stock import LONGEST_DELAY, TOTAL_LEAK, Form, Stage
 from lava_motion.deploy.loihi import lava_obstacle
 from lava_motion.layers.base import Layer, _checked_events, layer_names
 from lava_motion.layers.spiking.params import MOST_PAYLOADS
+from lava_motion.networks.trials import outputs_of
 
 IMPORTERS = "sinabs", "snntorch", "norse"
 """Each is a form too: the part of NIR that it runs unaided."""
@@ -27,6 +28,7 @@ FORMS = {
     )
 }
 _TOOLS = "lava", "speck", "nir", "netx"
+_BYTE = np.iinfo(np.int8)
 
 
 class Place(NamedTuple):
@@ -48,40 +50,50 @@ def form_of(to: str, importer: str | None) -> Form:
     return FORMS[importer or {"speck": "sinabs"}.get(to, to)]
 
 
-def place(layers: Sequence[Layer], form: Form | None) -> list[Place]:
-    """Divide a chain between the host and one unbroken run of stock parts.
+class Plan:
+    """A chain, divided between the host and one unbroken run of a form's stock parts.
 
     Without a form, only what holds for all of them counts.
     """
-    places: list[Place] = []
-    for name, layer in zip(layer_names(layers), layers, strict=True):
-        stock, built = _stand_in(layer), [p.layer for p in places if not p.on_host]
-        reason = layer._host_reason if stock is None else _obstacle(stock, built, form)
-        after_host = places and places[-1].on_host
-        # Payloads that come from the host would have to be sent as so many spikes.
-        counted = form and form.subtracts and after_host and places[-1].layer._stock()
-        if not reason and after_host and (built or (counted and counted.out.payloads > 1)):
-            reason = f"it comes after {places[-1].name}"
-        places.append(Place(name, layer if reason else stock, reason))
-    return places
 
+    def __init__(self, layers: Sequence[Layer], form: Form | None) -> None:
+        self.places: list[Place] = []
+        built: list[Any] = []
+        for name, layer in zip(layer_names(layers), layers, strict=True):
+            stock = _stand_in(layer)
+            reason = layer._host_reason if stock is None else _obstacle(stock, built, form)
+            if not reason and self.places and (before := self.places[-1]).on_host:
+                # Payloads that come from the host would have to be sent as so many spikes.
+                counted = form and form.subtracts and before.layer._stock()
+                if built or (counted and counted.out.payloads > 1):
+                    reason = f"it comes after {before.name}"
+            self.places.append(Place(name, layer if reason else stock, reason))
+            if not reason:
+                built.append(stock)
+        self.layers = [place.layer for place in self.places]
+        self.host = [place.layer for place in self.places if place.on_host]
 
-def stock_layers(places: Sequence[Place]) -> list[Any]:
-    """The layers that leave the host. Refuses a chain with none."""
-    layers = [p.layer for p in places if not p.on_host]
-    if not layers:
-        reasons: dict[str, str | None] = {}
-        for p in places:
-            reasons.setdefault(layer_names([p.layer])[0], p.on_host)
-        listed = "; ".join(f"{kind}: {reason}" for kind, reason in reasons.items())
-        raise InputError(f"no layer of this model can be built from stock parts. {listed}")
-    return layers
+    def built(self) -> list[Any]:
+        """The layers that leave the host. Refuses a chain with none."""
+        if len(self.host) == len(self.layers):
+            reasons: dict[str, str | None] = {}
+            for place in self.places:
+                reasons.setdefault(layer_names([place.layer])[0], place.on_host)
+            listed = "; ".join(f"{kind}: {reason}" for kind, reason in reasons.items())
+            raise InputError(f"no layer of this model can be built from stock parts. {listed}")
+        return [place.layer for place in self.places if not place.on_host]
 
+    def stages(self) -> list[Stage]:
+        """The stock parts of those layers, as they are now."""
+        return [layer._stock() for layer in self.built()]
 
-def host_before(places: Sequence[Place]) -> list[Layer]:
-    """The layers on the host whose output the stock parts take."""
-    first = next(index for index, p in enumerate(places) if not p.on_host)
-    return [p.layer for p in places[:first]]
+    def host_before(self) -> list[Layer]:
+        """The layers on the host whose output the stock parts take."""
+        return self.layers[: self.layers.index(self.built()[0])]
+
+    def stock_input(self, events: np.ndarray) -> np.ndarray:
+        """What those layers make of the chain's input."""
+        return [events, *outputs_of(self.host_before(), events)][-1]
 
 
 def is_stock(layer: Layer, form: Form = FORMS["lava"]) -> bool:
@@ -93,7 +105,8 @@ def is_stock(layer: Layer, form: Form = FORMS["lava"]) -> bool:
         fitting = form.interneurons or "interneuron" not in stage.neurons
         return fitting and stage.out.subtracts == form.subtracts
     if form.full_scale and not np.any(stage.out.leak):
-        return stage.inputs[0].weights.max() == 127 or stage.inputs[0].weights.min() == -128
+        weights = stage.inputs[0].weights
+        return weights.max() == _BYTE.max or weights.min() == _BYTE.min
     return True
 
 

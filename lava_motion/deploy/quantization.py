@@ -1,7 +1,8 @@
 """Going to integers, and what that loses layer by layer."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,36 @@ from lava_motion.layers.integer import IntegerLayer
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
 from lava_motion.networks.trials import Examples, Scores, mean_scores, outputs_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conversion:
+    """A converted model, and how much accuracy it lost.
+
+    Attributes:
+        model: the new, integer network.
+        simulated: whether the recordings were simulated, because no data were given.
+        recordings: the number of recordings that the scores were measured on.
+        scores: the task's measures for the new network.
+        layers: a row for each layer, with its spike counts before and after.
+        notes: remarks and warnings for the user.
+    """
+
+    model: Any
+    simulated: bool
+    recordings: int
+    scores: dict[str, float]
+    layers: tuple[Any, ...]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        plain = {name: value for name, value in vars(self).items() if name != "model"}
+        return {**plain, "layers": [asdict(layer) for layer in self.layers]}
+
+    @property
+    def _data(self) -> str:
+        return f"{self.recordings}{' simulated' * self.simulated} recordings"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,41 +68,14 @@ class LayerLoss:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quantization:
-    """What `quantize` returns: the integer model, and how much accuracy it lost.
+class Quantization(Conversion):
+    """What `quantize` returns. Its `layers` have each one's rounding error and saturations.
 
     Attributes:
-        model: the integer network.
-        simulated: whether the recordings were simulated, because no data were given.
-        recordings: the number of recordings that the scores were measured on.
-        float_scores: the task's measures for the float model. `scores` has those of the integer
-            one.
-        layers: for each layer, its rounding error, saturations and spike counts.
-        notes: remarks and warnings for the user.
+        float_scores: the task's measures for the float model.
     """
 
-    model: Any
-    simulated: bool
-    recordings: int
     float_scores: dict[str, float]
-    layers: tuple[LayerLoss, ...]
-    notes: tuple[str, ...]
-
-    @property
-    def scores(self) -> dict[str, float]:
-        """The task's measures for the integer model."""
-        return self.layers[-1].scores
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return {
-            "simulated": self.simulated,
-            "recordings": self.recordings,
-            "float_scores": self.float_scores,
-            "scores": self.scores,
-            "layers": [asdict(layer) for layer in self.layers],
-            "notes": self.notes,
-        }
 
     def __str__(self) -> str:
         rows = [
@@ -86,8 +90,7 @@ class Quantization:
             for row in self.layers
         ]
         table = Table(
-            title=f"Changes on {self.recordings}{' simulated' * self.simulated} recordings, "
-            "with integers up to and including each layer",
+            title=f"Changes on {self._data}, with integers up to and including each layer",
             columns=("layer", "rounding", "saturated", "spikes", "change", *self.float_scores),
             rows=rows,
         )
@@ -138,51 +141,65 @@ def quantize(
         with naming_file(model):
             network.quantized()  # which refuses
     examples = Examples(network, data, reading, progress)
-    return _compare(network, network._quantized(examples, dt_us), examples)
+    integer = network._quantized(examples, dt_us)
+    floats, twins = network._chain(), integer._chain()
+    found = compare(network, integer, examples, range(len(twins) + 1))
+    rows = tuple(
+        LayerLoss(
+            layer=name,
+            rounding_error=_rounding_error(twins[index], floats[index]),
+            saturations=found.saturations[index],
+            overflows=found.overflows[index],
+            float_spikes=found.spikes_before[index],
+            integer_spikes=found.spikes_after[index],
+            scores=found.scores[index + 1],
+        )
+        for index, name in enumerate(layer_names(floats))
+    )
+    everywhere = (name for name in found.scores[0] if all(name in one for one in found.scores))
+    float_scores = {name: found.scores[0][name] for name in everywhere}
+    return Quantization(layers=rows, float_scores=float_scores, **found.facts)
 
 
-def _compare(model: Network, integer: Network, examples: Examples) -> Quantization:
-    """Measure an integer network against its float `model`. Scores are means over the trials.
+class Comparison(NamedTuple):
+    """Counts for each layer, mean scores for each depth, and a Conversion's other fields."""
 
-    Chains that are still partly float are scored with the float model's read-out.
+    spikes_before: list[int]
+    spikes_after: list[int]
+    saturations: list[int]
+    overflows: list[int]
+    scores: list[dict[str, float]]
+    facts: dict[str, Any]
+
+
+def compare(old: Network, new: Network, examples: Examples, depths: Sequence[int]) -> Comparison:
+    """Run a network and its conversion on the held-out examples.
+
+    At each depth, so many layers are the new network's. The read-out is the old one's, unless all
+    are. The first depth must be 0, and the last all layers.
     """
-    floats = model._chain()
-    twins = integer._chain()
-    counted = [counts_of(twin) for twin in twins]
-    spikes = np.zeros((2, len(twins)), np.int64)
-    scores: list[list[Scores]] = [[] for _ in range(len(twins) + 1)]
+    olds, news = old._chain(), new._chain()
+    counted = np.array([counts_of(layer) for layer in news])
+    spikes = np.zeros((2, len(news)), np.int64)
+    scores: dict[int, list[Scores]] = {depth: [] for depth in depths}
     for trial in track(examples.held_out(), "Comparing", examples.progress):
-        exact, rounded = (outputs_of(layers, trial.events) for layers in (floats, twins))
-        spikes += [list(map(len, outputs)) for outputs in (exact, rounded)]
-        for depth, at_depth in enumerate(scores):
-            rest = outputs_of(floats[depth:], rounded[depth - 1]) if depth else exact
-            reader = integer if depth == len(twins) else model
-            at_depth.append(trial.score(reader, [*rounded[:depth], *rest]))
+        before, after = (outputs_of(layers, trial.events) for layers in (olds, news))
+        spikes += [list(map(len, outputs)) for outputs in (before, after)]
+        for depth, at_depth in scores.items():
+            rest = outputs_of(olds[depth:], after[depth - 1]) if depth else before
+            at_depth.append(trial.score(new if depth == len(news) else old, after[:depth] + rest))
     if not scores[0]:
         raise InputError("there are no recordings to measure on")
-    means = [mean_scores(at_depth) for at_depth in scores]
-    rows = []
-    for index, (layer, twin) in enumerate(zip(floats, twins, strict=True)):
-        saturations, overflows = (counts_of(twin) - counted[index]).tolist()
-        rows.append(
-            LayerLoss(
-                layer=layer_names(floats)[index],
-                rounding_error=_rounding_error(twin, layer),
-                saturations=saturations,
-                overflows=overflows,
-                float_spikes=int(spikes[0, index]),
-                integer_spikes=int(spikes[1, index]),
-                scores=means[index + 1],
-            )
-        )
-    return Quantization(
-        model=integer,
-        simulated=examples.simulated,
-        recordings=len(scores[0]),
-        float_scores={name: means[0][name] for name in means[0] if all(name in m for m in means)},
-        layers=tuple(rows),
-        notes=(*examples.notes, *examples.split_notes()),
-    )
+    saturations, overflows = ([counts_of(layer) for layer in news] - counted).T.tolist()
+    means = [mean_scores(at_depth) for at_depth in scores.values()]
+    facts = {
+        "model": new,
+        "simulated": examples.simulated,
+        "recordings": len(scores[0]),
+        "scores": means[-1],
+        "notes": (*examples.notes, *examples.split_notes()),
+    }
+    return Comparison(spikes[0].tolist(), spikes[1].tolist(), saturations, overflows, means, facts)
 
 
 def _rounding_error(twin: Layer, layer: Layer) -> float:

@@ -13,23 +13,14 @@ from lava_motion.core.events import Shape, as_events
 from lava_motion.core.extras import require
 from lava_motion.core.numerics.fixed import ALIGN_BITS
 from lava_motion.core.stock import IN, OUT, TOTAL_LEAK, Neurons, Stage, Synapses
-from lava_motion.deploy.plan import (
-    form_of,
-    from_ticks,
-    host_before,
-    is_dense,
-    is_stock,
-    place,
-    stock_layers,
-    to_ticks,
-)
+from lava_motion.deploy.plan import Plan, form_of, from_ticks, is_dense, is_stock, to_ticks
 from lava_motion.io import ReadOptions
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import FilePath, as_network
-from lava_motion.networks.trials import outputs_of
 
 _STEPS_S = {"snntorch": 1e-4, "norse": 1e-3, "sinabs": 1.0}
 """The step that each importer takes. Time constants are written so that it is one tick."""
+_FRAME_TICK_US = 1000  # written for layers that have no clock, and take a step for each frame
 _NO_LEAK = 1e-3  # in 4096ths, where a time constant must be finite
 
 
@@ -59,7 +50,7 @@ def write_nir(target: Any, stages: Sequence[Stage], importer: str | None) -> Non
     chain: dict[str, Any] = {"input": None}
     loops: dict[str, Any] = {}
     edges: list[tuple[str, str]] = []
-    shape, tick_us = stages[0].in_shape, stages[0].tick_us or 1000
+    shape, tick_us = stages[0].in_shape, stages[0].tick_us or _FRAME_TICK_US
     step_s = _STEPS_S[importer] if importer else tick_us / 1e6
     for index, stage in enumerate(stages):
         flat = index > 0 and is_dense(stages[index - 1])
@@ -102,10 +93,8 @@ class _Nodes:
             return self._delayed(mixing, synapses.delays.ravel(), stage.in_shape), {}
         (mixing, delays, weights), shape, nodes = _lines(stage), stage.in_shape, {}
         if delays.any() or len(mixing) != shape.channels:
-            nodes, shape = (
-                self._delayed(mixing, delays, shape),
-                shape._replace(channels=len(mixing)),
-            )
+            nodes = self._delayed(mixing, delays, shape)
+            shape = shape._replace(channels=len(mixing))
         if (pool := synapses.pool) > 1:
             nodes["pool"] = self.nir.SumPool2d(*np.array([[pool, pool], [pool, pool], [0, 0]]))
             shape = Shape(shape.width // pool, shape.height // pool, shape.channels)
@@ -202,7 +191,7 @@ def without_dilation(weights: np.ndarray, synapses: Synapses | None) -> np.ndarr
 def write_netx(target: Any, stages: Sequence[Stage]) -> None:
     """Write stages without feedback."""
     entries = {
-        "simulation/Ts": (stages[0].tick_us or 1000) / 1000,
+        "simulation/Ts": (stages[0].tick_us or _FRAME_TICK_US) / 1000,
         "layer/0/type": np.bytes_("input"),
         "layer/0/shape": stages[0].in_shape[::-1],
     }
@@ -295,16 +284,14 @@ def nir_input(
         reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
     """
     network, form = as_network(model), form_of("nir", importer)
-    places = place(network._chain(), form)
-    built = stock_layers(places)
-    if not all(is_stock(layer, form) for layer in built):
+    plan = Plan(network._chain(), form)
+    if not all(is_stock(layer, form) for layer in plan.built()):
         flags = "--to nir" + f" --for {importer}" * bool(importer)
         raise InputError(f"this needs the lowered model that `lava-motion lower {flags}` saves")
     plain = isinstance(source, np.ndarray)
     events = as_events(source) if plain else network._chain_input(source, reading)
-    events = [events, *outputs_of(host_before(places), events)][-1]
-    first, *_ = stages = [layer._stock() for layer in built]
-    counts, times_us = to_ticks(events, first, sum(stage.delay for stage in stages))
+    first, *_ = stages = plan.stages()
+    counts, times_us = to_ticks(plan.stock_input(events), first, sum(s.delay for s in stages))
     spikes = counts.T > 0 if first.out.relay else counts.T  # a relay takes several events as one
     if importer:
         mixing, delays, _ = _lines(first)
