@@ -120,7 +120,9 @@ def write_events(
 
     Args:
         path: its suffix gives the format: `.aedat4`, `.npy`, `.npz`, `.h5`, `.hdf5` or `.csv`.
-        source, reading, video_size: as for `read_events`.
+        source: a file of events or video, an array of events, a Recording or a Stream.
+        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        video_size: as for `read_events`.
 
     >>> from lava_motion import Recording, make_events, write_events
     >>> write_events("clip.h5", Recording(make_events([0, 900], 1, 2, 1), (4, 4)))
@@ -170,7 +172,9 @@ def denoise(
     `dropped` then says how many events are gone.
 
     Args:
-        source, reading, video_size: as for `read_events`.
+        source: a file of events or video, an array of events, a Recording or a Stream.
+        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        video_size: as for `read_events`.
         filters: which of `hot`, `flicker` and `background` to drop.
         window_us: how long an event supports its neighbours. Shorter drops more background
             activity, and more of slow motion. For the other settings, run the layers.

@@ -13,10 +13,9 @@ from lava_motion.io._faults import naming
 from lava_motion.io._named_columns import read_table
 
 _REQUIRED = ("file", "direction", "arrival_x", "arrival_y", "duration_s")
-_COLUMNS = {"file": "file( ?name)?", "direction": "direction", "duration_s": "duration( ?s)?"}
-_COLUMNS |= {f"arrival_{axis}": f"arrival ?{axis}( ?px)?" for axis in "xy"} | {
-    "start_s": "start ?s"
-}
+_COLUMNS = {"file": "file( ?name)?", "direction": "direction"}
+_COLUMNS |= {"duration_s": "duration( ?s)?", "start_s": "start ?s"}
+_COLUMNS |= {f"arrival_{axis}": f"arrival ?{axis}( ?px)?" for axis in "xy"}
 _BEGINNING = "(?:start(?:s|ed|ing)?|begin(?:s|ning)?|onset|offset|release|launch)"
 _START = re.compile(
     rf"(?:(?:t|time|flight|throw|clip)?{_BEGINNING}(?:t|time|at)?|t0|from)(?:in)?(?:s|secs?|seconds?)?"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.io._formats.base import Columns, Counter
+from lava_motion.io._formats.base import Columns, WrappingClock
 from lava_motion.io._options import ReadOptions
 
 _UNITS = {
@@ -20,6 +20,7 @@ _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 # 2004 to 2046: times in this range count from 1970.
 _EPOCH_S = (1.1e9, 2.4e9)
 ASK_UNIT = "give --time-unit (s, ms, us or ns), or name the column t_s, t_ms or t_us"
+_BRIEF_S, _SPARSE_HZ = 30, 1000  # fine fractions that span less, or lie denser, are seconds
 _WIDEST_SENSOR = 2048
 _NORMALISED = 2  # positions with fractions that stay below this are shares of the picture
 _TIME = "(?:event ?)?(?:t|ts|times?|time ?stamps?)"
@@ -76,7 +77,7 @@ def as_integers(
 ) -> Iterator[Columns]:
     """Batches of numbers t, x, y, p, with t as whole µs. The first decides a missing unit."""
     frame_s = 1 / reading.fps if unit == "frames" and reading.fps else None
-    clock, assumed_whole = Counter(32, 60 * 10**6), False
+    clock, assumed_whole = WrappingClock(32, 60 * 10**6), False
     for batch in batches:
         if not len(batch[0]):
             continue
@@ -138,7 +139,7 @@ def guess_unit(t: np.ndarray) -> str:
     if whole:
         return "us"
     # Milliseconds from a camera have at most three decimals.
-    if not is_whole(t, 1e3) and (is_whole(t, 1e6) or span < max(30, len(t) / 1000)):
+    if not is_whole(t, 1e3) and (is_whole(t, 1e6) or span < max(_BRIEF_S, len(t) / _SPARSE_HZ)):
         return "s"
     raise InputError(f"times such as {t[-1]:.10g} could be seconds or milliseconds; {ASK_UNIT}")
 

@@ -61,3 +61,12 @@ def check_file(path: Path) -> None:
     if not path.stat().st_size:
         raise InputError("the file is empty")
     note_input(path)
+
+
+def check_version(stored: int, newest: int) -> None:
+    """Refuse a file of ours that a later release wrote."""
+    if stored > newest:
+        raise InputError(
+            f"has format version {stored}, newer than this release reads ({newest}); "
+            "upgrade lava-motion"
+        )

@@ -14,6 +14,7 @@ from PIL import Image
 
 from lava_motion.core.errors import InputError
 from lava_motion.io._atomic import DRAWN_BY, check_writable, replacing
+from lava_motion.io._frames import LOCAL_ONLY, USUAL_FPS
 
 CODECS = {
     ".gif": "gif",
@@ -29,10 +30,10 @@ _OPTIONS = {
     "libvpx-vp9": {"deadline": "realtime", "cpu-used": "6"},
 }
 _LARGE_PX = 1920 * 1200  # beyond this, the encoder holds no frames back, to save memory
-_LOCAL: Any = {"container_options": {"protocol_whitelist": "file"}}
 _TICK = Fraction(1, 60_000)
 _SAMPLE_RATE = 48_000
-_USUAL_FPS, _HIGHEST_FPS = 30, 1000
+_HIGHEST_FPS = 1000
+_BIT_RATE = 4_000_000  # for the encoders that keep no constant quality
 
 
 def check_film_path(path: str | os.PathLike[str]) -> Path:
@@ -58,7 +59,7 @@ def write_timed_film(
     if not (firsts := list(itertools.islice(frames, 2))):
         raise InputError("there are no frames to draw")
     codec, (start_s, first) = CODECS[suffix], firsts[0]
-    fps = 1 / (firsts[1][0] - start_s) if len(firsts) > 1 else _USUAL_FPS
+    fps = 1 / (firsts[1][0] - start_s) if len(firsts) > 1 else USUAL_FPS
     rate = Fraction(min(max(fps, 1), _HIGHEST_FPS)).limit_denominator(1001)
     # AVI has no timestamps, only empty frames to wait in.
     tick = Fraction(1, min(4 * round(rate), _HIGHEST_FPS)) if suffix == ".avi" else _TICK
@@ -73,7 +74,7 @@ def write_timed_film(
             frugal = codec == "libx264" and width * height > _LARGE_PX
             stream.options = _OPTIONS.get(codec, {}) | ({"tune": "zerolatency"} if frugal else {})
             if codec != "libx264":
-                stream.bit_rate = 4_000_000
+                stream.bit_rate = _BIT_RATE
             sounds = _Sound(container, stack, sound, _SOUND_CODECS.get(suffix, "aac"), start_s)
             pts, time_s = -1, start_s
             for time_s, image in itertools.chain(firsts, frames):
@@ -100,7 +101,7 @@ class _Sound:
         self._film, self._start_s, self._frames = film, start_s, iter(list[Any]())
         self._stream, self._reached_s = None, 0.0
         with contextlib.suppress(av.FFmpegError):  # events and folders have no sound
-            source = file and codec and stack.enter_context(av.open(str(file.absolute()), **_LOCAL))
+            source = file and codec and stack.enter_context(av.open(file.absolute(), **LOCAL_ONLY))
             if source and source.streams.audio and source.streams.video:
                 self._stream = film.add_stream(codec, _SAMPLE_RATE)
                 self._frames = self._decoded(source)

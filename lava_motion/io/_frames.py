@@ -19,18 +19,19 @@ from lava_motion.io._faults import UNKNOWN_FORMAT
 from lava_motion.io._folders import images_in
 
 # A playlist or a reference inside a file must not make us fetch anything.
-_OPEN: dict[str, Any] = {"container_options": {"protocol_whitelist": "file"}}
+LOCAL_ONLY: dict[str, Any] = {"container_options": {"protocol_whitelist": "file"}}
 if sys.version_info < (3, 12):  # where PyAV is older than 19, and refuses a title that is not UTF-8
-    _OPEN["metadata_errors"] = "replace"
+    LOCAL_ONLY["metadata_errors"] = "replace"
 _VIDEO_SUFFIXES = {
     *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".avi", ".wmv", ".flv", ".ogv"),
     *(".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".gif", ".y4m", ".h264", ".mjpeg"),
 }
 # Pictures one after another, for which FFmpeg makes up a rate of 25 frames/s.
 _BARE_PICTURES = re.compile(r"mjpeg|mpjpeg|\w+_pipe")
-_USUAL_FPS = 30
+USUAL_FPS = 30
 DAMAGED_IN_A_ROW = 30
 _DAMAGED_SHARE = 0.1
+_MISSING_SHARE, _MISSING_FRAMES = 0.05, 3  # by which a whole video may end before its header says
 
 # Frames of a burst are stamped closer than this share of the mean gap, and than a screen's 60 Hz.
 _BURST_GAP_SHARE, _BURST_GAP_S = 1 / 3, 0.012
@@ -73,7 +74,7 @@ def frames_of(
     with contextlib.ExitStack() as stack:
         if path.is_dir():
             shown, aspect = _images(path, fps), 1.0
-            period_s = 1 / (fps or _USUAL_FPS)
+            period_s = 1 / (fps or USUAL_FPS)
         else:
             known = path.suffix.lower() in _VIDEO_SUFFIXES
             fault = "damaged, or not a video" if known else UNKNOWN_FORMAT
@@ -81,8 +82,8 @@ def frames_of(
             if threads:
                 video.codec_context.thread_type = "AUTO"
             schedule = _Schedule({}, 1 / fps) if fps else _schedule(video, path)
-            shown, aspect = _timed(video, schedule, path), float(video.sample_aspect_ratio or 1)
-            period_s = schedule.period_s
+            period_s, aspect = schedule.period_s, float(video.sample_aspect_ratio or 1)
+            shown = on_one_clock(_stamped(video, schedule, path), period_s)
         held = None
         for frame in shown if repeats else without_repeats(shown):
             if held:
@@ -97,7 +98,7 @@ def frames_of(
 @contextlib.contextmanager
 def _opened(source: Any, what: str) -> Iterator[Any]:
     try:
-        with av.open(source, **_OPEN) as container:
+        with av.open(source, **LOCAL_ONLY) as container:
             streams = [s for s in container.streams.video if s.codec_context is not None]
             if not streams:
                 raise InputError(f"{what}: it holds no pictures that can be decoded")
@@ -128,7 +129,7 @@ def stated_rate(video: Any) -> float | None:
 class _Schedule(NamedTuple):
     """The time in seconds for each timestamp, and the period for frames without a usable one."""
 
-    times_s: dict[int, float]
+    times_s: dict[Any, float]
     period_s: float
 
 
@@ -140,7 +141,7 @@ def _schedule(video: Any, path: Path) -> _Schedule:
         return _Schedule({}, 1 / rate)
     facts = path.stat()
     stamps = _stamps(str(path.absolute()), facts.st_size, facts.st_mtime_ns)
-    times_s, period_s = stamps * float(video.time_base), 1 / (rate or _USUAL_FPS)
+    times_s, period_s = stamps * float(video.time_base), 1 / (rate or USUAL_FPS)
     if (even_s := without_bursts(times_s)) is not times_s:
         period_s = float(np.median(np.diff(even_s)))
     # Backwards, so that a stamp which several frames share has the time of the first.
@@ -157,12 +158,12 @@ def _stamps(name: str, *_version: int) -> np.ndarray:
                 if packet.dts < decoded_at:
                     break
                 decoded_at = packet.dts
-            if packet.size and (stamp := packet.dts if _is_avi(video) else packet.pts) is not None:
+            if packet.size and (stamp := packet.dts if is_avi(video) else packet.pts) is not None:
                 stamps.append(stamp)
     return np.sort(np.array(stamps, np.int64))
 
 
-def _is_avi(video: Any) -> bool:
+def is_avi(video: Any) -> bool:
     """AVI stores no time of showing: the n-th frame shown has the time of the n-th one stored."""
     return bool(video.container.format.name == "avi")
 
@@ -206,24 +207,36 @@ def decoded(packets: Iterable[Any]) -> Iterator[av.VideoFrame | None]:
             yield None
 
 
-def _timed(video: Any, schedule: _Schedule, path: Path) -> Iterator[Shown]:
-    in_order = iter(sorted(schedule.times_s.values())) if _is_avi(video) else None
-    now_s, origin_s, start_us, count, damaged = -schedule.period_s, None, -1, 0, 0
-    for picture in decoded(_packets(video, path.stat().st_size)):
-        stamp: Any = picture and picture.pts
-        time_s = next(in_order, None) if in_order else schedule.times_s.get(stamp)
-        count, damaged = count + 1, damaged + (picture is None)
-        if damaged > DAMAGED_IN_A_ROW + _DAMAGED_SHARE * count:
-            break
-        if picture is None and not in_order and schedule.times_s:
-            continue
-        before_s, now_s = now_s, now_s + schedule.period_s
+def on_one_clock(
+    stamped: Iterable[tuple[av.VideoFrame | None, float | None]], period_s: float
+) -> Iterator[Shown]:
+    """Pictures with their times in seconds, counted from the first.
+
+    One without a time, or with one that is not later, comes a period after the one before it.
+    A damaged picture, which is None, only takes up its time.
+    """
+    now_s, origin_s, start_us = -period_s, None, -1
+    for picture, time_s in stamped:
+        before_s, now_s = now_s, now_s + period_s
         if time_s is not None:
             origin_s = time_s - now_s if origin_s is None else origin_s
             now_s = time_s - origin_s if time_s - origin_s > before_s else now_s
         if picture is not None:
             start_us = max(round(now_s * 1e6), start_us + 1)
             yield Shown(picture, start_us)
+
+
+def _stamped(video: Any, schedule: _Schedule, path: Path) -> Iterator[tuple[Any, float | None]]:
+    in_order = iter(sorted(schedule.times_s.values())) if is_avi(video) else None
+    count, damaged = 0, 0
+    for picture in decoded(_packets(video, path.stat().st_size)):
+        count, damaged = count + 1, damaged + (picture is None)
+        if damaged > DAMAGED_IN_A_ROW + _DAMAGED_SHARE * count:
+            break
+        if in_order or not schedule.times_s:
+            yield picture, next(in_order, None) if in_order else None
+        elif picture is not None:
+            yield picture, schedule.times_s.get(picture.pts)
     if damaged > max(1, _DAMAGED_SHARE * count) or damaged == count > 0:
         raise InputError(f"the video is damaged: {damaged} of {count} frames cannot be decoded")
 
@@ -241,11 +254,8 @@ def _packets(video: Any, file_bytes: int) -> Iterator[Any]:
     if kind == "yuv4mpegpipe" and count and end_byte < file_bytes:
         raise InputError(f"the video is cut short, within frame {count + 1}")
     stated_s = _stated_end_s(video)
-    if (
-        count
-        and count != video.frames
-        and end_s < stated_s - max(0.05 * stated_s, 3 * end_s / count)
-    ):
+    slack_s = max(_MISSING_SHARE * stated_s, _MISSING_FRAMES * end_s / max(count, 1))
+    if count and count != video.frames and end_s < stated_s - slack_s:
         raise InputError(f"the video is cut short: it ends at {end_s:.2f} of {stated_s:.2f} s")
 
 
@@ -253,7 +263,7 @@ def _stated_end_s(video: Any) -> float:
     """When the header says that the video ends, or 0."""
     if found := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", video.metadata.get("DURATION", "")):
         return int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3])
-    if _is_avi(video):
+    if is_avi(video):
         return float(video.frames * video.time_base)
     return float((video.duration or 0) * video.time_base) if video.frames else 0.0
 

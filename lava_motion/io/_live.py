@@ -20,9 +20,12 @@ from lava_motion.core.extras import require
 from lava_motion.core.geometry import Placement
 from lava_motion.io._frames import (
     DAMAGED_IN_A_ROW,
+    USUAL_FPS,
     Shown,
     decoded,
     has_stamps,
+    is_avi,
+    on_one_clock,
     stated_rate,
     without_repeats,
 )
@@ -41,7 +44,6 @@ _BRIEF_PROBE = {"analyzeduration": "100000", "fpsprobesize": "0"}
 _NETWORK = {"protocol_whitelist": "http,https,tcp,tls,crypto,rtp", "rtsp_flags": "prefer_tcp"}
 _TIMEOUT_S = 5.0
 _POLL_S = 0.002
-_USUAL_FPS = 30
 _MOST_BACKLOG_S = 0.1
 
 
@@ -104,7 +106,8 @@ def open_live(
             return _given_events(items, reading.sensor_size)
         return _given_frames(items, side_for, reading.fps)
     if name == EVENT_CAMERA:
-        return _event_camera(drops)
+        shape = next(packets := _event_packets(drops))
+        return _once(packets, next(packets), shape)
     if not (webcam or name == "-" or _ADDRESS.fullmatch(name)):
         return None
     frames = _frames(name, reading.fps, mode or CameraMode())
@@ -165,7 +168,7 @@ def _open_webcam(name: str, fps: float | None, mode: CameraMode) -> Any:
         if mode.mjpeg:
             raise InputError("macOS chooses a camera's compression itself; leave --mjpeg out")
         # Its own default, 29.97 frames/s, is one that most cameras refuse.
-        device, kind, fps = name, "avfoundation", fps or _USUAL_FPS
+        device, kind, fps = name, "avfoundation", fps or USUAL_FPS
     elif sys.platform == "win32":
         device, kind = f"video={name}", "dshow"
         if mode.mjpeg:
@@ -198,41 +201,43 @@ def _timed(video: Any, fps: float | None, *, camera: bool) -> Iterator[Shown]:
     stamped, rate = has_stamps(video) and not fps, fps or stated_rate(video)
     if not (stamped or rate or camera):
         raise InputError("the stream has no timestamps and no frame rate; give it with --fps")
-    period_us = 1e6 / (rate or _USUAL_FPS)
-    # An AVI file numbers its frames in the order of decoding.
-    by_packet = video.container.format.name == "avi"
-    now_us, origin_s, damaged = -period_us, None, 0
-    for picture in decoded(_packets(video)):
-        damaged = damaged + 1 if picture is None else 0
-        if damaged > DAMAGED_IN_A_ROW:
-            raise InputError(f"{damaged} frames in a row cannot be decoded")
-        time_s = None if stamped or rate else time.monotonic()
-        if stamped and picture and (stamp := picture.dts if by_packet else picture.pts) is not None:
-            time_s = float(stamp * video.time_base)
-        if origin_s is None and time_s is not None:
-            origin_s = time_s - (now_us + period_us) / 1e6
-        stated_us = -1 if time_s is None or origin_s is None else (time_s - origin_s) * 1e6
-        now_us = stated_us if stated_us >= max(now_us + 1, 0) else now_us + period_us
-        if picture:
-            yield Shown(picture, round(now_us))
+
+    def pictures() -> Iterator[tuple[Any, float | None]]:
+        damaged = 0
+        for picture in decoded(_packets(video)):
+            damaged = damaged + 1 if picture is None else 0
+            if damaged > DAMAGED_IN_A_ROW:
+                raise InputError(f"{damaged} frames in a row cannot be decoded")
+            stamp = picture and (picture.dts if is_avi(video) else picture.pts)
+            if stamped and stamp is not None:
+                yield picture, float(stamp * video.time_base)
+            else:
+                yield picture, None if stamped or rate else time.monotonic()
+
+    return on_one_clock(pictures(), 1 / (rate or USUAL_FPS))
+
+
+def _once(chunks: Generator[Chunk, None, None], first: Chunk, shape: Shape) -> Stream:
+    """A Stream that can be read once, of a source whose `first` chunk has been taken."""
+
+    def every() -> Iterator[Chunk]:
+        with contextlib.closing(chunks):
+            yield from itertools.chain([first], chunks)
+
+    start_us = int(first.events["t"][0]) if len(first.events) else first.until_us
+    return Stream(chunks=every, shape=shape, start_us=start_us)
 
 
 def _given_events(items: Iterator[Any], size: tuple[int, int] | None) -> Stream:
     if size is None:
-        raise InputError(
-            "arrays of events need the camera's size: give sensor_size=(width, height)"
-        )
-    chunks = as_chunks(items)
-    waiting = [next(chunks)]
-    while not len(waiting[-1].events) and (chunk := next(chunks, None)) is not None:
-        waiting = [chunk]
-    events, until_us = waiting[0]
-    start_us = int(events["t"][0]) if len(events) else until_us
-    every = itertools.chain(waiting, chunks)
-    return Stream(chunks=lambda: every, shape=as_shape(size), start_us=start_us)
+        raise InputError("arrays of events need the camera's sensor_size=(width, height)")
+    for first in (chunks := as_chunks(items)):
+        if len(first.events):
+            break
+    return _once(chunks, first, as_shape(size))
 
 
-def as_chunks(items: Iterable[Any]) -> Iterator[Chunk]:
+def as_chunks(items: Iterable[Any]) -> Generator[Chunk, None, None]:
     """Arrays of events, or Chunks, as a stream's chunks."""
     reached_us = 0
     for item in items:
@@ -293,22 +298,9 @@ def scaled(image: np.ndarray, placement: Placement) -> np.ndarray:
     return np.asarray(picture.convert("RGB"))
 
 
-def _event_camera(drops: Drops) -> Stream:
-    """The first camera that `neuromorphic_drivers` finds. It can be read once."""
-    packets = _event_packets(require("neuromorphic_drivers", "camera"), drops)
-    shape, first = next(packets), next(packets)
-    start_us = int(first.events["t"][0]) if len(first.events) else first.until_us
-
-    def chunks() -> Iterator[Chunk]:
-        with contextlib.closing(packets):
-            yield from itertools.chain([first], packets)
-
-    return Stream(chunks=chunks, shape=shape, start_us=start_us)
-
-
-def _event_packets(drivers: Any, drops: Drops) -> Generator[Any, None, None]:
-    """The sensor's shape, and then its chunks."""
-    opened, overflowed = False, 0
+def _event_packets(drops: Drops) -> Generator[Any, None, None]:
+    """The shape of the first event camera that is found, and then its chunks."""
+    drivers, opened, overflowed = require("neuromorphic_drivers", "camera"), False, 0
     try:
         with drivers.open(iterator_timeout=_TIMEOUT_S) as device:
             opened, sensor = True, device.properties()

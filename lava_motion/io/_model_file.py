@@ -5,7 +5,6 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.io._atomic import check_writable, note_input, replacing
-from lava_motion.io._faults import decoding
+from lava_motion.io._atomic import check_writable, note_input, write_bytes
+from lava_motion.io._faults import check_version, decoding, naming
 from lava_motion.io._migrations import migrated
 
 FORMAT_VERSION = 1
@@ -57,8 +56,7 @@ def write_model(
         save(content := io.BytesIO(), **entries)
         if _excess_bytes(content) is None:
             break
-    with replacing(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+    write_bytes(path, content.getbuffer())
 
 
 def _excess_bytes(file: Any) -> int | None:
@@ -71,38 +69,19 @@ def _excess_bytes(file: Any) -> int | None:
 
 def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, np.ndarray]]:
     """Return a model's system, settings and arrays. Nothing in the file is ever executed."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such model file")
-    if not is_model_file(path):
-        raise InputError(f"{path}: not a lava-motion model, or a damaged one")
-    note_input(path)
-    with Path(path).open("rb") as file:
-        if size := _excess_bytes(file):
-            raise InputError(
-                f"{path}: inflates to {size / 2**30:.1f} GiB; the limit is "
-                f"{_FREELY_PACKED_BYTES / 2**30} GiB, or {_MOST_INFLATION} times the file's size"
-            )
-    try:
+    with naming(path), decoding("a lava-motion model"):
+        if not Path(path).is_file():
+            raise InputError("no such model file")
+        if not is_model_file(path):
+            raise InputError("not a lava-motion model, or a damaged one")
+        note_input(path)
+        with Path(path).open("rb") as file:
+            if size := _excess_bytes(file):
+                limit = f"{_FREELY_PACKED_BYTES / 2**30} GiB, or {_MOST_INFLATION} times its size"
+                raise InputError(f"inflates to {size / 2**30:.1f} GiB; the limit is {limit}")
         with np.load(path, allow_pickle=False) as archive:
             header = json.loads(archive[_HEADER].tobytes())
-            version = int(header["version"])
-            if version <= FORMAT_VERSION:
-                arrays = {name: archive[name] for name in archive.files if name != _HEADER}
-                system = str(header["system"])
-                return system, migrated(system, dict(header["settings"])), arrays
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        OSError,
-        EOFError,
-        MemoryError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"{path}: the model file is damaged ({error})") from error
-    raise InputError(
-        f"{path}: the model has format version {version}, newer than this release reads "
-        f"({FORMAT_VERSION}); upgrade lava-motion"
-    )
+            check_version(int(header["version"]), FORMAT_VERSION)
+            arrays = {name: archive[name] for name in archive.files if name != _HEADER}
+        system = str(header["system"])
+        return system, migrated(system, dict(header["settings"])), arrays

@@ -41,10 +41,7 @@ _BY_SUFFIX = {
     **dict.fromkeys(COMPRESSIONS, "text"),
 }
 _NEEDS_SIGNATURE = {
-    ".aedat": "an AEDAT",
-    ".aedat2": "an AEDAT",
-    ".aedat3": "an AEDAT",
-    ".aedat4": "an AEDAT",
+    **dict.fromkeys((".aedat", ".aedat2", ".aedat3", ".aedat4"), "an AEDAT"),
     ".dat": "a Prophesee DAT",
     ".npy": "a NumPy",
     ".raw": "a Prophesee RAW",

@@ -11,8 +11,9 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.io._formats.base import (
     Columns,
-    Counter,
     Decoded,
+    WrappingClock,
+    caer_columns,
     choose_camera,
     gathered,
     read_header,
@@ -50,7 +51,6 @@ _RECORD_2 = np.dtype([("address", ">u4"), ("t", ">u4")])
 _PACKET_3 = struct.Struct("<hhiiiiii")
 _POLARITY_PACKET = 1
 _OTHER_PACKETS = {0: "triggers", 2: "frames", 3: "IMU", 4: "IMU"}
-_RECORD_3 = np.dtype([("address", "<u4"), ("t", "<i8")])
 
 
 def read(path: Path, reading: ReadOptions) -> Decoded:
@@ -80,7 +80,7 @@ def _read_2(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
     others: set[str] = set()
 
     def unflipped() -> Iterator[Columns]:
-        clock = Counter(32, 2**31)
+        clock = WrappingClock(32, 2**31)
         for batch in records(path, offset, _RECORD_2):
             address = batch["address"].astype(np.uint32)
             pixels = address & np.uint32(bits.not_pixel) == 0
@@ -142,20 +142,16 @@ def _read_3(path: Path, header: list[str], offset: int, reading: ReadOptions) ->
     named = [line for line in header if re.match(rf"Source {source}:", line)]
     named += [line for line in header if re.match(r"-?Source \d+:", line)]
 
-    def packets() -> Iterator[np.ndarray]:
+    def packets() -> Iterator[Columns]:
         for camera, overflows, body in _polarity_packets(path, offset, others, bodies=True):
             if camera == source:
                 words = np.frombuffer(body, "<u4")
-                packet = np.empty(len(words) // 2, _RECORD_3)
-                packet["address"] = words[::2]
-                packet["t"] = words[1::2].astype(np.int64) + (overflows << 31)
-                yield packet
+                yield words[1::2].astype(np.int64) + (overflows << 31), words[::2]
 
     def columns() -> Iterator[Columns]:
-        for batch in gathered(packets()):
-            valid = batch["address"] & 1 == 1
-            address = batch["address"][valid]
-            yield batch["t"][valid], address >> 17, address >> 2 & 0x7FFF, address >> 1 & 1
+        for t, address in gathered(packets()):
+            valid = address & 1 == 1
+            yield caer_columns(t[valid], address[valid])
 
     size = next(filter(None, map(_size_of, named)), None)
     return Decoded(columns=columns, size=size, passed_over=others)

@@ -24,8 +24,8 @@ from lava_motion.io._formats.base import (
     Decoded,
     choose_camera,
     gathered,
-    own_facts,
-    with_own_facts,
+    our_facts,
+    with_our_facts,
 )
 from lava_motion.io._options import ReadOptions
 
@@ -79,20 +79,19 @@ class _Table:
 def read(path: Path, reading: ReadOptions) -> Decoded:
     """Open an `.aedat4` file. Frames, poses, boxes and all other streams are passed over."""
 
-    def packets() -> Iterator[np.ndarray]:
-        with path.open("rb") as file:
+    def packets() -> Iterator[Columns]:
+        with decoding(_KIND), path.open("rb") as file:
             for stream, offset, length in _packets(path, header):
                 if stream == int(camera):
                     file.seek(offset)
                     data = _unpacked(file.read(length), header.compression)
                     if data[8:12] != b"EVTS":
                         raise InputError(f"damaged: the packet at byte {offset} holds no events")
-                    yield _Table(data, 4).vector(0, _EVENT)
+                    events = _Table(data, 4).vector(0, _EVENT)
+                    yield events["t"], events["x"], events["y"], events["on"]
 
     def columns() -> Iterator[Columns]:
-        with decoding(_KIND):
-            for batch in gathered(packets()):
-                yield batch["t"], batch["x"], batch["y"], batch["on"]
+        return gathered(packets(), _PACKET_EVENTS // 2)
 
     with decoding(_KIND):
         header = _read_header(path)
@@ -111,7 +110,7 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
         kinds = (streams[name].get("typeIdentifier", "") for name in in_use - {camera})
         others = {_STREAM_KINDS.get(kind, f"a stream of {kind}") for kind in kinds}
         decoded = Decoded(columns=columns, size=size, in_order=True, passed_over=others)
-        return with_own_facts(decoded, streams[camera])
+        return with_our_facts(decoded, streams[camera])
 
 
 def _read_header(path: Path) -> _Header:
@@ -166,7 +165,7 @@ def write(path: Path, stream: Stream) -> None:
 
     width, height, _ = stream.shape
     root = "/mainloop/Recorder/outInfo/"
-    facts = {"sizeX": width, "sizeY": height, "source": "lava-motion", **own_facts(stream)}
+    facts = {"sizeX": width, "sizeY": height, "source": "lava-motion", **our_facts(stream)}
     track = {"compression": "LZ4", "originalOutputName": "events", "typeIdentifier": "EVTS"}
     description = _node(root, {}, _node(f"{root}0/", track, _node(f"{root}0/info/", facts)))
     try:

@@ -20,8 +20,8 @@ from lava_motion.io._formats.base import (
     Columns,
     Decoded,
     choose_camera,
-    gathered_columns,
-    with_own_facts,
+    gathered,
+    with_our_facts,
 )
 from lava_motion.io._options import ReadOptions
 
@@ -30,6 +30,7 @@ Arrays = Mapping[str, Any]
 Opener = Callable[[], AbstractContextManager[Arrays]]
 
 _SHAPES_OF_FACTS = (), (1,), (2,), (3,), (1, 1)
+_MOST_COLUMNS = 8  # of a plain table of events
 _FEW_VALUES = 16  # as in a calibration
 _INDEX = re.compile(r"(^|/)(ms_to_idx|ms_map_idx|index|indexes)$")
 
@@ -89,7 +90,7 @@ def read_arrays(opened: Opener, reading: ReadOptions) -> Decoded:
         unit_open = not (reading.time_unit or VERSION_KEY in facts)
         decoded = Decoded(columns=columns, size=_stated_size(facts), unit_open=unit_open)
         decoded.passed_over.update(_others(arrays, paths))
-        return with_own_facts(decoded, facts)
+        return with_our_facts(decoded, facts)
 
 
 def _others(arrays: Arrays, paths: list[str]) -> set[str]:
@@ -114,11 +115,11 @@ def read_parts(parts: Sequence[tuple[str, Opener]], reading: ReadOptions) -> Dec
         middle = -math.inf
         for name, opened in parts:
             with naming(name), opened() as arrays:
-                own_paths, own_facts = _chosen(arrays, reading)
-                if not np.array_equal(own_facts.get("t_offset", 0), facts.get("t_offset", 0)):
+                its_paths, its_facts = _chosen(arrays, reading)
+                if not np.array_equal(its_facts.get("t_offset", 0), facts.get("t_offset", 0)):
                     raise InputError(f"its t_offset differs from that of {parts[0][0]}")
                 ends = []
-                for batch in _rows(arrays, own_paths, reading).batches:
+                for batch in _rows(arrays, its_paths, reading).batches:
                     ends += [float(batch[0].min()), float(batch[0].max())]
                     yield batch
                 if ends and min(ends) < middle:
@@ -129,7 +130,7 @@ def read_parts(parts: Sequence[tuple[str, Opener]], reading: ReadOptions) -> Dec
                 middle = (min(ends) + max(ends)) / 2 if ends else middle
 
     def columns() -> Iterator[Columns]:
-        batches = as_integers(gathered_columns(stored()), unit, reading, order_assumed=assumed)
+        batches = as_integers(gathered(stored()), unit, reading, order_assumed=assumed)
         return _shifted(batches, facts)
 
     return Decoded(columns=columns, size=size, unit_open=not reading.time_unit)
@@ -156,7 +157,7 @@ def _find_events(arrays: Arrays) -> dict[str, list[str]]:
         if len(shape) == 1 or shape[1:] == (1,):
             groups.setdefault(path.rpartition("/")[0], []).append(path)
         meant = len(arrays) == 1 or "event" in path.rpartition("/")[2].lower()
-        table = meant and len(shape) == 2 and min(shape) <= 8 and max(shape) >= 4
+        table = meant and len(shape) == 2 and min(shape) <= _MOST_COLUMNS and max(shape) >= 4
         if (len(shape) == 1 and named_layout(fields)) if fields else table:
             found[path] = [path]
     for group, paths in groups.items():
@@ -207,30 +208,25 @@ def _rows(arrays: Arrays, paths: list[str], reading: ReadOptions) -> _Rows:
         if any(arrays[path].shape[0] != length for path in paths):
             raise InputError(f"the arrays {', '.join(paths)} differ in length")
         layout = named_layout([path.rpartition("/")[2] for path in paths])
-
-        def take(rows: slice) -> Columns:
-            return tuple(arrays[path][rows].reshape(-1) for path in paths)
-
+    elif fields:
+        layout = named_layout(fields)
     else:
-        across = not fields and first.shape[1] > 8 >= length
-        if across:
+        if first.shape[1] > _MOST_COLUMNS >= length:
             size_bytes = math.prod(first.shape) * first.dtype.itemsize
             _check_state_size(size_bytes, "an array that is stored by rows of t, x, y and p")
-        if fields:
-            layout = named_layout(fields)
-        else:
-            if not reading.columns and re.fullmatch("davis/(left|right)/events", paths[0]):
-                reading = dataclasses.replace(reading, columns=tuple("xytp"))  # MVSEC
-            layout = unnamed_layout(first.shape[0 if across else 1], reading)
-            length, assumed = first.shape[1 if across else 0], not reading.columns
-        whole = first[()].T if across else first
-        indices = layout.indices if layout else ()
-
-        def take(rows: slice) -> Columns:
-            table = whole[rows]
-            return tuple(table[fields[i]] if fields else table[:, i] for i in indices)
-
+            first = first[()].T
+        if not reading.columns and re.fullmatch("davis/(left|right)/events", paths[0]):
+            reading = dataclasses.replace(reading, columns=tuple("xytp"))  # MVSEC
+        length, assumed = first.shape[0], not reading.columns
+        layout = unnamed_layout(first.shape[1], reading)
     assert layout is not None
+
+    def take(rows: slice) -> Columns:
+        if len(paths) == 4:
+            return tuple(arrays[path][rows].reshape(-1) for path in paths)
+        table = first[rows]
+        return tuple(table[fields[i]] if fields else table[:, i] for i in layout.indices)
+
     if length > MAX_EVENTS:
         raise InputError(f"claims {length:,} events; the limit is {MAX_EVENTS:,}")
     unit = reading.time_unit or layout.unit

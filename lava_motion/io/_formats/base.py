@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Stream, join
+from lava_motion.core.events import Stream
+from lava_motion.io._faults import check_version
 
 BATCH_EVENTS = 2**16
 MAX_EVENTS = 10**10
 STRAY_SHARE = 0.001  # more events outside the sensor mean a wrong size or a damaged file
+_JITTER_US = 1000
 FORMAT_VERSION = 1
 VERSION_KEY = "lava_motion_events"
 CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x19\x1b-\x1f]")
@@ -46,20 +48,16 @@ class Decoded:
     passed_over: set[str] = field(default_factory=set)
 
 
-def own_facts(stream: Stream) -> dict[str, int]:
+def our_facts(stream: Stream) -> dict[str, int]:
     """What our files store beside the events."""
     return {VERSION_KEY: FORMAT_VERSION, **stream.shape._asdict(), "start_us": stream.start_us}
 
 
-def with_own_facts(decoded: Decoded, facts: Mapping[str, Any]) -> Decoded:
-    """`decoded` with what `own_facts` stored, if the file is one of ours."""
+def with_our_facts(decoded: Decoded, facts: Mapping[str, Any]) -> Decoded:
+    """`decoded` with what `our_facts` stored, if the file is one of ours."""
     if VERSION_KEY not in facts:
         return decoded
-    if int(facts[VERSION_KEY]) > FORMAT_VERSION:
-        raise InputError(
-            f"has format version {facts[VERSION_KEY]}, newer than this release reads "
-            f"({FORMAT_VERSION}); upgrade lava-motion"
-        )
+    check_version(int(facts[VERSION_KEY]), FORMAT_VERSION)
     return replace(
         decoded,
         size=(int(facts["width"]), int(facts["height"])),
@@ -114,36 +112,25 @@ def records(path: Path, offset: int, dtype: np.dtype) -> Iterator[np.ndarray]:
             yield np.frombuffer(data, dtype, len(data) // dtype.itemsize)
 
 
-def gathered(packets: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Short packets joined into batches, so that the cost per call does not count."""
-    parts, count = [], 0
-    for packet in packets:
-        parts.append(packet)
-        count += len(packet)
-        if count >= BATCH_EVENTS // 8:
-            yield packet if len(parts) == 1 else join(parts, packet.dtype)
-            parts, count = [], 0
-    if count:
-        yield join(parts, parts[0].dtype)
-
-
-def gathered_columns(batches: Iterable[Columns], least: int = BATCH_EVENTS) -> Iterator[Columns]:
-    """Short batches of columns joined until they have `least` events."""
+def gathered(batches: Iterable[Columns], least: int = BATCH_EVENTS) -> Iterator[Columns]:
+    """Short batches joined until they have `least` events, so that the cost per call is small."""
     parts, count = [], 0
     for batch in itertools.chain(batches, [None]):
         if batch is not None and len(batch[0]):
             parts.append(batch)
             count += len(batch[0])
         if parts and (batch is None or count >= least):
-            yield (
-                parts[0]
-                if len(parts) == 1
-                else tuple(map(np.concatenate, zip(*parts, strict=True)))
-            )
+            columns = zip(*parts, strict=True)
+            yield parts[0] if len(parts) == 1 else tuple(map(np.concatenate, columns))
             parts, count = [], 0
 
 
-class Counter:
+def caer_columns(t_us: np.ndarray, address: np.ndarray) -> Columns:
+    """The events of cAER's addresses: 15 bits of x, 15 of y, the polarity and a valid mark."""
+    return t_us, address >> 17, address >> 2 & 0x7FFF, address >> 1 & 1
+
+
+class WrappingClock:
     """Unwraps a clock of `bits`, batch by batch.
 
     A step back is a wrap if the time that then passed is under `longest_gap_us`.
@@ -167,7 +154,7 @@ class Counter:
         wraps[0] = self._wraps
         for at in np.flatnonzero((abs(steps) > self._least_drop) & (abs(steps) < self._period)):
             # A late event from just before a wrap steps forward by nearly a whole period.
-            late = self._wraps > 0 and steps[at] > self._period - 1000
+            late = self._wraps > 0 and steps[at] > self._period - _JITTER_US
             change = 1 if steps[at] < 0 else -1 if late else 0
             wraps[at] += change
             self._wraps += change

@@ -15,7 +15,7 @@ from lava_motion.core.events import EVENT_DTYPE, Stream
 from lava_motion.io._atomic import ForgivingFile, uninterrupted
 from lava_motion.io._faults import decoding
 from lava_motion.io._formats.arrays import Arrays, Column, read_arrays
-from lava_motion.io._formats.base import BATCH_EVENTS, Decoded, own_facts
+from lava_motion.io._formats.base import BATCH_EVENTS, Decoded, our_facts
 from lava_motion.io._options import ReadOptions
 
 # Registers the filters that DSEC and others are compressed with.
@@ -103,14 +103,14 @@ def _name_pandas_columns(arrays: dict[str, Any], group: str) -> None:
 
 
 def write(path: Path, stream: Stream) -> None:
-    """Write the data sets events/t, x, y and p, with `own_facts` as attributes of the file."""
+    """Write the data sets events/t, x, y and p, with `our_facts` as attributes of the file."""
     packing = {"chunks": (BATCH_EVENTS,), "shuffle": True, "compression": 1}
     with ForgivingFile(path) as disk:
         with uninterrupted():
             file = h5py.File(disk, "w")
         try:
             with uninterrupted():
-                file.attrs.update(own_facts(stream))
+                file.attrs.update(our_facts(stream))
                 columns = {
                     name: file.create_dataset(
                         f"events/{name}", (0,), EVENT_DTYPE[name], maxshape=(None,), **packing

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.io._formats.base import CONTROL_BYTES, Columns, Counter, Decoded, records
+from lava_motion.io._formats.base import CONTROL_BYTES, Columns, Decoded, WrappingClock, records
 from lava_motion.io._options import ReadOptions
 
 _RECORD = np.dtype([("x", "u1"), ("y", "u1"), ("high", "u1"), ("low", ">u2")])
@@ -17,8 +17,7 @@ _OVERFLOW_ROW, _OVERFLOW_US = 240, 2**13
 def read(path: Path, reading: ReadOptions) -> Decoded:
     """Open a `.bin` file, or SLAYER's `.bs2`, which has the same records but no overflow rows."""
     if path.stat().st_size % _RECORD.itemsize:  # cut short, or of another format altogether
-        first = np.fromfile(path, _RECORD, 2**12)
-        _check_plausible(first)
+        _check_plausible(np.fromfile(path, _RECORD, 2**12))
     return Decoded(columns=lambda: _columns(path), usual_size=(_SIDE, _SIDE))
 
 
@@ -27,7 +26,7 @@ def _ticks(batch: np.ndarray) -> np.ndarray:
 
 
 def _columns(path: Path) -> Iterator[Columns]:
-    clock, overflows = Counter(23, 10**6), 0
+    clock, overflows = WrappingClock(23, 10**6), 0
     for batch in records(path, 0, _RECORD):
         markers = (batch["y"] == _OVERFLOW_ROW) & (path.suffix.lower() != ".bs2")
         t = _ticks(batch)

@@ -18,7 +18,7 @@ from lava_motion.core.events import EVENT_DTYPE, Stream, _check_state_size
 from lava_motion.io._faults import check_file, decoding
 from lava_motion.io._folders import columns_in, parts_in
 from lava_motion.io._formats.arrays import Arrays, read_arrays, read_parts
-from lava_motion.io._formats.base import Decoded, own_facts
+from lava_motion.io._formats.base import Decoded, our_facts
 from lava_motion.io._model_file import is_model_file
 from lava_motion.io._options import ReadOptions
 
@@ -63,13 +63,10 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
     if path.is_dir() and (columns := columns_in(path)):
         return read_arrays(lambda: _opened_columns(columns), reading)
     if path.is_dir():
-        with decoding(_KIND):
-            return read_parts(
-                [(p.name, functools.partial(_opened, p)) for p in parts_in(path)], reading
-            )
-    with decoding(_KIND):
-        if is_model_file(path):
-            raise InputError("is a model, not a recording")
+        parts = [(part.name, functools.partial(_opened, part)) for part in parts_in(path)]
+        return read_parts(parts, reading)
+    if is_model_file(path):
+        raise InputError("is a model, not a recording")
     return read_arrays(lambda: _opened(path), reading)
 
 
@@ -82,12 +79,11 @@ def _opened(path: Path) -> Iterator[Arrays]:
             yield {"events": _Stored(file, path.stat().st_size)}
             return
         archive = stack.enter_context(zipfile.ZipFile(file))
-        arrays = {
+        yield {
             entry.filename[:-4]: _Stored(stack.enter_context(archive.open(entry)), entry.file_size)
             for entry in archive.infolist()
             if entry.filename.endswith(".npy")
         }
-        yield arrays
 
 
 @contextlib.contextmanager
@@ -107,7 +103,7 @@ def write_npy(path: Path, stream: Stream) -> None:
 
 
 def write_npz(path: Path, stream: Stream) -> None:
-    """Write the arrays t, x, y and p, and a single value for each of `own_facts`."""
+    """Write the arrays t, x, y and p, and a single value for each of `our_facts`."""
     with contextlib.ExitStack() as stack:
         spools = {
             key: stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for key in "txyp"
@@ -123,7 +119,7 @@ def write_npz(path: Path, stream: Stream) -> None:
                 _write_header(entry, EVENT_DTYPE[name], count)
                 spool.seek(0)
                 shutil.copyfileobj(spool, entry)
-        for name, value in own_facts(stream).items():
+        for name, value in our_facts(stream).items():
             with archive.open(f"{name}.npy", "w") as entry:
                 npy.write_array(entry, np.array(value, np.int64))
 

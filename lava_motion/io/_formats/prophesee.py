@@ -11,8 +11,8 @@ from lava_motion.core.errors import InputError
 from lava_motion.io._formats.base import (
     BATCH_EVENTS,
     Columns,
-    Counter,
     Decoded,
+    WrappingClock,
     check_whole,
     read_header,
     records,
@@ -99,7 +99,7 @@ def _stated_size(header: dict[str, str]) -> tuple[int, int] | None:
 
 def _evt2(batches: Iterable[np.ndarray], others: set[str]) -> Iterator[Columns]:
     """Decode EVT2 here: Faery stops at a stray address, and keeps events that have no time yet."""
-    clock, high = Counter(34, 2**33), -1
+    clock, high = WrappingClock(34, 2**33), -1
     for words in batches:
         t, xyp = np.empty(len(words), np.int64), np.empty((3, len(words)), np.uint16)
         count, high, kinds = decode_evt2(words, high, t, xyp)
@@ -121,7 +121,7 @@ def _evt21(batches: Iterable[np.ndarray], upper: int, others: set[str]) -> Itera
 
 def evt3_columns(batches: Iterable[np.ndarray], others: set[str]) -> Iterator[Columns]:
     """The changes in a stream of EVT3 words. `others` gets the names of what else it holds."""
-    clock, state = Counter(24, 2**24 - 2**16), np.array([-1, 0, -1, 0, 0])
+    clock, state = WrappingClock(24, 2**24 - 2**16), np.array([-1, 0, -1, 0, 0])
     for words in batches:
         while len(words):
             t, xyp = np.empty(BATCH_EVENTS, np.int64), np.empty((3, BATCH_EVENTS), np.uint16)
@@ -143,7 +143,7 @@ def _dat(path: Path, header: dict[str, str], offset: int, t0_us: int) -> Iterato
         raise InputError("holds no events")
     if kind[0] not in _DAT_CAMERA_TYPES or kind[1] != _DAT_RECORD.itemsize:
         raise InputError(f"holds no camera events: its records are type {kind[0]}, size {kind[1]}")
-    (x_bits, y_bits), clock = _DAT_BITS[version], Counter(32, 2**31)
+    (x_bits, y_bits), clock = _DAT_BITS[version], WrappingClock(32, 2**31)
     for batch in records(path, offset + 2, _DAT_RECORD):
         address, t = np.ascontiguousarray(batch["address"]), clock.unwrap(batch["t"])
         x, y = address & (2**x_bits - 1), address >> x_bits & (2**y_bits - 1)

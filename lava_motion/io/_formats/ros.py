@@ -13,7 +13,7 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.extras import require
 from lava_motion.io._faults import decoding
-from lava_motion.io._formats.base import Columns, Decoded, choose_camera, gathered_columns
+from lava_motion.io._formats.base import Columns, Decoded, caer_columns, choose_camera, gathered
 from lava_motion.io._formats.prophesee import evt3_columns
 from lava_motion.io._options import ReadOptions
 
@@ -35,7 +35,7 @@ _ARRAY_EVENT = [("x", "u2"), ("y", "u2"), ("s", "u4"), ("ns", "u4"), ("p", "u1")
 
 def read(path: Path, reading: ReadOptions) -> Decoded:
     """Open a `.bag`, `.db3` or `.mcap` file, or the folder of a ROS 2 bag."""
-    ros1 = path.is_file() and _starts_with(path, b"#ROSBAG")
+    ros1 = path.is_file() and np.fromfile(path, "S7", 1).tolist() == [b"#ROSBAG"]
     reader = require("rosbags.rosbag1" if ros1 else "rosbags.rosbag2", "ros").Reader
 
     def messages() -> Iterator[bytes]:
@@ -46,9 +46,9 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
     def columns() -> Iterator[Columns]:
         with decoding(_KIND):
             if packed:
-                yield from gathered_columns(_unpacked(_packet(m, ros1) for m in messages()))
+                yield from gathered(_unpacked(_packet(m, ros1) for m in messages()))
             else:
-                yield from gathered_columns(_event_array(m, ros1)[1] for m in messages())
+                yield from gathered(_event_array(m, ros1)[1] for m in messages())
 
     with decoding(_KIND):
         with reader(path) as bag:
@@ -71,11 +71,6 @@ def read(path: Path, reading: ReadOptions) -> Decoded:
             size = _event_array(first, ros1)[0]
     stated, others = size if all(size) else None, set(types) - {topic}
     return Decoded(columns=columns, size=stated, in_order=packed, passed_over=others)
-
-
-def _starts_with(path: Path, signature: bytes) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(signature)) == signature
 
 
 @functools.cache
@@ -108,9 +103,8 @@ def _event_array(data: bytes, ros1: bool) -> tuple[tuple[int, int], Columns]:
     else:
         # Each event's x follows the last one's p at the next even byte, so all but the first are
         # 16 bytes long, with the padding before their seconds.
-        rows = np.frombuffer(bytes(data[at + 12 :]) + bytes(5), np.uint8, 16 * count).reshape(
-            -1, 16
-        )
+        padded = bytes(data[at + 12 :]) + bytes(5)
+        rows = np.frombuffer(padded, np.uint8, 16 * count).reshape(-1, 16)
         events = np.ascontiguousarray(rows[:, :13]).view(dtype)[:, 0]
         later = np.ascontiguousarray(rows[:-1, 14:]).view(f"{order}u2")[:, 0]
         x = np.concatenate([events["x"][:1], later])
@@ -142,7 +136,7 @@ def _libcaer(data: np.ndarray) -> Columns:
     """The records of AEDAT 3.1, whose 31 bits of microseconds may wrap within a packet."""
     address, t = data.view("<u4").reshape(-1, 2).T.astype(np.int64)
     t += np.cumsum(np.diff(t, prepend=0) < -(2**30)) << 31
-    return t * 1000, address >> 17, address >> 2 & 0x7FFF, address >> 1 & 1
+    return caer_columns(t * 1000, address)
 
 
 def _libcaer_cmp(data: np.ndarray) -> Columns:

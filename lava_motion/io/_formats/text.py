@@ -1,6 +1,7 @@
 """Events as text or CSV, one a line."""
 
 import contextlib
+import itertools
 import re
 import warnings
 from collections.abc import Iterator
@@ -36,6 +37,7 @@ _LONGEST_LINE = 2**16
 _BLOCK = 2**22
 _ODD_SHARE = 0.02  # a rarer kind of value is a slip, and a commoner one is the column's nature
 _FEWEST_TIMES = 100
+_CROWD_EVENTS, _CROWD_US, _CROWD_HZ = 500, 10_000, 200  # the last for each pixel
 _FAR_LATER = 3  # times the span of all other events
 # A spreadsheet's error, such as #DIV/0!, in a row's first cell does not make it a comment.
 _COMMENT = re.compile(r"\s*(%|//|#(?![^\s\da-z,;|][^\sa-z,;|]+[,;|\s]+\"?[-\d]))")
@@ -86,26 +88,9 @@ def _find_table(head: list[str], reading: ReadOptions) -> _Table:
         for separator in SEPARATORS
     )
     first_line, separator, cells = next((r for r in rows if _is_data(r[2])), (len(head), ",", []))
-    above = [(n, line.lstrip("#%/ ")) for n, line in enumerate(head[:first_line])][::-1]
-    splits = ((n, s, split_row(line, s)) for n, line in above for s in (separator, *SEPARATORS))
-    header: list[str] = []
-    layout = None
-    for number, own, names in splits:
-        names = names[1:] if own == " " and names[:1] and names[0].endswith(":") else names
-        with contextlib.suppress(InputError) if reading.columns else contextlib.nullcontext():
-            layout = named_layout(names)
-        if layout and cells and own == " " and max(layout.indices) >= len(cells):
-            if layout := _described_layout(head[number], layout, len(cells)):
-                break
-        elif layout and (len(names) >= len(cells) or own == separator):
-            if len(names) == len(cells) - 1 and _has_row_names(head[first_line:], separator):
-                names = ["", *names]
-                layout = layout._replace(indices=tuple(index + 1 for index in layout.indices))
-            # Rows between the names and the first whole row are damaged, and must be reported.
-            header, first_line, separator = names, number + 1, separator if cells else own
-            layout, first_line = _with_units_row(head, first_line, separator, layout)
-            break
-        layout = None
+    layout, header = None, list[str]()
+    if found := _find_names(head, first_line, separator, len(cells), reading):
+        layout, header, first_line, separator = found
     if not (cells or layout):
         raise InputError("holds no events: no line has the four numbers t, x, y and p")
     if not layout:
@@ -124,6 +109,33 @@ def _find_table(head: list[str], reading: ReadOptions) -> _Table:
         layout=layout,
         order_assumed=assumed,
     )
+
+
+def _find_names(
+    head: list[str], first_line: int, separator: str, width: int, reading: ReadOptions
+) -> tuple[Layout, list[str], int, str] | None:
+    """The layout from the nearest names above a first row of `width` values, or of none.
+
+    With it come the names, and the first line and the separator as they then are.
+    """
+    for number, between in itertools.product(reversed(range(first_line)), (separator, *SEPARATORS)):
+        names, layout = split_row(head[number].lstrip("#%/ "), between), None
+        if between == " " and names and names[0].endswith(":"):
+            names = names[1:]
+        with contextlib.suppress(InputError) if reading.columns else contextlib.nullcontext():
+            layout = named_layout(names)
+        if layout and between == " " and 0 < width <= max(layout.indices):
+            if layout := _described_layout(head[number], layout, width):
+                return layout, [], first_line, separator
+        elif layout and (len(names) >= width or between == separator):
+            if len(names) == width - 1 and _has_row_names(head[first_line:], separator):
+                names = ["", *names]
+                layout = layout._replace(indices=tuple(index + 1 for index in layout.indices))
+            # Rows between the names and the first whole row are damaged, and must be reported.
+            separator = separator if width else between
+            layout, first_line = _with_units_row(head, number + 1, separator, layout)
+            return layout, names, first_line, separator
+    return None
 
 
 def _described_layout(sentence: str, words: Layout, width: int) -> Layout | None:
@@ -305,7 +317,8 @@ def _without_thousands(batch: Columns) -> Columns:
 def _check_rate(t: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
     """Whole milliseconds, taken as microseconds, show as a rate that no scene gives."""
     span_us, pixels = int(t.max()) - int(t.min()), (int(x.max()) + 1) * (int(y.max()) + 1)
-    if len(t) >= 500 and 0 < span_us < 10_000 and len(t) * 10**6 > 200 * span_us * pixels:
+    crowded = len(t) >= _CROWD_EVENTS and 0 < span_us < _CROWD_US
+    if crowded and len(t) * 10**6 > _CROWD_HZ * span_us * pixels:
         raise InputError(
             f"{len(t)} events within {span_us} µs suggest that the times are milliseconds; "
             + ASK_UNIT
