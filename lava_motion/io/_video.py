@@ -25,6 +25,9 @@ _TICK = Fraction(1, 1000)
 _CHUNK_BYTES = 2**21
 # The formats in which cameras of 8 to 14 bits store their counts as they are.
 _DEEP_FORMATS = ("gray16", "ya16", "rgb48", "bgr48", "rgba64", "bgra64", "gbrp16", "gbrap16")
+# FFmpeg is twice as quick if it scales these first, to half as many colours across as greys, and
+# only then makes RGB of them.
+_SCALED_AS = {"yuv420p": "yuv422p", "nv12": "yuv422p", "yuvj420p": "yuvj422p"}
 
 ColourFrames = Callable[[], Iterator[tuple[int, int, np.ndarray]]]
 
@@ -89,7 +92,7 @@ class Upright:
 
     def __init__(self, first: av.VideoFrame, pixel_aspect: float = 1.0, bits: int = 16) -> None:
         self._orientation, self._bits = Orientation.of(first), bits
-        self._reformatter = VideoReformatter()
+        self._reformatter, self._scaler = VideoReformatter(), VideoReformatter()
         self.size = self._orientation.swapped((first.width, first.height))
         self.pixel_aspect = 1 / pixel_aspect if self._orientation.transpose else pixel_aspect
 
@@ -104,6 +107,9 @@ class Upright:
         """RGB as contiguous uint8 (height, width, 3), scaled to `size`, (width, height)."""
         stored = self._orientation.swapped(size)
         enlarged = stored[0] * stored[1] > picture.width * picture.height
+        between = _SCALED_AS.get(picture.format.name)
+        if between and stored[0] < picture.width and stored[0] % 2 == 0:
+            picture = self._scaler.reformat(picture, *stored, between, interpolation="AREA")
         scaled: np.ndarray = self._reformatter.reformat(
             picture,
             *stored,

@@ -8,8 +8,6 @@ from lava_motion.core.events import Shape, _check_state_size, as_shape, colour_f
 from lava_motion.layers.base import Layer
 from lava_motion.layers.colour_encoder import kernel
 
-__all__ = ["ColourEncoderLayer"]
-
 
 class ColourEncoderLayer(Layer):
     """Converts colour video frames to graded spikes, for the ball network.
@@ -24,16 +22,18 @@ class ColourEncoderLayer(Layer):
 
     Args:
         shape: the frames' (width, height).
+        colour: False takes the frames for grey, which is a third of the work.
     """
 
     _both_precisions = True
 
-    def __init__(self, shape: Iterable[int]) -> None:
+    def __init__(self, shape: Iterable[int], *, colour: bool = True) -> None:
         width, height, _ = as_shape(shape)
         _check_state_size(160 * width * height, f"encoding {width} × {height} pixels")
         out = Shape(width, height, kernel.CHANNELS * kernel.PAYLOADS)
         super().__init__(Shape(width, height, 3), out, colour_frame_dtype(width, height))
-        self._state = np.zeros((4, kernel.PLANES, height * width), np.int16)
+        self._colour = colour
+        self._state = np.zeros((4, kernel.PLANES if colour else 1, height * width), np.int16)
         self.reset()
 
     def _reset(self) -> None:
@@ -48,7 +48,7 @@ class ColourEncoderLayer(Layer):
 
     def _encode(self, frame: np.void) -> np.ndarray:
         """The frame's signed payloads."""
-        planes = kernel.opponent_planes(frame["image"].reshape(-1, 3))
+        planes = kernel.opponent_planes(frame["image"].reshape(-1, 3), self._colour)
         view = np.round(frame["camera"]).astype(int)
         if self._age and np.any(view != self._view):
             self._slide(planes, *(view - self._view))
@@ -58,14 +58,18 @@ class ColourEncoderLayer(Layer):
     def _slide(self, planes: np.ndarray, dx: int, dy: int) -> None:
         """Move the state with the view. What has just come into view starts at rest."""
         width, height, _ = self.in_shape
-        old, self._state = self._state, np.zeros_like(self._state)
-        self._state[[kernel.PREVIOUS, kernel.BACKGROUND]] = planes
-        if abs(dx) < width and abs(dy) < height:
-            before, after = (state.reshape(-1, height, width) for state in (old, self._state))
-            after[:, _kept(-dy, height), _kept(-dx, width)] = before[
-                :, _kept(dy, height), _kept(dx, width)
-            ]
+        dx, dy = min(max(dx, -width), width), min(max(dy, -height), height)
+        flat, shift = self._state.reshape(-1), dy * width + dx
+        flat[_kept(-shift, len(flat))] = flat[_kept(shift, len(flat))]  # in place, as one move
+        state, now = self._state.reshape(4, -1, height, width), planes.reshape(-1, height, width)
+        for new in (np.s_[..., _new(dy, height), :], np.s_[..., _new(dx, width)]):
+            state[new] = 0
+            state[kernel.PREVIOUS][new] = state[kernel.BACKGROUND][new] = now[new]
 
 
 def _kept(shift: int, size: int) -> slice:
     return slice(max(shift, 0), size + min(shift, 0))
+
+
+def _new(shift: int, size: int) -> slice:
+    return slice(size - shift, size) if shift > 0 else slice(0, -shift)

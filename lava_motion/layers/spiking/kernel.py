@@ -32,6 +32,8 @@ from lava_motion.layers.spiking.lanes import (
 
 FLAGS_IN_WORD = 8
 INPUT_MAX = STATE_MAX >> ALIGN_BITS
+PIXEL_SPIKES = 64  # the most spikes of one pixel that are added in one go
+_TARGET = np.dtype([("position", "i4"), ("neuron", "i4"), ("weight", "i4")], align=True)
 _ONE = np.uint64(1)  # indices without a sign need no check for wrapping
 
 
@@ -40,9 +42,8 @@ class Synapses(NamedTuple):
 
     columns: np.ndarray  # from `reach`
     rows: np.ndarray
-    kinds: np.ndarray  # for each `p` of the input: its channel and its payload
-    weights: np.ndarray  # flat (delay, channel, row, column, filter), 0 at the other delays
-    shape: tuple[int, ...]  # of `weights`
+    kinds: np.ndarray  # for each `p` of the input: where its channel's weights begin; its payload
+    weights: np.ndarray  # (delay, flat (channel, row, column, filter)), 0 at the other delays
 
 
 class Neurons(NamedTuple):
@@ -73,67 +74,98 @@ class State(NamedTuple):
     due: np.ndarray  # (row, column padded to whole words): 1 for a cell to update in this tick
     due_rows: np.ndarray
     clock: np.ndarray  # the next tick; the tick in which the bias stops; whether a cell is due
-    values: np.ndarray  # room for LANES payloads
+    values: np.ndarray  # room for PIXEL_SPIKES payloads
     planes: np.ndarray  # and for where their weights begin
     counts: np.ndarray  # its first counts saturations
 
 
-def reach(size: int, outputs: int, taps: np.ndarray, stride: int, pool: int) -> np.ndarray:
-    """For each input along an axis: how many outputs it reaches, and each one's position and tap.
+def reach(
+    size: int, outputs: int, taps: np.ndarray, stride: int, pool: int, steps: tuple[int, int]
+) -> np.ndarray:
+    """For each input along an axis, the outputs that it reaches, and then some at position -1.
 
-    Tap k of output n lies on the pooled input n · stride + taps[k].
+    Tap k of output n lies on the pooled input n · stride + taps[k]. `steps` is how far apart
+    neighbours along the axis are in the flat neurons, and in the flat weights.
     """
-    table = np.zeros((size, 1 + 2 * min(len(taps), outputs)), np.int32)
+    table = np.full((size, min(len(taps), outputs)), -1, _TARGET)
+    counts = np.zeros(size, int)
     for tap, offset in enumerate(taps):
         targets, between = np.divmod(np.arange(size - size % pool) // pool - offset, stride)
         rows = np.flatnonzero((between == 0) & (targets >= 0) & (targets < outputs))
-        table[rows, 1 + 2 * table[rows, 0]] = targets[rows]
-        table[rows, 2 + 2 * table[rows, 0]] = tap
-        table[rows, 0] += 1
+        where = rows, counts[rows]
+        table["position"][where], table["neuron"][where] = targets[rows], targets[rows] * steps[0]
+        table["weight"][where] = tap * steps[1]
+        counts[rows] += 1
     return table
 
 
 @inlined
-def _land(x: Any, y: Any, count: Any, synapses: Synapses, state: State) -> None:
+def _add_one(inputs: Any, i: int, weights: Any, j: int, payload: Any, lanes: int) -> None:
+    for lane in range(0, lanes, LANES):
+        store(inputs, i + lane, load(inputs, i + lane) + load(weights, j + lane) * payload)
+
+
+@inlined
+def _add_several(
+    inputs: Any, i: int, weights: Any, j: int, count: Any, state: State, lanes: int
+) -> None:
+    """Two vectors at a time, since each sum must wait for its own last addition."""
+    for lane in range(0, lanes, 2 * LANES):
+        other = min(lane + LANES, lanes - LANES)
+        first, second = load(inputs, i + lane), load(inputs, i + other)
+        for n in range(count):
+            payload, start = filled(weights, state.values[n]), state.planes[n] + j
+            first = first + load(weights, start + lane) * payload
+            second = second + load(weights, start + other) * payload
+        store(inputs, i + lane, first)
+        store(inputs, i + other, second)
+
+
+@inlined
+def _land(
+    x: Any, y: Any, count: Any, weights: Any, lanes: int, synapses: Synapses, state: State
+) -> None:
     """Add `count` spikes of one pixel, from `state.planes` and `state.values`."""
-    columns, rows, _, weights, (_, _, _, width, lanes) = synapses
-    inputs, due, due_rows, planes = state.inputs, state.due, state.due_rows, state.planes
-    payloads, cells_in_row = state.values, state.updated.shape[1]
-    for a in range(rows[y, 0]):
-        row, first_tap = np.uint32(rows[y, 1 + 2 * a]), rows[y, 2 + 2 * a] * width
-        due_rows[row] = 1
-        for b in range(columns[x, 0]):
-            column = np.uint32(columns[x, 1 + 2 * b])
-            due[row, column] = 1
-            i = (np.intp(row) * cells_in_row + column) * lanes
-            j = (first_tap + columns[x, 2 + 2 * b]) * lanes
-            for lane in range(0, lanes, LANES):
-                total = load(inputs, i + lane)
-                for n in range(count):
-                    weight = load(weights, planes[n] + j + lane)
-                    total = total + weight * filled(weights, payloads[n])
-                store(inputs, i + lane, total)
+    rows, columns, inputs = synapses.rows[y], synapses.columns[x], state.inputs
+    plane, payload = state.planes[0], filled(weights, state.values[0])
+    for a in range(len(rows)):
+        row, first_neuron, first_weight = rows[a].position, rows[a].neuron, rows[a].weight
+        if row < 0:
+            break
+        due = state.due[np.uint32(row)]
+        state.due_rows[np.uint32(row)] = 1
+        for b in range(len(columns)):
+            column = columns[b].position
+            if column < 0:
+                break
+            i, j = first_neuron + columns[b].neuron, first_weight + columns[b].weight
+            due[np.uint32(column)] = 1
+            if count == 1:
+                _add_one(inputs, i, weights, plane + j, payload, lanes)
+            else:
+                _add_several(inputs, i, weights, j, count, state, lanes)
 
 
 @borrowing
-def _integrate(spikes: np.ndarray, delay: int, synapses: Synapses, state: State) -> None:
+def _integrate(
+    spikes: np.ndarray, weights: Any, lanes: int, synapses: Synapses, state: State
+) -> None:
     """Add the spikes to the inputs of the cells that they reach, a pixel's spikes at a time."""
-    kinds, (_, channels, height, width, lanes) = synapses.kinds, synapses.shape
-    planes, payloads, done = state.planes, state.values, np.uint64(0)
-    while done < len(spikes):
+    kinds, planes, payloads = synapses.kinds, state.planes, state.values
+    done, total = np.uint64(0), np.uint64(len(spikes))
+    while done < total:
         x, y, count = np.uint32(spikes[done]["x"]), np.uint32(spikes[done]["y"]), np.uint64(0)
-        while done < len(spikes) and count < LANES:
+        while done < total and count < PIXEL_SPIKES:
             spike = spikes[done]
             if spike["x"] != x or spike["y"] != y:
                 break
             p = np.uint32(spike["p"])
-            planes[count] = (delay * channels + kinds[p, 0]) * height * width * lanes
-            payloads[count] = kinds[p, 1]
+            planes[count], payloads[count] = kinds[p, 0], kinds[p, 1]
             done, count = done + _ONE, count + _ONE
-        if count == 1:  # as a camera's events come; a constant count needs no loop
-            _land(x, y, _ONE, synapses, state)
+        if count == 1 and lanes == LANES:  # as for a camera's events; constants need no loops
+            _land(x, y, 1, weights, LANES, synapses, state)
         else:
-            _land(x, y, count, synapses, state)
+            _land(x, y, np.intp(count), weights, lanes, synapses, state)
 
 
 @inlined
@@ -228,7 +260,7 @@ def run_ticks(
 ) -> np.ndarray:
     """The output of the ticks from `state.clock[0]` up to `end`, each in the order row, column,
     filter. `spikes` must go back as far as the longest delay."""
-    clock, dt_us, delays = state.clock, neurons.dt_us, synapses.shape[0]
+    clock, dt_us, delays = state.clock, neurons.dt_us, len(synapses.weights)
     words, (height, width) = state.due.view(np.int64), state.updated.shape
     out, count, tick = np.empty(0, EVENT_DTYPE), 0, clock[0]
     while True:
@@ -241,7 +273,9 @@ def run_ticks(
         last = _first_from(spikes, (tick + 1) * dt_us)
         for delay in range(delays):
             first = _first_from(spikes, (tick - delay) * dt_us)
-            _integrate(spikes[first:last], delay, synapses, state)
+            _integrate(
+                spikes[first:last], synapses.weights[delay], len(neurons.bias), synapses, state
+            )
             if delay == 0 and (last > first or tick == 0):
                 clock[1] = tick + neurons.bias_ticks
             last = first

@@ -18,7 +18,7 @@ from lava_motion.core.events import (
     join,
 )
 from lava_motion.core.numerics.aligned import aligned_zeros
-from lava_motion.core.numerics.vector import LANES, padded
+from lava_motion.core.numerics.vector import padded
 from lava_motion.core.stock import IN, OUT, TOTAL_LEAK, Neurons, Stage, Synapses
 from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.spiking import kernel
@@ -101,10 +101,13 @@ class SpikingLayer(Layer):
         values = 6 * width * height + (p.max_delay + 3) * math.prod(size[1:])
         _check_state_size(4 * values * padded(p.filters), f"a layer of {out}")
         Layer.__init__(self, shape, out)
-        self._reach = [
-            kernel.reach(side, outputs, np.arange(taps) * dilation - padding, stride, p.pool)
-            for side, outputs, taps in ((shape.width, width, columns), (shape.height, height, rows))
-        ]
+        lanes, self._reach = padded(p.filters), []
+        for side, outputs, taps, steps in (
+            (shape.width, width, columns, (lanes, lanes)),
+            (shape.height, height, rows, (width * lanes, columns * lanes)),
+        ):
+            offsets = np.arange(taps) * dilation - padding
+            self._reach.append(kernel.reach(side, outputs, offsets, stride, p.pool, steps))
         rng = np.random.default_rng(seed)
         self.weights = rng.normal(0, math.sqrt(2 / math.prod(size[1:])), size).astype(np.float32)
         self.delays = rng.integers(0, p.max_delay + 1, size).astype(np.int8)
@@ -248,7 +251,7 @@ class SpikingLayer(Layer):
             for delay, plane in enumerate(weights):
                 plane[..., : p.filters] = np.moveaxis(self.weights * (self.delays == delay), 0, -1)
             payloads, channels = np.divmod(np.arange(self.in_shape.channels), shape[1])
-            kinds = np.stack([channels, payloads + 1], 1).astype(np.int32)
+            kinds = np.stack([channels * weights[0, 0].size, payloads + 1], 1).astype(np.int32)
             constants = self._limits()
             constants |= {"bias": self.bias, "thresholds": self.thresholds}
             constants["kept"] = self._whole - self.leaks
@@ -261,7 +264,9 @@ class SpikingLayer(Layer):
                 name: getattr(p, name) for name in ("filters", "payloads", "dt_us", "bias_ticks")
             }
             self._plan = (
-                kernel.Synapses(self._reach[0], self._reach[1], kinds, weights.ravel(), shape),
+                kernel.Synapses(
+                    self._reach[0], self._reach[1], kinds, weights.reshape(shape[0], -1)
+                ),
                 kernel.Neurons(**constants, **sizes, integers=dtype.kind == "i"),
             )
         return self._plan
@@ -278,8 +283,8 @@ class SpikingLayer(Layer):
                 due=np.zeros((height, width + -width % kernel.FLAGS_IN_WORD), np.uint8),
                 due_rows=np.zeros(height, np.uint8),
                 clock=np.array([before, before, 0]),
-                values=np.zeros(LANES, dtype),
-                planes=np.zeros(LANES, np.int64),
+                values=np.zeros(kernel.PIXEL_SPIKES, dtype),
+                planes=np.zeros(kernel.PIXEL_SPIKES, np.int64),
                 counts=self._counts,
             )
         return self._state

@@ -1,16 +1,17 @@
 """The video detector at two scales: the whole picture coarsely, and a few places closely.
 
 A small ball is a faint speck on the grid. So the frames come at twice the grid's size. The network
-sees all of each frame halved, and then the same weights see the full frame's spikes in a few
-windows: where the first look found something small, where the last frames' small balls lead,
-and where a few pixels change alone. The layers work only where spikes land.
+sees all of each frame halved, and then the same weights see the full frame in a few windows: where
+the first look found something small, where the last frames' small balls lead, and where a few
+pixels change alone. The layers work only where spikes land. The closer look is at brightness alone,
+since video keeps little colour in so few pixels.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from numba.extending import register_jitable
 
 from lava_motion.core.events import join
 from lava_motion.core.numerics.compiling import unlocked
@@ -22,10 +23,12 @@ from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY
 
 # Lengths are in pixels of the full frame.
 _SMALL_RADIUS_PX = 5.0
+_LARGEST_CLOSE_RADIUS_PX = 6.5  # a larger ball is left to the first look
 _WINDOW_TILES = 2  # on each side of a window's middle
 _FOLLOWED = 3  # the surest small balls of a frame get a look in the next
 _HINT = 0.06  # a confidence that is worth a closer look
-_AROUND_TILES = 5  # the side of the square in which a change should be alone
+_HINT_PROMISE = 0.1  # what a hint counts for, beyond its confidence
+_AROUND_TILES = 2  # on each side of a change, within which it should be alone
 _LEAST_CHANGE = 6.0  # payloads in a tile
 _DOUBTED = 0.5  # is left of the confidence in a speck that the closer look did not confirm
 
@@ -39,14 +42,13 @@ class CloserLook(ChainLayer):
     """
 
     def __init__(self, layers: Sequence[Any], looks: int) -> None:
-        self._encoder, self._looks = layers[0], looks
-        coarse: list[Any] = [
-            ColourEncoderLayer(max(side // 2, 1) for side in layers[0].in_shape[:2])
-        ]
+        size, self._looks = layers[0].in_shape[:2], looks
+        self._encoder = ColourEncoderLayer(size, colour=False)
+        coarse: list[Any] = [ColourEncoderLayer(max(side // 2, 1) for side in size)]
         for layer in layers[1:]:
             coarse.append(layer.resized(coarse[-1].out_shape))
         self._coarse = ChainLayer(coarse)
-        super().__init__(layers)
+        super().__init__([self._encoder, *layers[1:]])
 
     def set(self, name: str, value: Any) -> None:
         """Change a layer's variable for both looks."""
@@ -64,29 +66,27 @@ class CloserLook(ChainLayer):
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         self.time_us = max([until_us, *events["end"][-1:].tolist()])
-        found = [(self._detect(frame), int(frame["t"])) for frame in events]
-        return join(code.spikes_of(balls, time_us, self.out_shape) for balls, time_us in found)
+        cells = self.out_shape[:2]
+        return join(code.spikes_of(self._detect(one), int(one["t"]), cells) for one in events)
 
     def _detect(self, frame: np.void) -> np.ndarray:
         coarse, payloads = self._coarse_look(frame), self._encoder._encode(frame)
-        small = coarse[:, RADIUS] < _SMALL_RADIUS_PX
+        hints = np.concatenate([coarse[coarse[:, RADIUS] < _SMALL_RADIUS_PX], self._expected])
         width, height, _ = self.in_shape
-        middles = self._windows(coarse[small], payloads[0].reshape(height, width))
-        tiles = np.zeros((-(-height // TILE_PX), -(-width // TILE_PX)), bool)
-        for x, y in middles:
-            rows, columns = (
-                slice(max(n - _WINDOW_TILES, 0), n + _WINDOW_TILES + 1) for n in (y, x)
-            )
-            tiles[rows, columns] = True
+        changes = _tile_sums(payloads[0].reshape(height, width))
+        middles = _best_tiles(_promise(changes, hints), self._looks)
+        tiles = np.zeros(changes.shape, bool)
+        for x, y in middles.tolist():
+            tiles[_around(y, _WINDOW_TILES), _around(x, _WINDOW_TILES)] = True
         spikes = as_spikes(payloads, width, int(frame["t"]), tiles)
         for layer in self.layers[1:]:
             spikes = layer.step(spikes, int(frame["end"]))
         fine = code.detections_of(code.votes_of(spikes, 0), code.LEAST_CONFIDENCE, False)
         # What a window's edge cuts off may look like a small ball.
-        offsets = fine[:, None, XY] / TILE_PX - 0.5 - np.reshape(middles, (-1, 2))
+        offsets = fine[:, None, XY] / TILE_PX - 0.5 - middles
         inner = (np.abs(offsets).max(-1) < _WINDOW_TILES - 0.5).any(1)
-        found = _merged(coarse, fine[inner & (fine[:, RADIUS] < 1.3 * _SMALL_RADIUS_PX)])
-        latest = found[found[:, RADIUS] < 1.3 * _SMALL_RADIUS_PX][:_FOLLOWED]
+        found = _merged(coarse, fine[inner & (fine[:, RADIUS] < _LARGEST_CLOSE_RADIUS_PX)])
+        latest = found[found[:, RADIUS] < _LARGEST_CLOSE_RADIUS_PX][:_FOLLOWED]
         self._expected, self._before = _expected(self._before, latest), latest
         return found
 
@@ -102,21 +102,36 @@ class CloserLook(ChainLayer):
         found[:, XY] += odd + 0.5
         return found
 
-    def _windows(self, hints: np.ndarray, change: np.ndarray) -> list[tuple[int, int]]:
-        """The tiles in the middle of the windows, the most promising first."""
-        totals = _tile_sums(change)
-        around = uniform_filter(totals, _AROUND_TILES, mode="constant") * _AROUND_TILES**2
-        promise = (totals / (around + 2 * _LEAST_CHANGE)) * (totals >= _LEAST_CHANGE)
-        for _, x, y, _, _, confidence in np.concatenate([hints, self._expected]).tolist():
-            row = min(max(int(y / TILE_PX), 0), len(totals) - 1)
-            column = min(max(int(x / TILE_PX), 0), totals.shape[1] - 1)
-            promise[row, column] += 0.1 + confidence
-        middles = list[tuple[int, int]]()
-        while len(middles) < self._looks and promise.any():
-            y, x = divmod(int(promise.argmax()), promise.shape[1])
-            promise[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = 0
-            middles.append((x, y))
-        return middles
+
+@register_jitable
+def _around(middle: int, reach: int) -> slice:
+    return slice(max(middle - reach, 0), middle + reach + 1)
+
+
+@unlocked
+def _promise(changes: np.ndarray, hints: np.ndarray) -> np.ndarray:
+    """How much each tile is worth a look, from its change and the detections that hint at it."""
+    (height, width), promise = changes.shape, np.zeros(changes.shape)
+    for y in range(height):
+        for x in range(width):
+            if changes[y, x] >= _LEAST_CHANGE:
+                around = changes[_around(y, _AROUND_TILES), _around(x, _AROUND_TILES)].sum()
+                promise[y, x] = changes[y, x] / (around + 2 * _LEAST_CHANGE)
+    for hint in hints:
+        x = min(max(int(hint[1] / TILE_PX), 0), width - 1)
+        y = min(max(int(hint[2] / TILE_PX), 0), height - 1)
+        promise[y, x] += _HINT_PROMISE + hint[CONFIDENCE]
+    return promise
+
+
+def _best_tiles(promise: np.ndarray, most: int) -> np.ndarray:
+    """The x and y of the most promising tiles that are no neighbours. It uses `promise` up."""
+    middles = list[tuple[int, int]]()
+    while len(middles) < most and promise.flat[best := int(promise.argmax())]:
+        y, x = divmod(best, promise.shape[1])
+        promise[_around(y, 1), _around(x, 1)] = 0
+        middles.append((x, y))
+    return np.reshape(middles, (-1, 2))
 
 
 def _expected(before: np.ndarray, latest: np.ndarray) -> np.ndarray:

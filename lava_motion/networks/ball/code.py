@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from lava_motion.core.events import make_events
+from lava_motion.core.events import EVENT_DTYPE
 from lava_motion.core.numerics.compiling import unlocked
-from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY
+from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS
 
 CELL_PX = 8
 PAYLOADS = 255
@@ -95,21 +95,33 @@ def detections_of(votes: np.ndarray, least_confidence: float, binary: bool) -> n
     return found
 
 
-def spikes_of(detections: np.ndarray, time_us: int, cells: tuple[int, ...]) -> np.ndarray:
-    """Spikes that say the same as some detections, on a map of (width, height) cells."""
-    places = np.round(detections[:, XY] / CELL_PX).clip(0, np.subtract(cells[:2], 1))
-    confidence = detections[:, CONFIDENCE].clip(max=1 - 1e-6)
-    values = np.column_stack(
-        [
-            np.log(confidence / (1 - confidence)) - ODDS_AT_REST,
-            detections[:, XY] - CELL_PX * places,
-            np.log(detections[:, RADIUS:CONFIDENCE] / (RADIUS_PX, ERROR_PX)),
-        ]
-    )
-    # Of two in one cell, the first is kept.
-    _, kept = np.unique(places @ (1, cells[0]), return_index=True)
-    levels = np.round(values[kept] * STEPS).clip(-PAYLOADS, PAYLOADS).astype(int)
-    rows, value = np.nonzero(levels)
-    neurons = np.maximum(2 * value - (levels[rows, value] > 0), 0)
-    x, y = places[kept][rows].astype(int).T
-    return make_events(time_us, x, y, neurons + FILTERS * (np.abs(levels[rows, value]) - 1))
+@unlocked
+def spikes_of(detections: np.ndarray, time_us: int, cells: tuple[int, int]) -> np.ndarray:
+    """Spikes that say the same as some detections, on a map of (width, height) cells.
+
+    Of two in one cell, the first is kept.
+    """
+    spikes = np.empty(FILTERS * len(detections), EVENT_DTYPE)
+    count = 0
+    for found in detections:
+        x = min(max(round(found[1] / CELL_PX), 0), cells[0] - 1)
+        y = min(max(round(found[2] / CELL_PX), 0), cells[1] - 1)
+        taken = False
+        for earlier in spikes[:count]:
+            taken |= earlier["x"] == x and earlier["y"] == y
+        if taken:
+            continue
+        values = (
+            math.log(found[CONFIDENCE] / max(1 - found[CONFIDENCE], 1e-6)) - ODDS_AT_REST,
+            found[1] - CELL_PX * x,
+            found[2] - CELL_PX * y,
+            math.log(found[RADIUS] / RADIUS_PX),
+            math.log(found[ERROR] / ERROR_PX),
+        )
+        for number, value in enumerate(values):
+            payload = min(abs(round(value * STEPS[number])), PAYLOADS)
+            if payload:
+                spike, count = spikes[count], count + 1
+                spike["t"], spike["x"], spike["y"] = time_us, x, y
+                spike["p"] = max(2 * number - (value > 0), 0) + FILTERS * (payload - 1)
+    return spikes[:count]

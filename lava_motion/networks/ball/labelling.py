@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy import ndimage
@@ -103,7 +103,8 @@ def _of_frames(
     labels: PointLabels,
     mistakes: dict[float, np.ndarray],
 ) -> Iterator[Example]:
-    encoder: Any = network.sized(footage.size).encoder
+    encoder = cast(Any, network.detector(footage.size)).layers[0]
+    encoder.reset()
     placement, examples, radii = footage.placement, [], []
     for (frame,), _ in footage:
         payloads = encoder._encode(frame).reshape(-1, *placement.scaled[::-1])
