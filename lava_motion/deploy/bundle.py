@@ -158,7 +158,7 @@ def _page(model: Network, plan: Plan, target: str) -> str:
         out_shape=last.out.shape,
         output=output,
         readout="".join(map(_described, [*plan.host[len(before) :], model])),
-        converter="StockPipeline" if loihi else "nir_input",
+        converter="StockPipeline(model)" if loihi else 'nir_input(model, file, importer="sinabs")',
         unknown="".join(f"- {part}\n" for part in unknown) or "Nothing that we know of.",
     )
 

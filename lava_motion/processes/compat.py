@@ -463,9 +463,18 @@ class OnlyChannel:
 
 
 class _SendEnd(CspSendPort):
+    """The receiver's semaphore of slots that it has read counts the free ones, unused ones too."""
+
     def start(self) -> None:
         super().start()
-        self._semaphore = _FreeSlots(self._ack, self._size)
+        self._semaphore = self._ack
+        for _ in range(self._size):
+            self._semaphore.release()
+
+    def probe(self) -> bool:
+        if free := self._semaphore.acquire(False):
+            self._semaphore.release()
+        return bool(free)
 
     def _ack_callback(self, ack: Any) -> None:
         """The helper thread ends at once."""
@@ -478,22 +487,6 @@ class _ReceiveEnd(CspRecvPort):
 
     def _req_callback(self, req: Any) -> None:
         """The helper thread ends at once."""
-
-
-class _FreeSlots:
-    """A sender's semaphore: the slots never used yet, and then those that the receiver has read."""
-
-    def __init__(self, read: Any, unused: int) -> None:
-        self._read, self._spare = read, unused
-
-    def acquire(self, blocking: bool = True) -> bool:
-        if not self._spare:
-            return bool(self._read.acquire(blocking))
-        self._spare -= 1
-        return True
-
-    def release(self) -> None:
-        self._spare += 1
 
 
 class _FilledSlots:

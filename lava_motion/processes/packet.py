@@ -59,12 +59,9 @@ class Packet(NamedTuple):
 class Backlog(deque[Packet]):
     """The events that wait in a process, as one packet for each recording that has begun."""
 
-    def __init__(self) -> None:
-        super().__init__([Packet(np.empty(0, EVENT_DTYPE), -FOREVER_US)])
-
     def add(self, packet: Packet) -> None:
         """Take the next packet."""
-        if not packet.reset:
+        if self and not packet.reset:
             held = self.pop().events
             packet = packet._replace(
                 events=join([held, packet.events]) if len(packet.events) else held

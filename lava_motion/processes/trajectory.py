@@ -1,17 +1,16 @@
 """The Readout process."""
 
 import copy
-from collections import deque
 from typing import Any
 
 import numpy as np
 
-from lava_motion.core.events import FOREVER_US, Chunk, join
+from lava_motion.core.events import FOREVER_US, Chunk
 from lava_motion.networks.throws import Arrival
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.watcher import Watcher
 from lava_motion.processes.model import PACKET_IN, PacketModel
-from lava_motion.processes.packet import Packet
+from lava_motion.processes.packet import Backlog, Packet
 from lava_motion.processes.ports import PacketInPort
 from lava_motion.processes.process import PacketProcess
 
@@ -30,30 +29,21 @@ class Follower:
         self._network, self._options, self._live = network, (readout, line_x), live
         Watcher(network, readout, line_x, 0)  # refuses bad options now, in the script
         self._watcher: Watcher | None = None
-        self._inputs: deque[Packet] = deque()
-        self._inputs_us = -FOREVER_US
+        self._inputs = Backlog()
 
     def add(self, events: Packet, spikes: Packet) -> None:
         """Take one step's packets."""
-        self._inputs.append(events)
+        self._inputs.add(events)
+        if spikes.reset and self._watcher is not None:
+            self._inputs.popleft()
         if spikes.reset or self._watcher is None:
             self._watcher = Watcher(self._network, *self._options, spikes.start_us, live=self._live)
-        if spikes.reset:
-            while not self._inputs[0].reset:
-                self._inputs.popleft()
-            self._inputs[0] = self._inputs[0]._replace(reset=False)
-        parts = []
-        while self._inputs and not self._inputs[0].reset:
-            packet = self._inputs.popleft()
-            parts.append(packet.events)
-            self._inputs_us = packet.until_us
-        inputs = Chunk(join(parts), self._inputs_us)
+        inputs = Chunk(self._inputs.take_before(FOREVER_US), self._inputs[0].until_us)
         self._watcher.update(inputs, Chunk(spikes.events, spikes.until_us))
 
     def take_over(self, other: "Follower") -> None:
         """Go on with the recording that another was following."""
-        self._watcher = other._watcher
-        self._inputs, self._inputs_us = other._inputs, other._inputs_us
+        self._watcher, self._inputs = other._watcher, other._inputs
 
     def arrival(self) -> Arrival | None:
         """The answer so far."""
