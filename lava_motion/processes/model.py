@@ -33,7 +33,8 @@ class HierarchicalModel(AbstractSubProcessModel):
     """Expands to the process's parts, which Lava looks for among a model's attributes."""
 
     def __init__(self, proc: HierarchicalProcess) -> None:
-        vars(self).update({f"part{index}": part for index, part in enumerate(proc.parts)})
+        for index, part in enumerate(proc.parts):
+            setattr(self, f"part{index}", part)
         proc._connect_parts()
 
 

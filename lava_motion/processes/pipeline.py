@@ -47,7 +47,7 @@ class Pipeline(HierarchicalProcess):
         tags = {stage._tag for stage in self.stages}
         if {"fixed_pt", "floating_pt"} <= tags:
             raise InputError("a Pipeline's layers must be all float or all integer; quantize them")
-        self._tag = max(tags - {None}, default=None)  # type: ignore[type-var]
+        self._tag = max(tags - {None}, default=None)
         first, last = self.stages[0].s_in, self.stages[-1].s_out
         self.s_in = PacketInPort(first.sensor, capacity=first.capacity, dtype=first.dtype)
         self.s_out = PacketOutPort(last.sensor, capacity=last.capacity)

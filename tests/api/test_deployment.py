@@ -255,6 +255,17 @@ def test_a_file_for_an_importer_has_no_delays_and_its_input_has(cli, tmp_path):
     assert "imports nir" in refused.output
 
 
+def test_an_export_can_be_repeated_but_not_saved_over_its_source(cli, tmp_path):
+    source, saved = tmp_path / "m.npz", tmp_path / "lowered.npz"
+    source.write_bytes((FORMATS / "direction_v1.npz").read_bytes())
+    words = "export", source, "--to", "netx", "--out", tmp_path / "m.net", "--save-model"
+    for _ in range(2):
+        cli(*words, saved)
+    assert lava_motion.load(saved).precision == "fixed_pt"
+    (tmp_path / "link.npz").hardlink_to(source)
+    assert "is the input too" in cli(*words, tmp_path / "link.npz", status=1).stderr
+
+
 def test_a_model_for_sinabs_subtracts_and_is_for_nothing_else(tmp_path):
     pytest.importorskip("nir")
     source, file = FORMATS / "direction_v1.npz", tmp_path / "m.nir"
