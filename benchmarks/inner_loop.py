@@ -10,7 +10,7 @@ import numpy as np
 from common import best_time_s, processor
 from numba import njit
 
-from lava_motion.core.numerics.vector import LANES, leak_add_compare
+from lava_motion.core.numerics.vector import LANES, bits, load, store
 
 FILTERS, UPDATES, PLACES, TAPS = 64, 4_000_000, 400, 150
 DECAY, GAIN, RISE = np.float32(0.9), np.float32(1.8), np.float32(0.1)
@@ -21,10 +21,12 @@ Array = np.ndarray
 def ours(u: Array, w: Array, limits: Array, places: Array, taps: Array) -> int:
     fired = 0
     for n in range(len(places)):
-        i, j, reached = places[n] * FILTERS, taps[n] * FILTERS, False
+        i, j, reached = places[n] * FILTERS, taps[n] * FILTERS, 0
         for f in range(0, FILTERS, LANES):
-            reached |= leak_add_compare(u, i + f, DECAY, w, j + f, GAIN, limits, f, RISE)
-        fired += reached
+            sums = load(u, i + f) * DECAY + load(w, j + f) * GAIN
+            store(u, i + f, sums)
+            reached |= bits(sums >= load(limits, f) + RISE)
+        fired += reached != 0
     return fired
 
 

@@ -23,10 +23,11 @@ FORMATS = Path(__file__).parent / "formats"
 
 
 def float_instructions(kernel):
-    """The floating-point arithmetic in a kernel that has run, and in all that it calls."""
+    """The floating-point arithmetic in a kernel that has run on integers, and in all it calls."""
+    signature = next(one for one in kernel.signatures if "float" not in str(one))
     fresh = numba.njit(kernel.py_func)  # code that came from the cache cannot be inspected
-    fresh.compile(kernel.signatures[0])
-    code = fresh.inspect_llvm(kernel.signatures[0])
+    fresh.compile(signature)
+    code = fresh.inspect_llvm(signature)
     # Mere conversions are Numba's own, in `arange` and in its error messages.
     return re.findall(r"= (f(?:add|sub|mul|div|rem|cmp)) ", code)
 

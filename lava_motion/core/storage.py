@@ -69,7 +69,12 @@ def encode_layer(layer: Any, path: str, arrays: Arrays) -> dict[str, Any]:
     # These two may have changed since. A subclass's `params` may be other than its parent's.
     for name in {"params", "learning_rule"} & set(call.arguments) & set(dir(layer)):
         now, wanted = getattr(layer, name), str(signature.parameters[name].annotation)
-        if name != "params" or type(now).__name__ in f"{wanted} {type(call.arguments[name])}":
+        left_open = wanted == str(Any) and call.arguments[name] is None
+        if (
+            name != "params"
+            or left_open
+            or type(now).__name__ in f"{wanted} {type(call.arguments[name])}"
+        ):
             call.arguments[name] = now
     return {
         "name": name_of("layer", kind),

@@ -14,9 +14,8 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.io._atomic import check_writable, note_input, write_bytes
 from lava_motion.io._faults import check_version, decoding, naming
-from lava_motion.io._migrations import migrated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "lava_motion_model"
 # Arrays past this size must not be packed so tightly that a small file could exhaust the memory.
 _FREELY_PACKED_BYTES = 2**29
@@ -67,8 +66,10 @@ def _excess_bytes(file: Any) -> int | None:
     return size if size > limit else None
 
 
-def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, np.ndarray]]:
-    """Return a model's system, settings and arrays. Nothing in the file is ever executed."""
+def read_model(
+    path: str | os.PathLike[str],
+) -> tuple[str, dict[str, Any], dict[str, np.ndarray], int]:
+    """Return a model's system, settings, arrays and version. Nothing in it is ever executed."""
     with naming(path), decoding("a lava-motion model"):
         if not Path(path).is_file():
             raise InputError("no such model file")
@@ -83,5 +84,4 @@ def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[
             header = json.loads(archive[_HEADER].tobytes())
             check_version(int(header["version"]), FORMAT_VERSION)
             arrays = {name: archive[name] for name in archive.files if name != _HEADER}
-        system = str(header["system"])
-        return system, migrated(system, dict(header["settings"])), arrays
+        return str(header["system"]), dict(header["settings"]), arrays, int(header["version"])

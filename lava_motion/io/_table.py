@@ -20,6 +20,7 @@ from lava_motion.core.params import Params
 from lava_motion.io._atomic import replacing
 from lava_motion.io._faults import decoding, naming
 from lava_motion.io._formats.base import CONTROL_BYTES
+from lava_motion.io._migrations import pop_lowering
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -136,6 +137,7 @@ def read_config(path: str | os.PathLike[str], defaults: _P) -> _P:
             changes = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"not valid TOML: {error}") from error
+        pop_lowering(changes)
         return defaults.updated(changes)
 
 

@@ -38,8 +38,8 @@ class Layer(ABC):
     """Whether it only moves or drops events, and so has no arithmetic to quantize."""
     _learned: ClassVar[tuple[str, ...]] = ()
     _probed: ClassVar[tuple[str, ...]] = ()
-    _channels_first: ClassVar[bool] = False  # weights as (filters, C, y, x), as in torch
     """The arrays of neuron state that can be read and set. A property with a setter will do."""
+    _channels_first: ClassVar[bool] = False  # weights as (filters, C, y, x), as in torch
     _host_reason: ClassVar[str] = "no stock process does its work"
     _before_chip: ClassVar[bool] = False
     """Whether it is the camera's part, which `check` does not hold against a chip."""
@@ -113,10 +113,10 @@ class Layer(ABC):
         Args:
             arrays: what `learned` returned for a layer with the same parameters.
         """
-        for name, own in self.learned().items():
+        for name, present in self.learned().items():
             if name not in arrays:
                 raise InputError(f"the array {name!r} is missing")
-            checked_array(arrays, name, own.shape)
+            checked_array(arrays, name, present.shape)
         for name in self._learned:
             getattr(self, name)[...] = arrays[name.lstrip("_")]
 
@@ -132,8 +132,8 @@ class Layer(ABC):
             name: one of `variables`, such as `weights`.
         """
         if name not in self.variables:
-            own = ", ".join(self.variables) or "none"
-            raise InputError(f"{type(self).__name__} has no variable {name!r}; it has {own}")
+            names = ", ".join(self.variables) or "none"
+            raise InputError(f"{type(self).__name__} has no variable {name!r}; it has {names}")
         return np.array(getattr(self, name))
 
     def set(self, name: str, value: Any) -> None:
@@ -143,14 +143,14 @@ class Layer(ABC):
             name: one of `variables`.
             value: an array of the variable's shape, or one number for all of it.
         """
-        own = self.get(name)
-        value = np.full(own.shape, value) if np.ndim(value) == 0 else np.asarray(value)
-        checked_array({name: value}, name, own.shape)
-        if own.dtype.kind in "iu":
+        present = self.get(name)
+        value = np.full(present.shape, value) if np.ndim(value) == 0 else np.asarray(value)
+        checked_array({name: value}, name, present.shape)
+        if present.dtype.kind in "iu":
             with np.errstate(invalid="ignore"):
-                if np.any(value.astype(own.dtype) != value):
-                    raise InputError(f"{name!r} must hold whole numbers that fit {own.dtype}")
-            value = value.astype(own.dtype)
+                if np.any(value.astype(present.dtype) != value):
+                    raise InputError(f"{name!r} must hold whole numbers that fit {present.dtype}")
+            value = value.astype(present.dtype)
         if name in self._learned:
             self.load_learned({**self.learned(), name: value})
         elif isinstance(getattr(type(self), name, None), property):
@@ -169,8 +169,8 @@ class Layer(ABC):
         """
         if (twin := self._integer_twin()) is None:
             return copy.deepcopy(self)
-        own_step_us = getattr(getattr(self, "params", None), "dt_us", None)
-        return twin.from_float(self, dt_us=own_step_us or dt_us)
+        step_us = getattr(getattr(self, "params", None), "dt_us", None)
+        return twin.from_float(self, dt_us=step_us or dt_us)
 
     def to_stock(self) -> "Layer | None":
         """Return an equivalent layer that `lower` can build from Lava's built-in processes.

@@ -1,17 +1,22 @@
 """What every integer layer is: the twin of a float layer, on a clock."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Shape, join
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, join
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
 
 _I = TypeVar("_I", bound="IntegerLayer")
+
+NOT_LOWERED, LOWERED, SUBTRACTING, INTERNEURON = range(4)
+"""The values of a learned array `lowered`, (1,), which a layer has if stock parts cannot compute
+its own equations. From LOWERED on it follows theirs. With SUBTRACTING, a spike takes the threshold
+off the voltage as often as that goes. With INTERNEURON, one further neuron passes inhibition on."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +36,12 @@ class FixedPointParams(Params):
 class IntegerLayer(Layer):
     """The base class of integer layers, which use no floating point, like a chip.
 
-    Each has a float layer, its twin, whose parameters it takes together with `dt_us`. Tick n runs
+    Each also subclasses a float layer, its twin, and overrides only the arithmetic. Tick n runs
     from n · dt_us. A clocked layer's spikes come in the tick's last microsecond, so a chain of such
     layers adds no latency.
 
     Args:
-        in_shape, out_shape, in_dtype: as for Layer.
+        shape, params, options: as for the float layer.
         dt_us: the length of a tick (one time step), in µs.
 
     Attributes:
@@ -50,12 +55,13 @@ class IntegerLayer(Layer):
     """The lowest and highest value of learned arrays that are narrower than their dtype."""
 
     def __init__(
-        self, in_shape: Shape, out_shape: Shape, dt_us: int, in_dtype: np.dtype = EVENT_DTYPE
+        self, shape: Iterable[int], params: Any = None, *, dt_us: int = 1000, **options: Any
     ) -> None:
-        Layer.__init__(self, in_shape, out_shape, in_dtype)
         self.dt_us = FixedPointParams(dt_us=dt_us).dt_us
         # Kernels count here: saturations, and inputs that would wrap in a stock LIF's current.
         self._counts = np.zeros(2, np.int64)
+        make_twin: Any = super().__init__
+        make_twin(shape, params, **options)
 
     @classmethod
     def from_float(cls: type[_I], layer: Any, *, dt_us: int = 1000) -> _I:
@@ -65,8 +71,7 @@ class IntegerLayer(Layer):
             layer: the float layer, which is left as it is.
             dt_us: the length of a tick (one time step), in µs.
         """
-        make: Any = cls
-        twin = make(layer.in_shape, layer.params, dt_us=dt_us)
+        twin = cls(layer.in_shape, layer.params, dt_us=dt_us)
         twin._round_from(layer)
         return twin
 
@@ -76,19 +81,13 @@ class IntegerLayer(Layer):
         return int(self._counts[0])
 
     def reset(self) -> None:
-        """Clear the neurons' state, spikes in flight and the clock. What was learned stays."""
         self._open_tick = np.empty(0, EVENT_DTYPE)
         super().reset()
 
     def load_learned(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Replace the learned arrays. They must fit the layer's integer ranges.
-
-        Args:
-            arrays: what `learned` returned for a layer with the same parameters.
-        """
-        for name, own in self.learned().items():
+        for name, present in self.learned().items():
             if name in arrays:
-                given, widest = np.asarray(arrays[name]), np.iinfo(own.dtype)
+                given, widest = np.asarray(arrays[name]), np.iinfo(present.dtype)
                 low, high = self._ranges.get(name, (widest.min, widest.max))
                 if given.dtype.kind not in "iu" or np.any((given < low) | (given > high)):
                     raise InputError(f"{name!r} must hold integers from {low} to {high}")
@@ -119,6 +118,12 @@ class IntegerLayer(Layer):
         ended = np.searchsorted(events["t"], until_us - until_us % self.dt_us)
         self._open_tick = events[ended:].copy()
         return events[:ended]
+
+    def _clocked(self, events: np.ndarray, until_us: int) -> np.ndarray:
+        """The same, each event in the last microsecond of its tick."""
+        clocked = join([self._whole_ticks(events, until_us)])
+        clocked["t"] = (clocked["t"] // self.dt_us + 1) * self.dt_us - 1
+        return clocked
 
 
 def relative_error(rounded: Any, exact: Any) -> float:

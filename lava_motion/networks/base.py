@@ -46,6 +46,7 @@ class Network(ABC):
     search_space: ClassVar[Mapping[str, float]] = {}
     layers: Sequence[Layer]
     _loss_name: ClassVar[str] = "share of wrong answers"
+    _retired: Mapping[str, np.ndarray] = {}  # of an older file, to be saved again
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -112,7 +112,6 @@ _ENOUGH_SPIKES = 1000  # for each output: long or large recordings need no furth
 _SIMULATED_PRESENTATIONS, _SIMULATED_TRIALS = 1000, 200
 _DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camera's ragged ones
 _TICKS_PER_TAU = 8, 64  # usually, and at most
-_LOWERED_SETTINGS = "refractory_us", "inhibition_us", "one_winner", "subtract_threshold"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -350,9 +349,7 @@ class DirectionNetwork(Sequential):
         return min(max(min([usual_us, *gaps_us]), shortest_us, 1), 10**9)
 
     def _refit(self, examples: Examples) -> None:
-        """A saved model is built from the settings, so they take over what lowering changed."""
-        changes = {name: getattr(self.layers[0].params, name) for name in _LOWERED_SETTINGS}
-        self.params, self._tiled = self.params.updated({"layer": changes}), None
+        """The outputs keep their names."""
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         settings = {"params": self.params.to_dict(), "seed": self.seed, "labels": list(self.labels)}

@@ -277,10 +277,6 @@ class HotsNetwork(Sequential):
         calibrate(twin.layers, examples)
         return twin
 
-    def _refit(self, examples: Examples) -> None:
-        self.params = self.params.updated({"layers": [layer.params for layer in self.layers]})
-        super()._refit(examples)
-
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         settings = {
             "shape": list(self.shape),

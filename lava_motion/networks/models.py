@@ -14,6 +14,7 @@ from lava_motion.core.registry import (
     load_entry_points,
     registered,
 )
+from lava_motion.io._migrations import RETIRED_ARRAYS, migrate
 from lava_motion.io._model_file import read_model, write_model
 from lava_motion.io._table import read_config
 from lava_motion.networks.base import Network
@@ -67,7 +68,8 @@ def save(model: Network, path: FilePath) -> None:
     'motion'
     """
     model = as_network(model)
-    write_model(path, model.system, *model._pack())
+    settings, arrays = model._pack()
+    write_model(path, model.system, settings, {**arrays, **model._retired})
 
 
 @overload
@@ -92,9 +94,13 @@ def load(path: FilePath) -> Network:
     """
     if is_shipped(path) and not Path(path).is_file():
         path = _SHIPPED / f"{path}.npz"
-    system, settings, arrays = read_model(path)
+    system, settings, arrays, version = read_model(path)
     try:
-        return find_network(system)._unpack(settings, arrays)
+        if version == 1:
+            migrate(system, settings, arrays, lambda: load("flow").flow_layer((8, 8)).weights)
+        network = find_network(system)._unpack(settings, arrays)
+        network._retired = {name: arrays[name] for name in RETIRED_ARRAYS if name in arrays}
+        return network
     except UnknownClassError as error:
         raise InputError(f"{path}: {error}, or upgrade lava-motion") from None
     except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:

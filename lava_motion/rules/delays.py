@@ -32,7 +32,6 @@ class DelayAlignment(LearningRule):
         self._within(1, 10**6, "patience")
 
     def delay_change_us(self, lag_us: int, excitatory: bool) -> int:
-        """How much longer a synapse's delay becomes after the neuron has fired."""
         if not excitatory or abs(lag_us) > self.window_us:
             return 0
         return (lag_us - self.lead_us + self.patience // 2) // self.patience

@@ -53,7 +53,6 @@ class MultiplicativeSTDP(_WindowSTDP):
     window_us: int = 75_400
 
     def on_post(self, w: float, pre: Activity) -> float:
-        """The new weight after the neuron has fired."""
         recent = pre.age_us < self.window_us
         return w + multiplicative_change(w, 1.0, recent, self.a_ltp, self.a_ltd)
 
@@ -77,7 +76,6 @@ class AdditiveSTDP(_WindowSTDP):
     window_us: int = 2300
 
     def on_post(self, w: float, pre: Activity) -> float:
-        """The new weight after the neuron has fired."""
         return w + additive_change(pre.age_us <= self.window_us, self.a_ltp, self.a_ltd)
 
 
@@ -104,11 +102,9 @@ class PairSTDP(LearningRule):
         self._positive("tau_pre_us", "tau_post_us")
 
     def on_post(self, w: float, pre: Activity) -> float:
-        """The new weight after the neuron has fired."""
         return w + self.a_plus * pre.trace
 
     def on_pre(self, w: float, post: Activity) -> float:
-        """The new weight after an input has passed through it."""
         return w - self.a_minus * post.trace
 
 

@@ -66,7 +66,7 @@ def test_a_class_that_the_model_does_not_know_is_refused(folder):
 )
 @pytest.mark.parametrize("damage", [lambda a: a[:1], lambda a: a * np.nan])
 def test_damaged_arrays_are_refused(folder, tmp_path, name, damage):
-    system, settings, arrays = read_model(folder / "model.npz")
+    system, settings, arrays, _ = read_model(folder / "model.npz")
     write_model(tmp_path / "bad.npz", system, settings, {**arrays, name: damage(arrays[name])})
     with pytest.raises(InputError, match="damaged"):
         lava_motion.load(tmp_path / "bad.npz")

@@ -8,7 +8,7 @@ import pytest
 import lava_motion
 from lava_motion import InputError, Recording
 from lava_motion.core.events import join
-from lava_motion.io._migrations import retired
+from lava_motion.io._migrations import RETIRED_ARRAYS
 from lava_motion.layers import Runner
 from lava_motion.networks import Network
 from lava_motion.networks.models import NETWORKS
@@ -92,7 +92,7 @@ def test_a_model_file_with_any_array_missing_or_misshapen_is_refused(system, pre
     path = tmp_path / "model.npz"
     lava_motion.save(example(system, precision).network, path)
     with np.load(path) as archive:
-        saved = {name: archive[name] for name in archive if name not in retired(archive)}
+        saved = {name: archive[name] for name in archive if name not in RETIRED_ARRAYS}
     for name, array in saved.items():
         others = {other: saved[other] for other in saved if other != name}
         for damage in ({}, {name: np.zeros((2, 1, 1, 1, 1, 3), array.dtype)}):

@@ -6,15 +6,17 @@ import pytest
 
 import lava_motion
 from lava_motion import InputError
+from lava_motion.io._model_file import read_model
 
 SAVED = Path(__file__).parents[1] / "formats" / "trajectory_v1.npz"
 
 
-def test_a_version_1_trajectory_model_opens_whole():
+def test_a_version_1_trajectory_model_opens_whole(tmp_path):
     with np.load(SAVED) as archive:
         saved = dict(archive)
     header = json.loads(saved.pop("lava_motion_model").tobytes())
-    settings, arrays = lava_motion.load(SAVED)._pack()
+    lava_motion.save(lava_motion.load(SAVED), tmp_path / "again.npz")
+    _, settings, arrays, _ = read_model(tmp_path / "again.npz")
     np.testing.assert_equal({name: arrays[name] for name in saved}, saved)
     assert settings["lines"] == header["settings"]["lines"] == {"left": 22, "right": 106}
     assert [layer["filters"] for layer in settings["params"]["layers"]] == [8, 8, 8]

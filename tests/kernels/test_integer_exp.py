@@ -1,6 +1,6 @@
 import numpy as np
 
-from lava_motion.core.numerics.integer_exp import ONE, exp_minus
+from lava_motion.core.numerics.fixed import ONE, exp_minus
 
 
 def test_it_is_the_exponential_to_the_last_bit_and_never_rises():

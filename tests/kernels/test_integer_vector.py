@@ -3,13 +3,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lava_motion.core.numerics.fixed import STATE_MAX
-from lava_motion.core.numerics.integer_vector import leak
+from lava_motion.core.numerics.fixed import STATE_MAX, leak
 
 
 @numba.njit
 def leaked(v, lanes, ticks, rate):
-    leak(v, 0, lanes, ticks, rate)
+    leak(v, 0, lanes, ticks, rate, 2**31)
     return v
 
 

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 from lava_motion.core.events import frame_dtype, join
 from lava_motion.layers import EncoderLayer, EncoderParams
-from lava_motion.layers.encoder.kernel import _response, gaussian_taps
+from lava_motion.layers.encoder.kernel import Taps, response_to
 
 SIZE = (23, 17)
 
@@ -72,7 +72,7 @@ def test_the_filter_suits_any_size_of_picture(width, height, sigmas):
         gaussian_filter(image - previous, s, mode="nearest", radius=int(np.ceil(3 * s)))
         for s in sigmas
     )
-    found = _response(image, previous, *map(gaussian_taps, sigmas))
+    found = response_to(image - previous, *map(Taps.gaussian, sigmas))
     np.testing.assert_allclose(found.reshape(height, width), near - far, atol=1e-6)
 
 

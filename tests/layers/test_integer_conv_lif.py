@@ -83,7 +83,7 @@ def test_it_equals_stepping_every_neuron_on_every_tick(changes, feedback, lowere
     spikes, voltages, weights, thresholds = reference(layer, events, 440)
     assert len(spikes) > 30
     assert layer.step(events, 440_000).tolist() == spikes
-    assert np.array_equal(layer.voltages(), voltages)
+    assert np.array_equal(layer.potentials, voltages)
     assert np.array_equal(layer.weights, weights) and np.array_equal(layer.thresholds, thresholds)
 
 
@@ -99,7 +99,7 @@ def test_extreme_input_saturates_and_never_wraps(count):
     layer = IntegerConvLIFLayer((1, 1), PARAMS.updated({"f_long": 0, "f_inst": 1e9}))
     layer.weights[...] = 255
     assert layer.step(make_events(np.zeros(count, int), 0, 0, 0), 1000).tolist() == [(999, 0, 0, 0)]
-    assert layer.voltages().ravel().tolist() == [0, 0, 0]  # the limit, less as much inhibition
+    assert layer.potentials.ravel().tolist() == [0, 0, 0]  # the limit, less as much inhibition
     assert layer._counts.tolist() == [3, 1]
 
 

@@ -1,10 +1,7 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba import int32
 
 import lava_motion
 from lava_motion import InputError
@@ -68,6 +65,4 @@ def test_rounding_uses_the_top_bit_and_keeps_the_logits():
 
 def test_the_kernel_uses_no_floats_when_compiled_for_integers():
     make().run(random_events(5, SHAPE))
-    whole = [types for types in delay_motion_steps.signatures if types[6].dtype == int32]
-    compiled = SimpleNamespace(py_func=delay_motion_steps.py_func, signatures=whole)
-    assert not float_instructions(compiled)
+    assert not float_instructions(delay_motion_steps)

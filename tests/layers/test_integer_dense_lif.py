@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lava_motion import InputError, make_events
-from lava_motion.layers.dense_lif.integer_kernel import integer_dense_lif_step
 from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
+from lava_motion.layers.dense_lif.kernel import dense_lif_step
 from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
@@ -94,7 +94,7 @@ def test_a_flood_saturates_and_never_wraps():
     layer.weights[0], layer.weights[1], layer.thresholds[...] = -127, 127, 2**17 - 1
     spikes = layer.step(make_events(np.zeros(50_000, int), 0, 0, 0), 1000)
     assert spikes["p"].tolist() == [1]
-    assert layer._state.potentials[0, 0] == 1 - 2**23
+    assert layer._potentials[0, 0, 0] == 1 - 2**23
     assert layer.saturations > 90_000
 
 
@@ -105,4 +105,4 @@ def test_a_threshold_beyond_17_bits_is_refused():
 
 def test_it_uses_no_floats():
     IntegerDenseLIFLayer(SHAPE, SMALL).run(random_events(5, SHAPE))
-    assert not float_instructions(integer_dense_lif_step)
+    assert not float_instructions(dense_lif_step)

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 from lava_motion.core.events import frame_dtype
 from lava_motion.layers import EncoderLayer, EncoderParams, IntegerEncoderLayer
-from lava_motion.layers.encoder.integer_kernel import Taps, integer_encode_frame
-from lava_motion.layers.encoder.kernel import gaussian_taps
+from lava_motion.layers.encoder.kernel import Taps, encode_frame
 from lava_motion.networks import TrajectoryNetworkParams
 from tests.helpers import run_in_pieces
 from tests.integers import float_instructions
@@ -35,7 +34,7 @@ def blurred(image, taps):
 def test_it_equals_the_equations_in_plain_integers(seed):
     frames, layer = video(seed, 2), IntegerEncoderLayer(SIZE, dt_us=100)
     change = np.diff(np.rint(frames["image"] * 4080).astype(int), axis=0)[0]
-    response = blurred(change, layer._taps[0]) - blurred(change, layer._taps[1])
+    response = blurred(change, layer._filter[0]) - blurred(change, layer._filter[1])
     y, x = np.nonzero(np.abs(response) > 0.024 * 4080 * 64)
     weaker = np.abs(response).max() - np.abs(response[y, x])
     t = (4167 + 4166 * weaker // weaker.max()) // 100 * 100 + 99
@@ -52,7 +51,7 @@ def test_chunking_changes_nothing(cuts):
 
 @given(st.floats(0.1, 100))
 def test_taps_have_eight_bits_and_pass_a_flat_picture_unchanged(sigma):
-    weights, bits = Taps.of(gaussian_taps(sigma))
+    weights, bits = Taps.gaussian(sigma).rounded()
     assert 0 <= weights.min() <= weights.max() <= 255 and weights.sum() == 2**bits
 
 
@@ -71,4 +70,4 @@ def test_grey_levels_out_of_range_saturate():
     wild["image"][2, 3, :3], tame["image"][2, 3, :3] = (1e30, -np.inf, np.nan), (1, 0, 0)
     assert np.array_equal(layer.run(wild), layer.run(tame))
     assert layer.saturations == 3
-    assert not float_instructions(integer_encode_frame)
+    assert not float_instructions(encode_frame)

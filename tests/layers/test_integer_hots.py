@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from lava_motion import InputError, make_events
 from lava_motion.layers import HotsLayer, HotsParams
-from lava_motion.layers.hots.integer_kernel import integer_hots_step, integer_integrator_step
 from lava_motion.layers.hots.integer_layer import IntegerHotsLayer
+from lava_motion.layers.hots.kernel import integrator_step, match_step
 from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
 from tests.helpers import cut_points, event_arrays, random_events, run_in_pieces
 from tests.integers import float_instructions
@@ -81,7 +81,7 @@ def test_a_flash_saturates_and_never_wraps(decay):
     out = layer.run(make_events(0, *np.indices((17, 17, 16)).reshape(3, -1)))
     assert layer.saturations > 1000
     assert np.all(out["p"] == 1)
-    assert 0 <= layer._currents.min() <= layer._currents.max() < 2**23
+    assert 0 <= layer._integrators.currents.min() <= layer._integrators.currents.max() < 2**23
 
 
 def test_a_rounded_layer_mostly_picks_the_float_winners():
@@ -97,6 +97,6 @@ def test_a_rounded_layer_mostly_picks_the_float_winners():
 
 
 def test_neither_form_uses_floats():
-    for learning, kernel in (True, integer_hots_step), (False, integer_integrator_step):
+    for learning, kernel in (True, match_step), (False, integrator_step):
         IntegerHotsLayer(SHAPE, PARAMS, learning=learning).run(random_events(5, SHAPE))
         assert not float_instructions(kernel)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from lava_motion import InputError
 from lava_motion.layers import ResidualEncoderLayer, ResidualEncoderParams
-from lava_motion.layers.residual_encoder.kernel import integer_encode_residual
+from lava_motion.layers.residual_encoder.kernel import encode_residual
 from lava_motion.layers.residual_encoder.layer import IntegerResidualEncoderLayer, _as_frames
 from tests.helpers import run_in_pieces
 from tests.integers import float_instructions
@@ -41,7 +41,7 @@ def test_it_emits_nearly_the_float_events_without_floats():
     twin = IntegerResidualEncoderLayer.from_float(exact, dt_us=1)
     wanted, found = (set(layer.run(frames).tolist()) for layer in (exact, twin))
     assert len(wanted ^ found) < 0.03 * len(wanted)
-    assert not float_instructions(integer_encode_residual)
+    assert not float_instructions(encode_residual)
     frames["image"][3, 0, 0] = np.nan
     with pytest.raises(InputError, match="finite"):
         twin.run(frames)

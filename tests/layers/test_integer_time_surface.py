@@ -4,7 +4,7 @@ from hypothesis import given
 
 from lava_motion import InputError, make_events
 from lava_motion.layers import TimeSurfaceLayer, TimeSurfaceParams
-from lava_motion.layers.time_surface.kernel import integer_time_surface_step
+from lava_motion.layers.time_surface.kernel import time_surface_step
 from lava_motion.layers.time_surface.layer import IntegerTimeSurfaceLayer
 from tests.helpers import cut_points, event_arrays, random_events
 from tests.integers import float_instructions
@@ -45,7 +45,7 @@ def test_a_decay_too_slow_for_12_bits_is_refused():
 
 def test_it_uses_no_floats():
     IntegerTimeSurfaceLayer(SHAPE).run(random_events(5, SHAPE))
-    assert not float_instructions(integer_time_surface_step)
+    assert not float_instructions(time_surface_step)
 
 
 def test_an_event_in_the_first_microsecond_of_a_tick_belongs_to_that_tick():

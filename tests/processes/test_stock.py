@@ -71,7 +71,7 @@ def test_a_layer_equals_conv_and_lif_voltage_for_voltage(
     )
     for tick in range(TICKS):
         layer.step(events[events["t"] // 1000 == tick], (tick + 1) * 1000)
-        assert np.array_equal(layer.voltages(), stock[tick + 1])
+        assert np.array_equal(layer.potentials, stock[tick + 1])
     assert spikes.any() and not layer._counts.any()
     assert np.array_equal(spikes[..., 1:], spikes_of([layer], events, TICKS))
 

@@ -9,9 +9,9 @@ import lava_motion
 from lava_motion import InputError, make_events
 from lava_motion.datasets import PatternParams, simulate_patterns
 from lava_motion.layers import ConvLIFLayer, DenseLIFLayer, DenseLIFParams, IntegerDenseLIFLayer
-from lava_motion.layers.dense_lif.kernel import Moving, move_delays
 from lava_motion.rules import DelayAlignment, LearningRule
 from lava_motion.rules.base import compile_delay_change
+from lava_motion.rules.kernel import Moving, move_delays
 from lava_motion.testing import check_layer, check_rule
 
 RULE = DelayAlignment(patience=3)

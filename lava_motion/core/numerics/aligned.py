@@ -1,11 +1,19 @@
-"""Arrays that start at a cache line. Kernels are a fifth slower where vectors lie across two."""
+"""Memory for kernels. They are a fifth slower where vectors lie across two cache lines."""
 
 import math
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lava_motion.core.numerics.vector import LINE_BYTES
+from lava_motion.core.numerics.compiling import compiled
+
+LINE_BYTES = 64  # of the processor's cache
+
+
+@compiled
+def aligned(array: np.ndarray) -> np.ndarray:
+    """The part of an array of 4-byte numbers that starts at a cache line: up to 16 fewer."""
+    return array[(LINE_BYTES - np.intp(array.ctypes.data) % LINE_BYTES) % LINE_BYTES // 4 :]
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
@@ -13,6 +21,15 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + LINE_BYTES, np.uint8)
     return room[-room.ctypes.data % LINE_BYTES :][:size].view(dtype).reshape(shape)
+
+
+@compiled
+def enlarged(spikes: np.ndarray, count: int, more: int) -> np.ndarray:
+    """The first `count` of a kernel's spikes, in an array with room for `more` and to spare."""
+    larger = np.empty(2 * (count + more), spikes.dtype)
+    for n in range(count):
+        larger[n] = spikes[n]
+    return larger
 
 
 class KeepsAligned:

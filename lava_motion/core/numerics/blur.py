@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lava_motion.core.numerics.aligned import aligned
 from lava_motion.core.numerics.compiling import compiled
-from lava_motion.core.numerics.vector import LANES, WIDE_LANES, aligned, padded, weighted_sum
+from lava_motion.core.numerics.vector import LANES, WIDE_LANES, load_wide, padded, store
 
 
 class Framed(NamedTuple):
@@ -67,7 +68,10 @@ def _sums(
     out = _room(size + 2 * frame.border, source)  # the next pass reads that much further
     out[size : size + 2 * frame.border] = 0
     for at in range(0, size, WIDE_LANES):
-        weighted_sum(out, at, source, first + at, stride, taps)  # type: ignore[call-arg]
+        sums = load_wide(source, first + at) * taps[0]
+        for k in range(1, len(taps)):
+            sums = sums + load_wide(source, first + at + k * stride) * taps[np.uintp(k)]
+        store(out, at, sums)
     return out
 
 

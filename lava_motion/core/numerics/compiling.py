@@ -22,10 +22,12 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 from numba.core.caching import FunctionCache
+from numba.extending import overload
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
 _IN_PACKAGE = _HERE / "__pycache__"
+_BORROWING = {"error_model": "numpy", "_nrt": False}
 _IMPORT = re.compile(r"^from (lava_motion[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -66,7 +68,26 @@ compiled = compiled_with()
 unlocked = compiled_with(nogil=True)  # lets other threads run meanwhile
 inlined = compiled_with(inline="always")
 # For functions that allocate nothing. Counting references to arrays would slow them down.
-borrowing = compiled_with(error_model="numpy", _nrt=False)
+borrowing = compiled_with(**_BORROWING)
+embedded = compiled_with(**_BORROWING, forceinline=True)  # and which are too short for a call
+
+
+def by_precision(floats: Callable[..., Any], integers: Callable[..., Any]) -> Any:
+    """One function for kernels, of two that allocate nothing, so that a loop is written once.
+
+    The dtype of its first argument decides, or that of the first field if it is a tuple.
+    """
+
+    def either(*arguments: Any) -> Any:
+        raise TypeError("only a kernel can call this")
+
+    @overload(either, strict=False, jit_options={**_BORROWING, "forceinline": True})
+    def choose(*kinds: Any) -> Any:
+        first = kinds[0][0] if isinstance(kinds[0], numba.types.BaseTuple) else kinds[0]
+        is_float = isinstance(getattr(first, "dtype", first), numba.types.Float)
+        return floats if is_float else integers
+
+    return either
 
 
 @functools.cache

@@ -4,11 +4,22 @@ Functions that are not compiled turn real settings into integers, once, when a l
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from lava_motion.core.numerics.compiling import compiled, inlined
+from lava_motion.core.numerics.compiling import by_precision, compiled, embedded, inlined
+from lava_motion.core.numerics.vector import (
+    LANES,
+    astype,
+    bits,
+    filled,
+    load,
+    store,
+    upper_product,
+    where,
+)
 
 STATE_MAX = 2**23 - 1
 """Currents and voltages have 24 bits with their sign."""
@@ -20,11 +31,19 @@ ALIGN_BITS = 6
 """Synaptic input and thresholds are shifted left by this much to meet the state."""
 RATE_BITS = 16
 """Learning rates and gains are whole multiples of 2^-16."""
+ONE = 1 << RATE_BITS
+
+_ROUND_TICKS = 6  # most waits are no longer, so the processor foresees the end of a loop over these
+_FINE_BITS = 28
+_LOG2_E = round(math.log2(math.e) * 2**_FINE_BITS)
+_SERIES = tuple(
+    round((-math.log(2)) ** n / math.factorial(n) * 2**_FINE_BITS) for n in range(7, -1, -1)
+)
 
 
-def to_fixed(value: float, bits: int = RATE_BITS) -> int:
-    """`value` in units of 2^-bits. What is not 0 does not become 0."""
-    return round(value * 2**bits) or int(np.sign(value))
+def to_fixed(value: float, places: int = RATE_BITS) -> int:
+    """`value` in units of 2^-places. What is not 0 does not become 0."""
+    return round(value * 2**places) or int(np.sign(value))
 
 
 def to_ticks(time_us: int, dt_us: int) -> int:
@@ -55,6 +74,43 @@ def decay(value: int, rate: int) -> int:
     return kept if value >= 0 else -kept
 
 
+def _decayed_integers(values: Any, kept: Any) -> Any:
+    """The product's 36 bits are taken in halves."""
+    sizes = abs(values)
+    sizes = (sizes >> DECAY_BITS) * kept + ((sizes & 2**DECAY_BITS - 1) * kept >> DECAY_BITS)
+    return where(values < 0, -sizes, sizes)
+
+
+decayed = by_precision(lambda values, kept: values * kept, _decayed_integers)
+"""decayed(values, kept): one tick of leak for Lanes. Integers keep 4096ths, as in `decay`."""
+
+
+@embedded
+def leak(v: np.ndarray, at: int, lanes: int, ticks: int, rate: int, rest_ticks: int) -> None:
+    """Apply `decay` for some ticks to v[at : at + lanes], whole vectors of int32.
+
+    `rest_ticks` is `ticks_to_rest(rate)`. For sizes below 2^16, a tick is the upper half of a
+    16-bit product, which is one instruction on x86.
+    """
+    kept, resting = 2**DECAY_BITS - rate, ticks >= rest_ticks
+    for i in range(at, at + lanes * resting, LANES):
+        store(v, i, filled(load(v, i), 0))
+    for done in range(0, 0 if resting else ticks, _ROUND_TICKS):
+        due = min(ticks - done, _ROUND_TICKS)
+        for i in range(at, at + lanes, LANES):
+            values = load(v, i)
+            if bits(abs(values) >= 2**16) or not rate:
+                for _ in range(due):
+                    values = decayed(values, kept)
+            else:
+                short = astype(abs(values), np.uint16)
+                for tick in range(_ROUND_TICKS):
+                    after = upper_product(short, kept << (16 - DECAY_BITS))
+                    short = where(filled(short, due) > tick, after, short)
+                values = where(values < 0, -astype(short, np.int32), astype(short, np.int32))
+            store(v, i, values)
+
+
 @compiled
 def ticks_to_rest(rate: int) -> int:
     """After this many ticks of `decay`, every 24-bit value is 0."""
@@ -73,9 +129,9 @@ def draw(state: np.ndarray) -> int:
 
 
 @inlined
-def round_randomly(value: int, bits: int, state: np.ndarray) -> int:
-    """value / 2^bits, rounded up with the chance of its fraction: no bias. `bits` is at most 32."""
-    return (value + (draw(state) >> (32 - bits))) >> bits
+def round_randomly(value: int, shift: int, state: np.ndarray) -> int:
+    """value / 2^shift, rounded up with the chance of its fraction: no bias. `shift` is up to 32."""
+    return (value + (draw(state) >> (32 - shift))) >> shift
 
 
 @compiled
@@ -89,3 +145,13 @@ def root(value: int) -> int:
     while result * result > value:
         result = (result + value // result) >> 1
     return result
+
+
+@compiled
+def exp_minus(x: int) -> int:
+    """e^-x for x ≥ 0, both in units of 2^-16: a shift for whole halvings, a series for the rest."""
+    halvings, rest = divmod(min(x, 16 * ONE) * _LOG2_E >> RATE_BITS, 1 << _FINE_BITS)
+    series = 0
+    for coefficient in _SERIES:
+        series = (series * rest >> _FINE_BITS) + coefficient
+    return ((series >> (halvings + _FINE_BITS - RATE_BITS - 1)) + 1) >> 1

@@ -7,34 +7,40 @@ every tick would give.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from lava_motion.core.numerics.compiling import borrowing, compiled, inlined
+from lava_motion.core.numerics.aligned import enlarged
+from lava_motion.core.numerics.compiling import borrowing, compiled, embedded, inlined
 from lava_motion.core.numerics.fixed import (
+    ALIGN_BITS,
     RATE_BITS,
     STATE_MAX,
     THRESHOLD_MAX,
     WEIGHT_MAX,
+    leak,
     root,
     round_randomly,
     saturate,
 )
-from lava_motion.core.numerics.integer_vector import (
-    LEAK_LANES,
-    OUT_OF_RANGE,
-    add_weights,
-    first_with_margin,
-    leak,
-    positive_squares,
-    subtract,
-    top_margin,
+from lava_motion.core.numerics.vector import (
+    LANES,
+    astype,
+    bits,
+    filled,
+    highest,
+    load,
+    store,
+    total,
+    where,
 )
-from lava_motion.core.numerics.vector import LANES
+from lava_motion.layers.conv_lif.kernel import State
 from lava_motion.rules.stdp import multiplicative_change
 
 BALANCE_BITS = 30
 _MOST_INPUTS = 2**16  # of one position in one tick: more could pass 32 bits, and are far past 24
 _MOST_FEEDBACK = 2**29
-
+_OUT_OF_RANGE = 2**31 - 1
+_PLACES = np.arange(LANES, dtype=np.int32)
 
 POSITION_DTYPE = np.dtype(
     [
@@ -61,9 +67,7 @@ class Constants(NamedTuple):
         interneuron: `feedback` comes two ticks after a spike, once however many neurons fired.
     """
 
-    shift: int
     unit: int
-    feedback: int
     filters: int
     dt_us: int
     decay: int
@@ -76,37 +80,10 @@ class Constants(NamedTuple):
     f_long: int
     raised: int
     lowered: int
+    shift: int = 0
+    feedback: int = 0
     subtracts: bool = False
     interneuron: bool = False
-
-
-class State(NamedTuple):
-    """F is the number of filters, padded with weights of 0.
-
-    Attributes:
-        weights: (channels, size, size, F); thresholds: (F,); voltages: (height · width · F,).
-        positions: (height · width,); touched: room for the index of each.
-        last_input: (height + size - 1, width + size - 1, channels), kept only while learning.
-    """
-
-    weights: np.ndarray
-    thresholds: np.ndarray
-    voltages: np.ndarray
-    positions: np.ndarray
-    touched: np.ndarray
-    last_input: np.ndarray
-    random: np.ndarray
-    counts: np.ndarray
-
-
-@inlined
-def _leak(v: np.ndarray, at: int, lanes: int, ticks: int, c: Constants) -> None:
-    if ticks >= c.rest_ticks:
-        for f in range(lanes):
-            v[np.uintp(at + f)] = 0
-    else:
-        for f in range(0, lanes, LEAK_LANES):
-            leak(v, at + f, min(lanes - f, LEAK_LANES), ticks, c.decay)  # type: ignore[call-arg]
 
 
 @borrowing
@@ -125,7 +102,7 @@ def _take_feedback(
     """A tick in which inhibition is due. Returns the idle ticks that remain."""
     if idle > c.rest_ticks + c.interneuron:
         return idle
-    _leak(v, 0, len(v), 1, c)
+    leak(v, 0, len(v), 1, c.decay, c.rest_ticks)
     for f in range(c.filters):
         v[f] -= feedback
     if idle > 1:
@@ -145,15 +122,15 @@ def _take_inhibition(
 
 @borrowing
 def _integrate(
-    events: np.ndarray, tick: int, width: int, s: State, c: Constants, learning: bool
+    events: np.ndarray, tick: int, touched: np.ndarray, s: State, c: Constants, learning: bool
 ) -> int:
     """v = decay(v) + Σ w · 2^(6 + exponent) - feedback, wherever the events of one tick land.
 
-    Returns how many positions that is.
+    Lists those positions in `touched`, and returns their number.
     """
-    v, w, positions, touched = s.voltages, s.weights.reshape(-1), s.positions, s.touched
-    _, size, _, lanes = s.weights.shape
-    height, radius, count = len(positions) // width, size // 2, 0
+    v, w, positions = s.potentials.reshape(-1), s.weights.reshape(-1), s.positions.reshape(-1)
+    (height, width), (_, size, _, lanes) = s.positions.shape, s.weights.shape
+    radius, count = size // 2, 0
     for n in range(len(events)):
         ex, ey, p = events[n].x, events[n].y, events[n].p
         if learning:
@@ -165,7 +142,7 @@ def _integrate(
                 if idle > 0:
                     if position["feedback"] or position["relayed"]:
                         idle = _take_inhibition(v[at : at + lanes], position, idle, s.counts, c)
-                    _leak(v, at, lanes, idle, c)
+                    leak(v, at, lanes, idle, c.decay, c.rest_ticks)
                     position["updated"], position["inputs"] = tick, 0
                     touched[np.uintp(count)] = y * width + x
                     count += 1
@@ -173,7 +150,8 @@ def _integrate(
                     position["inputs"] += 1
                     at_w = ((p * size + ey - y + radius) * size + ex - x + radius) * lanes
                     for f in range(0, lanes, LANES):
-                        add_weights(v, at + f, w, at_w + f, c.shift)  # type: ignore[call-arg]
+                        added = astype(load(w, at_w + f), np.int32) << c.shift
+                        store(v, at + f, load(v, at + f) + added)
     return count
 
 
@@ -188,18 +166,39 @@ def _adaptation(position: np.void, tick: int, rise_ticks: int) -> int:
     return peak * (2 * rise_ticks - age) // rise_ticks
 
 
-@inlined
-def _inhibit(v: np.ndarray, at: int, lanes: int, winner: int, c: Constants) -> int:
-    """Reset the winner, and lower the others by f_inst · U. Returns U, as in the float kernel."""
-    scale = 0
+@embedded
+def _top_margin(v: np.ndarray, thresholds: np.ndarray) -> int:
+    """The most that a voltage is above its threshold, and at least 0.
+
+    It is _OUT_OF_RANGE if one has left its 24 bits.
+    """
+    tops = filled(load(v, 0), 0)
+    for f in range(0, len(thresholds), LANES):
+        margins = load(v, f) - (load(thresholds, f) << ALIGN_BITS)
+        tops = max(tops, where(abs(load(v, f)) > STATE_MAX, _OUT_OF_RANGE, margins))
+    return highest(tops) if bits(tops > 0) else 0
+
+
+@embedded
+def _compete(v: np.ndarray, thresholds: np.ndarray, top: int, c: Constants) -> tuple[int, int]:
+    """Reset the first neuron with the margin `top`, and lower the others by f_inst · U.
+
+    Returns that winner and U, as in the float kernel.
+    """
+    winner, squares, scale = 0, 0, 0
+    for f in range(len(v) - LANES, -1, -LANES):
+        found = bits(load(v, f) - (load(thresholds, f) << ALIGN_BITS) == top)
+        winner = f + trailing_zeros(found) if found else winner  # type: ignore[call-arg]
+        positive = astype(max(load(v, f), 0), np.int64)
+        squares += total(positive * positive)
     if c.f_inst or c.f_long:
-        mean = positive_squares(v, at, lanes) // c.filters  # type: ignore[call-arg]
+        mean = squares // c.filters
         scale = saturate(mean // c.unit) if c.unit else root(mean)
         inhibition = saturate(c.f_inst * scale >> RATE_BITS)
-        for f in range(0, lanes, LANES):
-            subtract(v, at + f, c.filters - f, inhibition)
-    v[np.uintp(at + winner)] = 0
-    return scale
+        for f in range(0, len(v), LANES):
+            store(v, f, where(load(_PLACES, 0) < c.filters - f, load(v, f) - inhibition, 0))
+    v[winner] = top - 1 if c.subtracts else 0
+    return winner, scale
 
 
 @borrowing
@@ -224,39 +223,31 @@ def _learn(s: State, x: int, y: int, winner: int, tick: int, c: Constants) -> No
 
 @borrowing
 def _fire(
-    touched: np.ndarray,
-    out: np.ndarray,
-    tick: int,
-    width: int,
-    s: State,
-    c: Constants,
-    learning: bool,
+    touched: np.ndarray, out: np.ndarray, tick: int, s: State, c: Constants, learning: bool
 ) -> tuple[int, int]:
     """At each position, fire winners for as long as a voltage is above its threshold.
 
     Stops when `out` is nearly full. Returns (positions done, spikes written).
     """
-    v, thresholds, positions, counts = s.voltages, s.thresholds, s.positions, s.counts
-    lanes, count = len(thresholds), 0
+    thresholds, positions, counts = s.thresholds, s.positions.reshape(-1), s.counts
+    voltages, count = s.potentials, 0
     safe_inputs = STATE_MAX // (WEIGHT_MAX << c.shift)
     for n in range(len(touched)):
         if count + c.filters > len(out):
             return n, count
-        position, at = positions[np.uintp(touched[n])], touched[n] * lanes
-        top: int = top_margin(v, at, thresholds, lanes)  # type: ignore[call-arg]
+        position, v = positions[np.uintp(touched[n])], voltages[np.uintp(touched[n])]
+        top = _top_margin(v, thresholds)
         rise = _adaptation(position, tick, c.rise_ticks) if top else 0
         while top > rise:
-            if top == OUT_OF_RANGE:
-                _saturate_all(v[at : at + c.filters], counts)
-                top = top_margin(v, at, thresholds, lanes)
+            if top == _OUT_OF_RANGE:
+                _saturate_all(v, counts)
+                top = _top_margin(v, thresholds)
                 continue
             if count == len(out):  # only neurons that subtract fire more than once
                 return n, count
-            winner = first_with_margin(v, at, thresholds, lanes, top)
-            y, x = divmod(touched[n], width)
-            peak = rise + (c.f_long * _inhibit(v, at, lanes, winner, c) >> RATE_BITS)
-            if c.subtracts:
-                v[np.uintp(at + winner)] = top - 1
+            winner, scale = _compete(v, thresholds, top, c)
+            y, x = divmod(touched[n], s.positions.shape[1])
+            peak = rise + (c.f_long * scale >> RATE_BITS)
             counts[0] += peak > STATE_MAX
             position["spiked"], position["rise_from"] = tick, rise
             position["rise_to"] = saturate(peak)
@@ -269,30 +260,27 @@ def _fire(
             count += 1
             if learning:
                 _learn(s, x, y, winner, tick, c)
-            top = top_margin(v, at, thresholds, lanes)
+            top = _top_margin(v, thresholds)
         if position["inputs"] > safe_inputs or position["feedback"] >= STATE_MAX:
             counts[1] += 1
     return len(touched), count
 
 
 @compiled
-def integer_conv_lif_step(
-    events: np.ndarray, width: int, s: State, c: Constants, learning: bool
-) -> np.ndarray:
+def integer_conv_lif_step(events: np.ndarray, s: State, c: Constants, learning: bool) -> np.ndarray:
     """The spikes for the events of whole ticks."""
-    out = np.empty(4096 + c.filters, events.dtype)
+    out, touched = events[:0].copy(), np.empty(s.positions.size, np.int64)
     first, count = 0, 0
     while first < len(events):
         tick, end = events[first].t // c.dt_us, first + 1
         while end < len(events) and events[end].t < (tick + 1) * c.dt_us:
             end += 1
-        done, touched = 0, _integrate(events[first:end], tick, width, s, c, learning)
-        while True:
-            more, fired = _fire(s.touched[done:touched], out[count:], tick, width, s, c, learning)
-            done, count = done + more, count + fired
-            if done == touched:
-                break
-            out = np.concatenate((out, out))
+        due = touched[: _integrate(events[first:end], tick, touched, s, c, learning)]
+        while len(due):
+            done, fired = _fire(due, out[count:], tick, s, c, learning)
+            due, count = due[done:], count + fired
+            if len(due):
+                out = enlarged(out, count, c.filters)
         first = end
     return out[:count].copy()
 
@@ -300,11 +288,11 @@ def integer_conv_lif_step(
 @compiled
 def voltages_at(tick: int, s: State, c: Constants) -> np.ndarray:
     """A copy of the voltages, brought forward to the end of a tick."""
-    v, lanes = s.voltages.copy(), len(s.thresholds)
-    for index, position in enumerate(s.positions.copy()):
-        own, idle = v[index * lanes : (index + 1) * lanes], tick - position["updated"]
+    voltages, counts = s.potentials.copy(), s.counts.copy()
+    for v, position in zip(voltages, s.positions.flatten()):  # noqa: B905
+        idle = tick - position["updated"]
         if idle and (position["feedback"] or position["relayed"]):
-            idle = _take_inhibition(own, position, idle, s.counts.copy(), c)
-            _saturate_all(own, s.counts.copy())
-        _leak(own, 0, lanes, idle, c)
-    return v
+            idle = _take_inhibition(v, position, idle, counts, c)
+            _saturate_all(v, counts)
+        leak(v, 0, len(v), idle, c.decay, c.rest_ticks)
+    return voltages

@@ -1,20 +1,26 @@
 """Convolutional LIF neurons with STDP, inhibition and threshold adaptation (Debat et al. 2021)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lava_motion.core.numerics.aligned import enlarged
 from lava_motion.core.numerics.compiling import compiled, inlined
-from lava_motion.core.numerics.vector import LANES, leak_add_compare
-from lava_motion.rules.kernel import Plasticity, after_input, after_spike, note_input
+from lava_motion.core.numerics.vector import LANES, bits, load, store
+from lava_motion.rules.kernel import (
+    SMALLEST_WEIGHT,
+    Plasticity,
+    after_input,
+    after_spike,
+    note_input,
+)
 from lava_motion.rules.stdp import multiplicative_change
 
 _FINE_BITS = 10
 _FORGOTTEN_TAUS = 24  # e^-24 is far below float32's precision
-_SMALLEST_WEIGHT = 1e-12  # depression would otherwise end in denormal numbers, which are slow
 
 POSITION_DTYPE = np.dtype(
-    [("updated_us", "i8"), ("spiked_us", "i8"), ("rise_from", "f4"), ("rise_to", "f4")]
+    [("updated", "i8"), ("spiked", "i8"), ("rise_from", "f4"), ("rise_to", "f4")]
 )
 """What the neurons at one position share: the time of their potentials, and the adaptation."""
 
@@ -32,6 +38,20 @@ class Constants(NamedTuple):
     t_thresh_us: int
     take_root: bool
     homeostasis: float
+    coarse_decay: np.ndarray
+    fine_decay: np.ndarray
+
+
+class State(NamedTuple):
+    """In either precision. The filters are padded to F, by weights of 0 and high thresholds."""
+
+    weights: np.ndarray  # (channels, size, size, F)
+    thresholds: np.ndarray  # (F,)
+    potentials: np.ndarray  # (height · width, F)
+    positions: np.ndarray  # (height, width)
+    last_input: np.ndarray  # (height + size - 1, width + size - 1, channels), only while learning
+    random: Any = None  # these two are for integers
+    counts: Any = None
 
 
 def decay_tables(tau_us: int) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +66,7 @@ def decay_tables(tau_us: int) -> tuple[np.ndarray, np.ndarray]:
 @inlined
 def _adaptation(position: np.void, t_us: int, t_thresh_us: int) -> np.float32:
     """The threshold's rise: to its peak in T_thresh after a spike, then to 0 in as long again."""
-    age_us = t_us - position["spiked_us"]
+    age_us = t_us - position["spiked"]
     if age_us >= 2 * t_thresh_us:
         return np.float32(0)
     phase = np.float32(age_us) / np.float32(t_thresh_us)
@@ -91,7 +111,7 @@ def _stdp(
             for p in range(channels):
                 w = weights[p, dy, dx, f]
                 recent = t_us - last_input_us[y + dy, x + dx, p] < c.tau_ltp_us
-                if recent or w > _SMALLEST_WEIGHT:
+                if recent or w > SMALLEST_WEIGHT:
                     change = multiplicative_change(w, np.float32(1), recent, a_ltp, a_ltd)
                     weights[p, dy, dx, f] = w + change
 
@@ -106,40 +126,27 @@ def _balance(thresholds: np.ndarray, winner: int, rate: float) -> None:
 
 @compiled
 def conv_lif_step(
-    events: np.ndarray,
-    out: np.ndarray,
-    weights: np.ndarray,
-    thresholds: np.ndarray,
-    potentials: np.ndarray,
-    positions: np.ndarray,
-    last_input_us: np.ndarray,
-    coarse_decay: np.ndarray,
-    fine_decay: np.ndarray,
-    c: Constants,
-    learning: bool,
-    rule: Plasticity | None,
-) -> tuple[int, int]:
-    """Apply events until they end or `out` is nearly full; return (events taken, spikes written).
+    events: np.ndarray, s: State, c: Constants, learning: bool, rule: Plasticity | None
+) -> np.ndarray:
+    """The spikes for some events.
 
     Each event reaches the positions around it, row by row. There, for every filter,
 
         u = u · exp(-(t - t_last) / tau) + w · w_max                          (equation 2)
 
     and if any u is at its threshold plus the adaptation, one neuron spikes.
-
-    weights: (channels, size, size, F), thresholds: (F,), potentials: (height, width, F), with the
-    filters padded to F by weights of 0 and infinite thresholds. positions: (height, width).
-    last_input_us: (height + size - 1, width + size - 1, channels), kept only while learning.
-    A `rule` takes the place of the STDP, and numbers its inputs as `last_input_us` does.
+    A `rule` takes the place of the STDP, and numbers its inputs as `last_input` does.
     """
-    height, width, lanes = potentials.shape
+    weights, thresholds, potentials, positions, last_input_us, _, _ = s
+    coarse_decay, fine_decay = c.coarse_decay, c.fine_decay
+    (height, width), lanes = positions.shape, len(thresholds)
     channels, size = weights.shape[:2]
     radius, bordered = size // 2, width + size - 1
     flat_u, flat_w = potentials.reshape(-1), weights.reshape(-1)
-    w_max, count = np.float32(c.w_max), 0
+    out, count = events[:0].copy(), 0
     for n in range(len(events)):
         if count + size * size > len(out):
-            return n, count
+            out = enlarged(out, count, size * size)
         t, ex, ey, p = events[n].t, events[n].x, events[n].y, events[n].p
         if learning:
             last_input_us[ey + radius, ex + radius, p] = t
@@ -148,25 +155,25 @@ def conv_lif_step(
         for y in range(max(ey - radius, 0), min(ey + radius + 1, height)):
             for x in range(max(ex - radius, 0), min(ex + radius + 1, width)):
                 position = positions[np.uintp(y), np.uintp(x)]
-                idle_us = np.uint64(t - position["updated_us"])
-                position["updated_us"] = t
+                idle_us = np.uint64(t - position["updated"])
+                position["updated"] = t
                 high = min(idle_us >> np.uint64(_FINE_BITS), np.uint64(len(coarse_decay) - 1))
                 decay = coarse_decay[high] * fine_decay[idle_us & np.uint64(2**_FINE_BITS - 1)]
                 rise = _adaptation(position, t, c.t_thresh_us)
                 at_u = (y * width + x) * lanes
                 at_w = ((p * size + ey - y + radius) * size + ex - x + radius) * lanes
-                reached = False
+                reached = 0
                 for f in range(0, lanes, LANES):
-                    reached |= leak_add_compare(  # type: ignore[call-arg]
-                        flat_u, at_u + f, decay, flat_w, at_w + f, w_max, thresholds, f, rise
-                    )
+                    sums = load(flat_u, at_u + f) * decay + load(flat_w, at_w + f) * c.w_max
+                    store(flat_u, at_u + f, sums)
+                    reached |= bits(sums >= load(thresholds, f) + rise)
                 if rule is not None:
                     after_input(rule, y * width + x, at_w // lanes, t)
                 if not reached:
                     continue
-                u = potentials[y, x, : c.filters]
+                u = potentials[y * width + x, : c.filters]
                 winner, scale = _compete(u, thresholds, c.take_root, c.f_inst)
-                position["spiked_us"] = t
+                position["spiked"] = t
                 position["rise_from"] = rise
                 position["rise_to"] = rise + np.float32(c.f_long * scale)
                 out[count].t, out[count].x, out[count].y, out[count].p = t, x, y, winner
@@ -177,4 +184,4 @@ def conv_lif_step(
                     _stdp(weights, last_input_us, x, y, winner, t, c)
                 if learning:
                     _balance(thresholds[: c.filters], winner, c.homeostasis)
-    return len(events), count
+    return out[:count].copy()

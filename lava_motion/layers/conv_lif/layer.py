@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, as_shape, join
+from lava_motion.core.events import FOREVER_US, _check_state_size, as_shape
 from lava_motion.core.numerics.aligned import KeepsAligned, aligned_zeros
 from lava_motion.core.numerics.fixed import to_decay
 from lava_motion.core.numerics.vector import padded
@@ -16,14 +16,13 @@ from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses, split_weig
 from lava_motion.layers.conv_lif.kernel import (
     POSITION_DTYPE,
     Constants,
+    State,
     conv_lif_step,
     decay_tables,
 )
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.rules.base import LearningRule
 from lava_motion.rules.plastic import Bounded, PlasticLayer
-
-_SPIKES_PER_CALL = 2**14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,14 +116,18 @@ class ConvLIFLayer(KeepsAligned, PlasticLayer):
         self.learning = learning
         width, height, channels = shape
         size, lanes = p.kernel_size, padded(p.filters)
-        _check_state_size(self._bytes(lanes), f"{p.filters} filters on {shape}")
+        each = 4 * lanes + 8 * channels + self._position_type.itemsize
+        _check_state_size(
+            width * height * each + 8 * channels * size**2 * lanes,
+            f"{p.filters} filters on {shape}",
+        )
         self._weights = aligned_zeros((channels, size, size, lanes), self._weight_type)
         self._thresholds = aligned_zeros((lanes,), self._potential_type)
         self._thresholds[p.filters :] = self._unreachable
         self._potentials = aligned_zeros((height, width, lanes), self._potential_type)
         self._positions = np.zeros((height, width), self._position_type)
         drawn = np.random.default_rng(seed).uniform(*p.initial_weights, self.weights.shape)
-        self._prepare(drawn, seed)
+        self._prepare(drawn)
         self.learning_rule = learning_rule
         self.reset()
 
@@ -141,36 +144,21 @@ class ConvLIFLayer(KeepsAligned, PlasticLayer):
         """Each filter's threshold without the adaptation, as a writable view of (filters,)."""
         return self._thresholds[: self.params.filters]
 
-    @property
-    def potentials(self) -> np.ndarray:
-        """A copy of the membrane potentials at the present time, (width, height, filters)."""
-        return self._potentials_now()[..., : self.params.filters].transpose(1, 0, 2)
-
-    @potentials.setter
-    def potentials(self, values: np.ndarray) -> None:
-        self._check_running()
-        self._touch_all()
-        self._potentials[..., : self.params.filters] = np.swapaxes(values, 0, 1)
-
     def _potentials_now(self) -> np.ndarray:
-        updated_us = self._positions["updated_us"]
+        updated_us = self._positions["updated"]
         kept = np.exp((updated_us - self.time_us) / self.params.tau_us) * (updated_us > -FOREVER_US)
         return self._potentials * kept[..., None].astype(np.float32)
 
-    def _touch_all(self) -> None:
-        self._positions["updated_us"] = self.time_us
+    def _touch_all(self) -> float:
+        self._positions["updated"] = self.time_us
+        return 1
 
-    def _bytes(self, lanes: int) -> int:
-        (width, height, channels), size = self.in_shape, self.params.kernel_size
-        return width * height * (4 * lanes + 8 * channels) + 4 * channels * size**2 * lanes
-
-    def _prepare(self, weights: np.ndarray, seed: int) -> None:
-        p = self.params
+    def _prepare(self, weights: np.ndarray) -> None:
+        p, (coarse, fine) = self.params, decay_tables(self.params.tau_us)
         self.weights[...], self.thresholds[...] = weights, p.threshold
-        self._decay = decay_tables(p.tau_us)
+        settings = {name: value for name, value in vars(p).items() if name in Constants._fields}
         self._constants: Any = Constants(
-            take_root=p.inhibition == "rms",
-            **{name: getattr(p, name) for name in Constants._fields if name != "take_root"},
+            **settings, take_root=p.inhibition == "rms", coarse_decay=coarse, fine_decay=fine
         )
 
     def _synapses(self) -> Bounded:
@@ -206,35 +194,22 @@ class ConvLIFLayer(KeepsAligned, PlasticLayer):
 
     def _reset(self) -> None:
         # Potentials last updated this long ago have leaked to exactly 0.
-        self._positions["updated_us"] = self._positions["spiked_us"] = -FOREVER_US
+        self._positions["updated"] = self._positions["spiked"] = -FOREVER_US
         self._last_input = np.empty((0, 0, 0), np.int64)
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         if self.learning and not self._last_input.size:
             (width, height, channels), border = self.in_shape, self.params.kernel_size - 1
             self._last_input = np.full((height + border, width + border, channels), -FOREVER_US)
-        rule = self._plasticity_for(events)
-        spikes = self._apply(events, until_us, rule)
-        self._check_rule(rule)
-        return spikes
+        return super()._step(events, until_us)
 
-    def _apply(self, events: np.ndarray, until_us: int, rule: Any) -> np.ndarray:
-        parts: list[np.ndarray] = []
-        while not parts or len(events):
-            out = np.empty(_SPIKES_PER_CALL, EVENT_DTYPE)
-            taken, count = conv_lif_step(
-                events,
-                out,
-                self._weights,
-                self._thresholds,
-                self._potentials,
-                self._positions,
-                self._last_input,
-                *self._decay,
-                self._constants,
-                bool(self.learning),
-                rule,
-            )
-            parts.append(out[:count])
-            events = events[taken:]
-        return join(parts)
+    def _apply(self, events: np.ndarray, rule: Any) -> np.ndarray:
+        return conv_lif_step(events, self._state(), self._constants, bool(self.learning), rule)
+
+    def _state(self, *more: np.ndarray) -> State:
+        neurons = (
+            self._potentials.reshape(self._positions.size, -1),
+            self._positions,
+            self._last_input,
+        )
+        return State(self._weights, self._thresholds, *neurons, *more)

@@ -49,10 +49,13 @@ class DelayLayer(Layer):
 
     def __init__(self, shape: Iterable[int], params: DelayParams | None = None) -> None:
         self.params = params or DelayParams()
-        self._delays_us = np.array(self.params.delays_us, np.int64)
-        shape = as_shape(shape)
-        super().__init__(shape, shape._replace(channels=shape.channels * len(self._delays_us)))
+        shape, lines = as_shape(shape), len(self.params.delays_us)
+        super().__init__(shape, shape._replace(channels=shape.channels * lines))
+        self._prepare()
         self.reset()
+
+    def _prepare(self) -> None:
+        self._delays_us = np.array(self.params.delays_us, np.int64)
 
     def _stock(self) -> Stage:
         dt_us = getattr(self, "dt_us", FixedPointParams.dt_us)
@@ -77,26 +80,18 @@ class DelayLayer(Layer):
 class IntegerDelayLayer(IntegerLayer, DelayLayer):
     """DelayLayer with delays of whole ticks. Events of one pixel, channel and tick count as one.
 
-    Args:
-        shape, params: as for DelayLayer.
-        dt_us: the length of a tick (one time step), in µs.
-
     Attributes:
         delays: in ticks.
     """
 
     _twin = DelayLayer
 
-    def __init__(
-        self, shape: Iterable[int], params: DelayParams | None = None, *, dt_us: int = 1000
-    ) -> None:
-        width, height, channels = shape = as_shape(shape)
-        _check_state_size(8 * math.prod(shape), f"delays on {shape}")
+    def _prepare(self) -> None:
+        _check_state_size(8 * math.prod(self.in_shape), f"delays on {self.in_shape}")
+        width, height, channels = self.in_shape
         self._last_us = np.empty((height, width, channels), np.int64)
-        IntegerLayer.__init__(self, shape, shape, dt_us)
-        DelayLayer.__init__(self, shape, params)
         self.delays = tuple(to_ticks(delay_us, self.dt_us) for delay_us in self.params.delays_us)
-        self._delays_us[:] = np.multiply(self.delays, self.dt_us)
+        self._delays_us = np.array(self.delays, np.int64) * self.dt_us
 
     def _rounding_error(self, layer: DelayLayer) -> float:
         return relative_error(self._delays_us, layer.params.delays_us)

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import as_shape
 from lava_motion.core.numerics.fixed import STATE_MAX, saturate
 from lava_motion.layers.delay_motion.integer_learning import (
     HIGHEST_EXP,
@@ -16,8 +15,6 @@ from lava_motion.layers.delay_motion.integer_learning import (
 )
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer, DelayMotionParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
-
-__all__ = ["IntegerDelayMotionLayer"]
 
 
 class IntegerDelayMotionLayer(IntegerLayer, DelayMotionLayer):
@@ -48,11 +45,9 @@ class IntegerDelayMotionLayer(IntegerLayer, DelayMotionLayer):
         *,
         dt_us: int | None = None,
     ) -> None:
-        shape, params = as_shape(shape), params or DelayMotionParams()
-        if dt_us is not None:
-            params = replace(params, dt_us=dt_us)
-        IntegerLayer.__init__(self, shape, shape, params.dt_us)
-        DelayMotionLayer.__init__(self, shape, params)
+        params = params or DelayMotionParams()
+        params = params if dt_us is None else replace(params, dt_us=dt_us)
+        super().__init__(shape, params, dt_us=params.dt_us)
         self.weight_exp = np.zeros(1, np.int8)
 
     @classmethod

@@ -3,8 +3,14 @@
 import numpy as np
 
 from lava_motion.core.numerics.compiling import compiled, inlined
-from lava_motion.core.numerics.fixed import DECAY_BITS, RATE_BITS, round_randomly, saturate
-from lava_motion.core.numerics.integer_exp import ONE, exp_minus
+from lava_motion.core.numerics.fixed import (
+    DECAY_BITS,
+    ONE,
+    RATE_BITS,
+    exp_minus,
+    round_randomly,
+    saturate,
+)
 
 LARGEST_WEIGHT = 127
 LOWEST_EXP, HIGHEST_EXP = -RATE_BITS, 0

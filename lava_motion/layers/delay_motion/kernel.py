@@ -11,15 +11,31 @@ so pixels, weights and sums are all kept as pairs, one half for S and one for D.
 kernel is compiled for float32 and for int32, where it keeps twice S and twice D.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lava_motion.core.events import EVENT_DTYPE
-from lava_motion.core.numerics.compiling import compiled
-from lava_motion.core.numerics.vector import aligned
-from lava_motion.layers.delay_motion.vector import RUN, add_pair, compete_run, gather_run
+from lava_motion.core.numerics.aligned import aligned, enlarged
+from lava_motion.core.numerics.compiling import borrowing, by_precision, compiled, embedded
+from lava_motion.core.numerics.fixed import STATE_MAX
+from lava_motion.core.numerics.vector import (
+    astype,
+    count_true,
+    filled,
+    loader,
+    multiply_add,
+    picker,
+    store,
+    where,
+)
 
+RUN = 64
+"""So many pixels that follow each other in memory are computed at once."""
+_load_pair, _load_run, _load_pairs = loader(2), loader(RUN), loader(2 * RUN)
+_firsts, _seconds = picker(range(0, 2 * RUN, 2)), picker(range(1, 2 * RUN, 2))
+_repeated = picker([0, 1] * RUN)
+_OFF_SIGNS = np.array([1, -1], np.int32)  # of an OFF event in S and in D
 _EXACT_BITS = 22  # float32 has 24; halving the weights and adding ON to OFF take one each
 
 
@@ -40,13 +56,28 @@ class Grid(NamedTuple):
 
 
 class Synapses(NamedTuple):
-    """Those with a weight, by class and then delay: class c has `starts[c]` to `starts[c + 1]`."""
+    """Those with a weight, by class and then delay: class c has `starts[c]` to `starts[c + 1]`.
+
+    `weights` is flat, with a pair for each.
+    """
 
     starts: np.ndarray
     delays: np.ndarray
     offsets: np.ndarray
     weights: np.ndarray
     per_delay: np.ndarray
+
+
+class Work(NamedTuple):
+    """What a call works in. A pixel's index counts the halves of pairs."""
+
+    frames: np.ndarray  # int8 (delays, 2 · grid.length): the last steps' (ON + OFF, ON - OFF)
+    slots: np.ndarray  # for each delay, its row in `frames`
+    pixels: np.ndarray  # those that fired, step by step, and OFF before ON
+    spans: np.ndarray  # for each delay, where in `pixels` its OFF and ON ones begin, and its end
+    sums: np.ndarray  # flat (S, D) for one class; 0 between classes
+    best: np.ndarray  # each pixel's highest logit so far,
+    winners: np.ndarray  # and its class, or -1
 
 
 def make_grid(width: int, height: int, radius: int) -> Grid:
@@ -80,37 +111,29 @@ def list_synapses(weights: np.ndarray, grid: Grid) -> Synapses:
         starts=np.searchsorted(label, np.arange(len(weights) + 1)),
         delays=np.ascontiguousarray(delay),
         offsets=2 * ((y - grid.radius) * grid.stride + x - grid.radius),
-        weights=pairs[label, delay, x, y],
+        weights=pairs[label, delay, x, y].ravel(),
         per_delay=np.bincount(delay, minlength=weights.shape[2]),
     )
 
 
-@compiled
+@borrowing
 def _enter(
-    events: np.ndarray,
-    frame: np.ndarray,
-    pixels: np.ndarray,
-    span: np.ndarray,
-    reached_until: np.ndarray,
-    last_step: int,
-    grid: Grid,
+    events: np.ndarray, work: Work, reached_until: np.ndarray, step: int, grid: Grid
 ) -> None:
-    """Put one step's events in its frame, and list their pixels, once each, from span[0] on.
-
-    OFF pixels end at span[1], and ON pixels at span[2]. The runs in reach are marked.
-    """
+    """Put a step's events in the frame of delay 0, list their pixels once each, and mark the runs
+    that they reach."""
+    frame, span, last_step = work.frames[work.slots[0]], work.spans[0], step + len(work.slots) - 1
     count = span[0]
     for polarity in range(2):
         for n in range(len(events)):
             x, y = events[n].x, events[n].y
             at = 2 * (grid.margin + y * grid.stride + x)
-            # The pair is (ON + OFF, ON - OFF).
             sign = 2 * polarity - 1
             if events[n].p != polarity or frame[at] + sign * frame[at + 1] != 0:
                 continue
             frame[at] += 1
             frame[at + 1] += sign
-            pixels[count] = at
+            work.pixels[count] = at
             count += 1
             # Rows just off the sensor too: they can share a run with it, whose sums need clearing.
             for row in range(y - grid.radius, y + grid.radius + 1):
@@ -120,69 +143,69 @@ def _enter(
         span[polarity + 1] = count
 
 
-@compiled
-def _compete(
-    frames: np.ndarray,
-    slots: np.ndarray,
-    pixels: np.ndarray,
-    spans: np.ndarray,
-    runs: np.ndarray,
-    synapses: Synapses,
-    biases: np.ndarray,
-    order: np.ndarray,
-    sums: np.ndarray,
-    best: np.ndarray,
-    winners: np.ndarray,
-    trace: np.ndarray,
-    margin: int,
-    dense: bool,
-) -> int:
-    """One step's logits in `runs`, and each pixel's winner. `slots` and `spans` are by delay.
+def _integer_logits(sizes: Any, bias: int) -> tuple[Any, int]:
+    exact = (sizes >> 1) + bias
+    logits = min(max(exact, -STATE_MAX), STATE_MAX)
+    return logits, count_true(logits != exact)
 
-    Returns the number of logits that saturated.
-    """
-    logits = aligned(np.empty(2 * RUN, sums.dtype))
-    run_sums, held = aligned(np.empty(3 * RUN, sums.dtype)), 0
-    starts, delays, offsets, pairs, _ = synapses
-    flat_frames, tracing = frames.reshape(-1), trace.size > 0
-    if dense:
-        sources = slots[delays] * frames.shape[1] - offsets
-        for at in runs:
-            for c in order:
-                gather_run(  # type: ignore[call-arg]
-                    run_sums,
-                    flat_frames,
-                    2 * (margin + at),
-                    sources,
-                    pairs,
-                    starts[c],
-                    starts[c + 1],
-                )
-                held += compete_run(run_sums, 0, biases[c], c, logits, best, winners, at)
-                if tracing:
-                    _copy(logits, trace, c, at)
-        return held
-    for c in order:
-        for s in range(np.uintp(starts[c]), np.uintp(starts[c + 1])):
-            delay, offset = np.uintp(delays[s]), offsets[s]
-            same, opposite = pairs[s, 0], pairs[s, 1]
-            first, middle, last = spans[delay, 0], spans[delay, 1], spans[delay, 2]
-            for n in range(first, middle):
-                add_pair(sums, pixels[np.uintp(n)] + offset, same, -opposite)  # type: ignore[call-arg]
-            for n in range(middle, last):
-                add_pair(sums, pixels[np.uintp(n)] + offset, same, opposite)  # type: ignore[call-arg]
-        for run in range(len(runs)):
-            at = runs[run]
-            held += compete_run(sums, 2 * (margin + at), biases[c], c, logits, best, winners, at)  # type: ignore[call-arg]
-            if tracing:
-                _copy(logits, trace, c, at)
+
+# From S + |D|, or twice that in integers: the logits, and how many were held within 24 bits.
+_logits = by_precision(lambda sizes, bias: (sizes + bias, 0), _integer_logits)
+
+
+@embedded
+def _contend(pairs: Any, bias: Any, label: int, at: int, work: Work, trace: np.ndarray) -> int:
+    """Let a class win where its logit is the highest so far, in one run. Returns saturations."""
+    logits, held = _logits(_firsts(pairs) + abs(_seconds(pairs)), bias)
+    best = _load_run(work.best, at)
+    store(work.winners, at, where(logits > best, label, _load_run(work.winners, at)))
+    store(work.best, at, max(logits, best))
+    if trace.size:
+        store(trace[label], at, logits)
     return held
 
 
-@compiled
-def _copy(logits: np.ndarray, trace: np.ndarray, label: int, at: int) -> None:
-    for i in range(RUN):
-        trace[np.uintp(label), np.uintp(at + i)] = logits[i]
+@borrowing
+def _convolve(
+    runs: Any, order: Any, synapses: Synapses, biases: Any, margin: int, work: Work, trace: Any
+) -> int:
+    """For each class in `order`, sum the frames under its synapses. Returns saturations."""
+    starts, delays, offsets, weights, _ = synapses
+    frames, length, held = work.frames, work.frames.shape[1], 0
+    for at in runs:
+        for c in order:
+            sums = filled(_load_pairs(work.sums, 0), 0)
+            for s in range(np.uintp(starts[c]), np.uintp(starts[c + 1])):
+                source = work.slots[np.uintp(delays[s])] * length - offsets[s] + 2 * (margin + at)
+                inputs = astype(_load_pairs(frames, source), weights.dtype)
+                sums = multiply_add(inputs, _repeated(_load_pair(weights, s + s)), sums)
+            held += _contend(sums, biases[c], c, at, work, trace)
+    return held
+
+
+@borrowing
+def _scatter(
+    runs: Any, order: Any, synapses: Synapses, biases: Any, margin: int, work: Work, trace: Any
+) -> int:
+    """The same, by sending each pixel that fired through the synapses."""
+    starts, delays, offsets, weights, _ = synapses
+    sums, pixels, spans, held = work.sums, work.pixels, work.spans, 0
+    signs = astype(_load_pair(_OFF_SIGNS, 0), weights.dtype)
+    for c in order:
+        for s in range(np.uintp(starts[c]), np.uintp(starts[c + 1])):
+            delay, offset, pair = np.uintp(delays[s]), offsets[s], _load_pair(weights, s + s)
+            first, middle, last = spans[delay, 0], spans[delay, 1], spans[delay, 2]
+            for n in range(first, middle):
+                at = pixels[np.uintp(n)] + offset
+                store(sums, at, _load_pair(sums, at) + pair * signs)
+            for n in range(middle, last):
+                at = pixels[np.uintp(n)] + offset
+                store(sums, at, _load_pair(sums, at) + pair)
+        for at in runs:
+            pairs = _load_pairs(sums, 2 * (margin + at))
+            store(sums, 2 * (margin + at), filled(pairs, 0))
+            held += _contend(pairs, biases[c], c, at, work, trace)
+    return held
 
 
 @compiled
@@ -212,8 +235,6 @@ def delay_motion_steps(
     biases: np.ndarray,
     threshold: float,
     dense_tenths: int,
-    frames: np.ndarray,
-    sums: np.ndarray,
     trace: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """The spikes of the steps from `first_step` up to `end_step`, by time, row and column.
@@ -225,20 +246,20 @@ def delay_motion_steps(
     Only pixels within reach of an event are visited. A step sends each event through the synapses,
     or, from `dense_tenths` / 10 events a pixel and delay, convolves the frames.
 
-    frames: int8 (delays, 2 · grid.length) and sums: (2 · grid.length + RUN,) are zeros to work in.
     trace: (steps, classes, grid.runs · RUN), unless empty, takes the logits computed.
     Integer logits saturate at 24 bits, and the second result says how often.
     """
-    delays = len(frames)
-    pixels, listed = np.empty(len(events), np.int32), 0
-    spans, slots = np.zeros((delays, 3), np.int64), np.arange(delays)
-    reached_until, runs = (
-        np.full(frames.shape[1] // (2 * RUN), -(2**62)),
-        np.empty(grid.runs, np.int64),
+    delays, length = len(synapses.per_delay), 2 * grid.margin + grid.runs * RUN
+    frames, slots, pixels, spans, _, best, winners = work = Work(
+        frames=np.zeros((delays, 2 * length), np.int8),
+        slots=np.arange(delays),
+        pixels=np.empty(len(events), np.int32),
+        spans=np.zeros((delays, 3), np.int64),
+        sums=aligned(np.zeros(2 * length + RUN, biases.dtype)),
+        best=aligned(np.empty((grid.runs + 1) * RUN, biases.dtype)),
+        winners=aligned(np.empty((grid.runs + 1) * RUN, np.int32)),
     )
-    best = aligned(np.empty((grid.runs + 1) * RUN, sums.dtype))
-    winners = aligned(np.empty((grid.runs + 1) * RUN, np.int32))
-    sums = aligned(sums)
+    reached_until, runs = np.full(length // RUN, -(2**62)), np.empty(grid.runs, np.int64)
     out, count = np.empty(1024, EVENT_DTYPE), 0
     orders = np.arange(len(biases)), np.arange(len(biases) - 1, -1, -1)
     taken, step, held = 0, 0, 0
@@ -256,14 +277,10 @@ def delay_motion_steps(
             slots[d] = slots[d - 1]
             for k in range(3):
                 spans[d, k] = spans[d - 1, k]
-        slots[0], spans[0, 0], first = oldest, listed, taken
+        slots[0], spans[0, 0], first = oldest, spans[0, 2], taken
         while taken < len(events) and events[taken].t < (step + 1) * dt_us:
             taken += 1
-        last_step = step + delays - 1
-        _enter(
-            events[first:taken], frames[oldest], pixels, spans[0], reached_until, last_step, grid
-        )
-        listed = spans[0, 2]
+        _enter(events[first:taken], work, reached_until, step, grid)
         if step >= first_step:
             active, additions = 0, 0
             for run in range(grid.runs):
@@ -274,27 +291,14 @@ def delay_motion_steps(
                         best[np.uintp(i)], winners[np.uintp(i)] = threshold, -1
             for d in range(delays):
                 additions += (spans[d, 2] - spans[d, 0]) * synapses.per_delay[d]
-            held += _compete(
-                frames,
-                slots,
-                pixels,
-                spans,
-                runs[:active],
-                synapses,
-                biases,
-                orders[step & 1],
-                sums,
-                best,
-                winners,
-                trace[step - first_step if trace.size else 0],
-                grid.margin,
-                10 * additions >= dense_tenths * active * RUN * len(synapses.delays),
-            )
+            due, order = runs[:active], orders[step & 1]
+            logits = trace[step - first_step if trace.size else 0]
+            if 10 * additions >= dense_tenths * active * RUN * len(synapses.delays):
+                held += _convolve(due, order, synapses, biases, grid.margin, work, logits)
+            else:
+                held += _scatter(due, order, synapses, biases, grid.margin, work, logits)
             if count + active * RUN > len(out):
-                larger = np.empty(2 * (count + active * RUN), EVENT_DTYPE)
-                for n in range(count):
-                    larger[n] = out[n]
-                out = larger
-            count = _fire(out, count, winners, runs[:active], (step + 1) * dt_us - 1, grid)
+                out = enlarged(out, count, active * RUN)
+            count = _fire(out, count, winners, due, (step + 1) * dt_us - 1, grid)
         step += 1
     return out[:count], held

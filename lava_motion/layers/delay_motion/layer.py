@@ -13,14 +13,12 @@ from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, _check_state_size, 
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer, _checked_events
 from lava_motion.layers.delay_motion.kernel import (
+    RUN,
     Synapses,
     delay_motion_steps,
     list_synapses,
     make_grid,
 )
-from lava_motion.layers.delay_motion.vector import RUN
-
-__all__ = ["DelayMotionLayer", "DelayMotionParams"]
 
 # Tenths of an event a pixel and step from which convolving is faster; see benchmarks/motion.py.
 _DENSE_TENTHS = {"auto": 1, "events": 10_000, "dense": 0}
@@ -73,7 +71,7 @@ class DelayMotionLayer(Layer):
 
     Step n runs from n · dt_us, and its spikes come in its last microsecond. Events of one pixel,
     polarity and step count as one. A new layer has no weights, and is silent: take a trained one
-    from `MotionNetwork.layer_for`. `learning` has no effect, as training needs labels.
+    from `MotionNetwork.layers_for`. `learning` has no effect, as training needs labels.
 
     Args:
         shape: the sensor's (width, height).
@@ -206,8 +204,6 @@ class DelayMotionLayer(Layer):
             self.biases,
             self._spike_threshold(),
             _DENSE_TENTHS[self.params.path],
-            np.zeros((self.params.delays, 2 * self._grid.length), np.int8),
-            np.zeros(2 * self._grid.length + RUN, self._logit_type),
             trace if len(trace) else np.empty((1, 0, 0), self._logit_type),
         )
         self._count(saturations)

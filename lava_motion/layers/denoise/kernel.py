@@ -2,55 +2,18 @@
 
 Each step returns the events that pass, in their order. Maps have a border of silent pixels, so
 that every pixel has all its neighbours.
-
-What makes the filters fast on a large sensor. Arrays are flat, and not bounds-checked.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from lava_motion.core.events import FOREVER_US
 from lava_motion.core.numerics.compiling import compiled, inlined
-from lava_motion.core.numerics.llvm import WORD, pointers, spread
+from lava_motion.core.numerics.vector import count_true, loader, prefetch
 
 ROW_LANES = 8
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, i: Any) -> Any:
-    """Ask the processor to bring array[i] into its cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = pointers(context, builder, signature, args)(0, ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, WORD, WORD, WORD])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, WORD(0), WORD(3), WORD(1)])
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp), generate
-
-
-@intrinsic
-def count_since(_: Any, times: Any, i: Any, count: Any, since: Any) -> Any:
-    """How many of times[i : i + count] are at least `since`. It reads ROW_LANES int64 values."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        long = ir.IntType(64)
-        row = pointers(context, builder, signature, args)(0, ir.VectorType(long, ROW_LANES))
-        since = spread(builder, args[3], ROW_LANES)
-        recent = builder.icmp_signed(">=", builder.load(row, align=8), since)
-        bits = builder.zext(builder.bitcast(recent, ir.IntType(ROW_LANES)), long)
-        wanted = builder.sub(builder.shl(long(1), args[2]), long(1))
-        return builder.ctpop(builder.and_(bits, wanted))
-
-    return types.int64(times, types.intp, types.int64, types.int64), generate
-
-
+"""The times that the background filter reads of a row at once."""
+_load_row = loader(ROW_LANES)
+_PLACES = np.arange(ROW_LANES)
 SLOTS_PER_S = 1200
 """The flicker filter's clock. A flash of 100 Hz lasts 12 slots, and one of 120 Hz lasts 10."""
 _MOST_COUNT = 2**31 - 1
@@ -65,13 +28,13 @@ def _stands_out(counts: np.ndarray, at: int, row: int, least: int, ratio: int) -
     One is let off because hot pixels can touch, while a pixel on a line has two busy neighbours.
     `counts` is flat, with rows of `row` values.
     """
-    own = counts[np.uintp(at)]
-    if own < least:
+    centre = counts[np.uintp(at)]
+    if centre < least:
         return False
     busy = 0
     for dy in range(-1, 2):
         for dx in range(-1, 2):
-            busy += counts[np.uintp(at + dy * row + dx)] * ratio >= own
+            busy += counts[np.uintp(at + dy * row + dx)] * ratio >= centre
     return busy <= 2  # the pixel itself is among them
 
 
@@ -105,7 +68,7 @@ def hot_pixel_step(
     for n in range(len(events)):
         event, later = events[n], events[min(n + _AHEAD, len(events) - 1)]
         for dy in range(3):
-            prefetch(flat, (later.y + dy) * row + later.x + 1)  # type: ignore[call-arg]
+            prefetch(flat, (later.y + dy) * row + later.x + 1)
         if halved_us[0] == -FOREVER_US:
             halved_us[0] = event.t
         if event.t - halved_us[0] >= half_life_us:
@@ -130,6 +93,7 @@ def background_step(
     """
     out, kept = np.empty(len(events), events.dtype), 0
     flat, (_, rows, row), side = last_us.reshape(-1), last_us.shape, 2 * radius + 1
+    in_reach = _load_row(_PLACES, 0) < side
     for n in range(len(events)):
         event, later = events[n], events[min(n + _AHEAD, len(events) - 1)]
         corner = (event.p * rows + event.y) * row + event.x
@@ -137,9 +101,9 @@ def background_step(
         centre, since_us = np.uintp(corner + radius * row + radius), event.t - window_us
         recent = -1 if flat[centre] >= since_us else 0  # a pixel does not support itself
         for dy in range(side):
-            prefetch(flat, later_corner + dy * row)  # type: ignore[call-arg]
+            prefetch(flat, later_corner + dy * row)
             prefetch(flat, later_corner + dy * row + ROW_LANES - 1)
-            recent += count_since(flat, corner + dy * row, side, since_us)
+            recent += count_true((_load_row(flat, corner + dy * row) >= since_us) & in_reach)
         flat[centre] = event.t
         out[kept] = event
         kept += recent >= support
@@ -178,7 +142,7 @@ def flicker_step(
     for n in range(len(events)):
         event, later = events[n], events[min(n + _AHEAD, len(events) - 1)]
         for part in (0, 2):
-            prefetch(flat, 3 * (later.y * width + later.x) + part)  # type: ignore[call-arg]
+            prefetch(flat, 3 * (later.y * width + later.x) + part)
         at = 3 * (event.y * width + event.x)
         at_same, at_other = np.uintp(at + event.p), np.uintp(at + 1 - event.p)
         slot = (event.t - first_us[0]) * (SLOTS_PER_S // 400) // (1_000_000 // 400)

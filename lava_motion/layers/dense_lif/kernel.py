@@ -1,139 +1,142 @@
 """Fully connected LIF neurons with additive STDP (Oudjail and Martinet 2019, 2020).
 
-Moving synapses between a layer's delay lines. It uses integers only, in both precisions.
+One loop serves both precisions. Floats are in mV and µs. Integers are on a clock, with weights of
+8 bits and a sign, and voltages of 24 bits; their learning is rounded at random.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from lava_motion.core.numerics.compiling import compiled, inlined
-from lava_motion.rules.kernel import Plasticity, after_input, after_spike, note_input
+from lava_motion.core.numerics.aligned import enlarged
+from lava_motion.core.numerics.compiling import borrowing, by_precision, compiled, embedded
+from lava_motion.core.numerics.fixed import (
+    ALIGN_BITS,
+    RATE_BITS,
+    STATE_MAX,
+    THRESHOLD_MAX,
+    leak,
+    root,
+    round_randomly,
+)
+from lava_motion.rules.kernel import (
+    HIGH,
+    LOW,
+    LTD,
+    LTP,
+    Moving,
+    Plasticity,
+    after_input,
+    after_spike,
+    move_delays,
+    note_input,
+)
 from lava_motion.rules.stdp import additive_change
 
-_LONG_AGO = 2**40
-
-
-class Moving(NamedTuple):
-    """A rule's `delay_change_us` at work.
-
-    Attributes:
-        change: the address of that function.
-        unit_us: what one unit of the kernel's times stands for.
-        lines_us: (lines,), the delays of the layer's lines.
-        delays_us: (pixels, outputs), each synapse's own. It sits on the nearest line.
-    """
-
-    change: int
-    unit_us: int
-    lines_us: np.ndarray
-    delays_us: np.ndarray
-
-
-@intrinsic
-def _call(_typing: Any, address: Any, lag_us: Any, excitatory: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-
-    return types.int64(*[types.int64] * 3), generate
-
-
-@compiled
-def move_delays(
-    m: Moving, weights: np.ndarray, plasticity: np.ndarray, arrived: np.ndarray, n: int, now: int
-) -> None:
-    """Output n has fired: change its delays, and carry each synapse to its nearest line.
-
-    The lines' last arrivals tell when a pixel fired. Of those spikes, the one that counts is that
-    which the synapse's own delay brings nearest to `now`.
-
-    weights: (pixels · lines, outputs). plasticity: (4, the same). arrived: (pixels · lines,).
-    """
-    lines, shortest_us, longest_us = len(m.lines_us), m.lines_us.min(), m.lines_us.max()
-    for pixel in range(len(m.delays_us)):
-        first, delay_us, lag_us, old = pixel * lines, m.delays_us[pixel, n], _LONG_AGO, -1
-        for k in range(lines):
-            if now - arrived[first + k] < _LONG_AGO // m.unit_us:
-                own_us = (now - arrived[first + k]) * m.unit_us + m.lines_us[k] - delay_us
-                lag_us = own_us if abs(own_us) < abs(lag_us) else lag_us
-            if plasticity[1, first + k, n] > plasticity[0, first + k, n]:
-                old = first + k
-        if old < 0 or lag_us == _LONG_AGO:
-            continue
-        delay_us += _call(m.change, lag_us, np.int64(weights[old, n] > 0))  # type: ignore[call-arg]
-        m.delays_us[pixel, n] = delay_us = min(max(delay_us, shortest_us), longest_us)
-        new = old
-        for k in range(lines):
-            if abs(m.lines_us[k] - delay_us) < abs(m.lines_us[new - first] - delay_us):
-                new = first + k
-        if new != old:
-            weights[new, n], weights[old, n] = weights[old, n], 0
-            for row in range(len(plasticity)):
-                plasticity[row, new, n], plasticity[row, old, n] = plasticity[row, old, n], 0
-
-
-LOW, HIGH, LTP, LTD = range(4)
-"""The rows of `plasticity`: each synapse's bounds, and its steps up and down."""
-
+STEP_BITS = 7
+"""An integer `plasticity` counts 128ths of a weight."""
+FALL_BITS = 32
+MEAN_BITS = 8
 _FORGOTTEN_TAUS = 50  # further leak would end in denormal numbers, which are slow
 _EQUAL_WEIGHTS = 1e-12  # a smaller spread is rounding error, which scaling must not blow up
 _THRESHOLD_RANGE = 1e-6, 1e9  # of adaptation, in mV: from 0 or infinity there is no way back
 
 
 class Constants(NamedTuple):
-    """A layer's parameters, as the kernel takes them."""
+    """A layer's parameters. Times are in ticks of `dt_us`, which for floats is 1 µs.
 
-    tau_us: int
-    refractory_us: int
-    inhibition_us: int
-    ltp_us: int
+    In integers `norm` is in 256ths of a weight, `rise` in 2^-16, and `fall` in 2^-32 a tick. The
+    last four are theirs alone. An input adds its weight · 2^shift.
+    """
+
+    window: tuple[int, int]
+    columns: int
     one_winner: bool
     block_input: bool
-    weight_norm_mv: float
-    threshold_rise: float
-    threshold_fall_per_s: float
+    dt_us: int
+    tau: int
+    refractory: int
+    inhibition: int
+    ltp: int
+    norm: Any
+    rise: Any
+    fall: Any
+    decay: int = 0
+    rest_ticks: int = 0
+    shift: int = 0
+    subtracts: bool = False
 
 
 class State(NamedTuple):
-    """The neurons of every tile. Tiles are numbered row by row."""
+    """Tiles are numbered row by row, and inputs are ordered by x, y and delay."""
 
-    potentials: np.ndarray  # (tiles, outputs), in mV at the tile's `updated_us`
-    updated_us: np.ndarray  # (tiles,)
-    ready_us: np.ndarray  # (tiles, outputs): no spike before this time
-    arrived_us: np.ndarray  # (tiles, inputs): the last arrival at each input
-
-
-@inlined
-def _bounded(weight: float, plasticity: np.ndarray, i: int, n: int) -> float:
-    return min(max(weight, plasticity[LOW, i, n]), plasticity[HIGH, i, n])
-
-
-@compiled
-def _stdp(
-    weights: np.ndarray, plasticity: np.ndarray, arrived_us: np.ndarray, n: int, since_us: int
-) -> None:
-    """Additive STDP of output n, for which inputs since `since_us` are recent. w is clipped."""
-    for i in range(len(weights)):
-        step = additive_change(
-            arrived_us[i] >= since_us, plasticity[LTP, i, n], plasticity[LTD, i, n]
-        )
-        weights[i, n] = _bounded(weights[i, n] + step, plasticity, i, n)
+    weights: np.ndarray  # (inputs, outputs)
+    plasticity: np.ndarray  # (4, inputs, outputs)
+    thresholds: np.ndarray  # (outputs,)
+    potentials: np.ndarray  # (tiles, outputs or more), at the tile's `updated`
+    updated: np.ndarray  # (tiles,)
+    ready: np.ndarray  # (tiles, outputs): no spike before this time
+    arrived: np.ndarray  # (tiles, inputs): the last arrival at each input
+    means: np.ndarray  # room for a weight for each delay
+    random: Any = None  # these two are for integers
+    counts: Any = None
 
 
-@compiled
-def scale_weights(
-    weights: np.ndarray, plasticity: np.ndarray, n: int, delays: int, norm_mv: float
-) -> None:
+@embedded
+def _adapted(threshold: float, factor: float) -> float:
+    return min(max(threshold * factor, _THRESHOLD_RANGE[0]), _THRESHOLD_RANGE[1])
+
+
+def _wait_in_floats(s: State, tile: int, idle: int, c: Constants, learning: bool) -> None:
+    decay = np.exp(-idle / c.tau) if idle < _FORGOTTEN_TAUS * c.tau else 0.0
+    for n in range(len(s.thresholds)):
+        s.potentials[tile, n] *= decay
+    if learning and c.fall:
+        fall = np.exp(-c.fall * min(idle, c.tau) / 1e6)
+        for n in range(len(s.thresholds)):
+            s.thresholds[n] = _adapted(s.thresholds[n], fall)
+
+
+def _wait_in_integers(s: State, tile: int, idle: int, c: Constants, learning: bool) -> None:
+    leak(s.potentials[tile], 0, s.potentials.shape[1], idle, c.decay, c.rest_ticks)
+    if learning and c.fall:
+        share = min(c.fall * min(idle, c.tau), 1 << FALL_BITS)
+        for n in range(len(s.thresholds)):
+            s.thresholds[n] -= round_randomly(s.thresholds[n] * share, FALL_BITS, s.random)
+
+
+def _add_floats(s: State, tile: int, i: int, now: int, c: Constants) -> None:
+    if c.block_input:
+        for n in range(len(s.thresholds)):
+            s.potentials[tile, n] += s.weights[i, n] * (now >= s.ready[tile, n])
+    else:
+        for n in range(len(s.thresholds)):
+            s.potentials[tile, n] += s.weights[i, n]
+
+
+def _add_integers(s: State, tile: int, i: int, now: int, c: Constants) -> None:
+    limit, shift, held = np.int32(STATE_MAX), np.int32(c.shift & 15), np.int32(0)
+    for n in range(len(s.thresholds)):
+        listens = (not c.block_input) | (now >= s.ready[tile, n])
+        total = np.int32(s.potentials[tile, n] + (np.int32(s.weights[i, n]) << shift) * listens)
+        kept = min(max(total, np.int32(-limit)), limit)
+        s.potentials[tile, n], held = kept, np.int32(held + (kept != total))
+    s.counts[0] += held
+
+
+@embedded
+def _bounded(weight: Any, plasticity: np.ndarray, i: int, n: int) -> Any:
+    return min(max(weight, _bound(plasticity[LOW, i, n])), _bound(plasticity[HIGH, i, n]))
+
+
+@borrowing
+def scale_weights(weights: Any, plasticity: Any, n: int, means: Any, norm_mv: float) -> None:
     """Synaptic scaling of output n: w = norm · (w - mean) / |w - mean|; then w is clipped.
 
     Each delay has its own mean, so that a flash of the whole window adds nothing. Synapses whose
     bounds are equal, such as absent ones, take no part.
     """
-    means, spread, squares = np.empty(delays), 0.0, 0.0
+    delays, spread, squares = len(means), 0.0, 0.0
     for k in range(delays):
         count, total = 0, 0.0
         for i in range(k, len(weights), delays):
@@ -150,117 +153,131 @@ def scale_weights(
                 weights[i, n] = _bounded((weights[i, n] - means[k]) * factor, plasticity, i, n)
 
 
-@inlined
-def _adapted(threshold: float, factor: float) -> float:
-    return min(max(threshold * factor, _THRESHOLD_RANGE[0]), _THRESHOLD_RANGE[1])
+def _adapt_floats(s: State, n: int, c: Constants) -> None:
+    if c.norm:
+        scale_weights(s.weights, s.plasticity, n, s.means, c.norm)
+    if c.rise:
+        s.thresholds[n] = _adapted(s.thresholds[n], 1 + c.rise)
+
+
+def _adapt_integers(s: State, n: int, c: Constants) -> None:
+    w, delays, squares = s.weights[:, n], len(s.means), 0
+    low, high = s.plasticity[LOW, :, n], s.plasticity[HIGH, :, n]
+    for k in range(delays if c.norm else 0):
+        count, total = 0, 0
+        for i in range(k, len(w), delays):
+            count, total = count + (high[i] > low[i]), total + w[i] * (high[i] > low[i])
+        s.means[k] = ((total << MEAN_BITS) + count // 2) // max(count, 1)
+        for i in range(k, len(w), delays):
+            squares += ((np.int64(w[i]) << MEAN_BITS) - s.means[k]) ** 2 * (high[i] > low[i])
+    if squares:
+        factor = (c.norm << RATE_BITS) // root(squares)
+        for first in range(0, len(w), delays):
+            for i in range(first, first + delays):
+                centred = ((np.int64(w[i]) << MEAN_BITS) - s.means[i - first]) * (high[i] > low[i])
+                scaled = round_randomly(centred * factor, RATE_BITS + MEAN_BITS, s.random)
+                w[i] = _bounded(scaled, s.plasticity, i, n)
+    if c.rise:
+        rise = round_randomly(max(s.thresholds[n], 1) * c.rise, RATE_BITS, s.random)
+        s.thresholds[n] = min(s.thresholds[n] + rise, THRESHOLD_MAX)
+
+
+_wait = by_precision(_wait_in_floats, _wait_in_integers)
+_add = by_precision(_add_floats, _add_integers)
+_adapt = by_precision(_adapt_floats, _adapt_integers)
+# From `plasticity` to weights: a bound, and a step.
+_bound = by_precision(lambda bound: bound, lambda bound: bound >> STEP_BITS)
+_change = by_precision(lambda step, _: step, lambda step, s: round_randomly(step, STEP_BITS, s))
+# The least potential that fires.
+_firing = by_precision(lambda limit: limit, lambda limit: np.int32((limit << ALIGN_BITS) + 1))
+
+
+@borrowing
+def _stdp(weights: Any, plasticity: Any, arrived: Any, n: int, since: int, random: Any) -> None:
+    """Additive STDP of output n, for which inputs from `since` on are recent. w is clipped."""
+    for i in range(len(weights)):
+        step = additive_change(arrived[i] >= since, plasticity[LTP, i, n], plasticity[LTD, i, n])
+        weights[i, n] = _bounded(weights[i, n] + _change(step, random), plasticity, i, n)
+
+
+@embedded
+def _contenders(s: State, tile: int, now: int, one_winner: bool, firing: np.ndarray) -> int:
+    """List the ready outputs of a tile that fire: all, or the one furthest above its threshold."""
+    outputs, able, count, best = len(s.thresholds), 0, 0, -1
+    for n in range(outputs):  # this loop has no branch, and most updates end with it
+        able += (s.potentials[tile, n] >= _firing(s.thresholds[n])) & (now >= s.ready[tile, n])
+    for n in range(outputs if able else 0):
+        excess = s.potentials[tile, n] - _firing(s.thresholds[n])
+        if excess >= 0 and now >= s.ready[tile, n] and (excess > best or not one_winner):
+            count, best = 1 if one_winner else count + 1, excess
+            firing[count - 1] = n
+    return count
 
 
 @compiled
 def dense_lif_step(
     arrivals: np.ndarray,
-    out: np.ndarray,
-    window: tuple[int, int],
-    columns: int,
-    weights: np.ndarray,
-    plasticity: np.ndarray,
-    thresholds: np.ndarray,
-    state: State,
+    s: State,
     c: Constants,
     learning: bool,
     rule: Plasticity | None,
-    moving: Moving | None = None,
-) -> tuple[int, int]:
-    """Apply arrivals until they end or `out` may overflow; return (taken, spikes written).
+    moving: Moving | None,
+) -> np.ndarray:
+    """The spikes for some arrivals: events after their delay, with the delay's index as `p`.
 
-    An arrival is an event after its delay, with the delay's index as `p`. All that share a time
-    must come in one call. Together they update each tile that they reach,
+    All that share a time must come in one call. Together they update each tile that they reach,
 
         V = V · exp(-(t - t_last) / tau) + Σ w                                (equation 1)
 
-    and then its ready outputs with V ≥ threshold spike: all, or the one furthest above. A spike
-    sets V to 0, and blocks its output for the refractory time and the others for the inhibition
-    time; with `block_input`, a blocked output adds no weights. While learning, a spike multiplies
-    its threshold by 1 + rise, and every update multiplies all thresholds by
-    exp(-fall · min(t - t_last, tau)), so that a pause does not wear them down.
+    and then its ready outputs at their thresholds spike. A spike sets V to 0, and blocks its
+    output for the refractory time and the others for the inhibition time; with `block_input`, a
+    blocked output adds no weights. While learning, a spike multiplies its threshold by 1 + rise,
+    and every update multiplies all thresholds by exp(-fall · min(t - t_last, tau)), so that a
+    pause does not wear them down. A `rule` takes the place of the STDP, and `moving` changes the
+    delays after it.
 
-    weights: (inputs, outputs), with inputs ordered by x, y and delay. plasticity: (4, inputs,
-    outputs). thresholds: (outputs,). `columns` is the number of tiles in a row. A `rule` takes
-    the place of the STDP, and `moving` changes the delays after it.
+    Integers take `fixed.decay` for every tick, saturate as each input is added, and spike above
+    threshold · 2^6. One that `subtracts` may spike several times; each further time adds the
+    number of outputs to its `p`.
     """
-    potentials, updated_us, ready_us, arrived_us = state
-    (width, height), (inputs, outputs) = window, weights.shape
-    delays = inputs // (width * height)
-    reached, firing = np.empty(len(updated_us), np.int64), np.empty(outputs, np.int64)
-    first, count = 0, 0
-    while first < len(arrivals):
-        t, last = arrivals[first].t, first + 1
-        while last < len(arrivals) and arrivals[last].t == t:
-            last += 1
-        if count + min(last - first, len(reached)) * (1 if c.one_winner else outputs) > len(out):
-            break
-
-        tiles = 0
-        for a in range(first, last):
-            x, y = np.uint32(arrivals[a].x), np.uint32(arrivals[a].y)
-            column, row = x // np.uint32(width), y // np.uint32(height)
-            tile = row * columns + column
-            if updated_us[tile] != t:
-                idle_us = t - updated_us[tile]
-                decay = np.exp(-idle_us / c.tau_us) if idle_us < _FORGOTTEN_TAUS * c.tau_us else 0.0
-                for n in range(outputs):
-                    potentials[tile, n] *= decay
-                if learning and c.threshold_fall_per_s:
-                    fall = np.exp(-c.threshold_fall_per_s * min(idle_us, c.tau_us) / 1e6)
-                    for n in range(outputs):
-                        thresholds[n] = _adapted(thresholds[n], fall)
-                updated_us[tile], reached[tiles] = t, tile
-                tiles += 1
-            i = ((x - column * width) * height + y - row * height) * delays + arrivals[a].p
-            arrived_us[tile, i] = t
-            if c.block_input:
-                for n in range(outputs):
-                    potentials[tile, n] += weights[i, n] * (t >= ready_us[tile, n])
-            else:
-                for n in range(outputs):
-                    potentials[tile, n] += weights[i, n]
+    weights, plasticity, thresholds, potentials, updated, ready, arrived, means, random, _ = s
+    (width, height), (inputs, outputs) = c.window, weights.shape
+    reached, firing = np.empty(len(updated), np.int64), np.empty(outputs, np.int64)
+    out, count, taken = arrivals[:0].copy(), 0, 0
+    while taken < len(arrivals):
+        t_us, now, tiles = arrivals[taken].t, arrivals[taken].t // c.dt_us, 0
+        while taken < len(arrivals) and arrivals[taken].t == t_us:
+            column, x = divmod(np.uint32(arrivals[taken].x), np.uint32(width))
+            row, y = divmod(np.uint32(arrivals[taken].y), np.uint32(height))
+            tile, i = row * c.columns + column, (x * height + y) * len(means) + arrivals[taken].p
+            if updated[tile] != now:
+                _wait(s, tile, now - updated[tile], c, learning)
+                updated[tile], reached[tiles], tiles = now, tile, tiles + 1
+            arrived[tile, i], taken = now, taken + 1
+            _add(s, tile, i, now, c)
             if rule is not None:
-                note_input(rule, tile * inputs + i, t)
-                after_input(rule, tile, i, t)
-
+                note_input(rule, tile * inputs + i, now)
+                after_input(rule, tile, i, now)
         for k in range(tiles):
-            tile, spikes, best = reached[k], 0, -1.0
-            # Counting first is quicker: this loop has no branch, and most updates end with it.
-            able = 0
-            for n in range(outputs):
-                able += (potentials[tile, n] >= thresholds[n]) & (t >= ready_us[tile, n])
-            for n in range(outputs if able else 0):
-                excess = potentials[tile, n] - thresholds[n]
-                if excess < 0 or t < ready_us[tile, n]:
-                    continue
-                if not c.one_winner:
-                    firing[spikes] = n
-                    spikes += 1
-                elif excess > best:
-                    firing[0], spikes, best = n, 1, excess
-            for j in range(spikes):
-                n = firing[j]
-                potentials[tile, n] = 0
+            tile = reached[k]
+            for j in range(_contenders(s, tile, now, c.one_winner, firing)):
+                if count == len(out):
+                    out = enlarged(out, count, outputs)
+                n, spike, count = firing[j], out[count], count + 1
+                spike.t, spike.x, spike.y, spike.p = t_us, tile % c.columns, tile // c.columns, n
+                times, left = 1, 0
+                if c.subtracts:
+                    times, left = divmod(potentials[tile, n], _firing(thresholds[n]))
+                spike.p, potentials[tile, n] = n + outputs * (times - 1), left
                 for other in range(outputs):
-                    block_us = c.refractory_us if other == n else c.inhibition_us
-                    ready_us[tile, other] = max(ready_us[tile, other], t + block_us)
-                spike = out[count]
-                spike.t, spike.x, spike.y, spike.p = t, tile % columns, tile // columns, n
-                count += 1
+                    blocked = c.refractory if other == n else c.inhibition
+                    ready[tile, other] = max(ready[tile, other], now + blocked)
                 if rule is not None:
-                    after_spike(rule, tile, tile * inputs, n, t)
+                    after_spike(rule, tile, tile * inputs, n, now)
                 elif learning:
-                    _stdp(weights, plasticity, arrived_us[tile], n, t - c.ltp_us)
+                    _stdp(weights, plasticity, arrived[tile], n, now - c.ltp, random)
                 if moving is not None:
-                    move_delays(moving, weights, plasticity, arrived_us[tile], n, t)
+                    move_delays(moving, weights, plasticity, arrived[tile], n, now)
                 if learning:
-                    if c.weight_norm_mv:
-                        scale_weights(weights, plasticity, n, delays, c.weight_norm_mv)
-                    if c.threshold_rise:
-                        thresholds[n] = _adapted(thresholds[n], 1 + c.threshold_rise)
-        first = last
-    return first, count
+                    _adapt(s, n, c)
+    return out[:count].copy()

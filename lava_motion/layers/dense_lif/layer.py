@@ -8,32 +8,17 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import (
-    EVENT_DTYPE,
-    FOREVER_US,
-    Shape,
-    _check_state_size,
-    as_shape,
-    join,
-)
+from lava_motion.core.events import FOREVER_US, Shape, _check_state_size, as_shape, join
 from lava_motion.core.numerics.fixed import to_decay, to_ticks
 from lava_motion.core.params import Params
 from lava_motion.core.stock import IN, OUT, Neurons, Stage, Synapses
 from lava_motion.layers.delay.layer import DelayLayer, DelayParams
-from lava_motion.layers.dense_lif.kernel import (
-    HIGH,
-    LOW,
-    Constants,
-    Moving,
-    State,
-    dense_lif_step,
-    scale_weights,
-)
+from lava_motion.layers.dense_lif.kernel import Constants, State, dense_lif_step, scale_weights
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.rules.base import LearningRule, changes_delays, compile_delay_change
+from lava_motion.rules.kernel import HIGH, LOW, Moving
 from lava_motion.rules.plastic import Bounded, PlasticLayer
 
-_SPIKES_PER_CALL = 2**12
 _MOST_DRAWS = 1000
 
 
@@ -62,8 +47,6 @@ class DenseLIFParams(Params):
             this length, at first and after each change. 0, as in the papers, is off.
         threshold_rise: while learning, the share by which a spike raises its output's threshold.
         threshold_fall_per_s: while learning and receiving input, the rate at which all fall.
-        subtract_threshold: for integer layers only. A spike takes the threshold off the voltage, as
-            often as that goes, and does not reset it. Lowering for Sinabs sets this.
     """
 
     window: tuple[int, int] = (5, 5)
@@ -85,7 +68,6 @@ class DenseLIFParams(Params):
     weight_norm_mv: float = 6.0
     threshold_rise: float = 0.005
     threshold_fall_per_s: float = 0.0145
-    subtract_threshold: bool = False
 
     def _check(self) -> None:
         DelayParams(delays_us=self.delays_us)
@@ -155,7 +137,7 @@ class DenseLIFLayer(PlasticLayer):
             that moves delays needs the `random` wiring.
 
     Attributes:
-        thresholds: (outputs,), in mV.
+        thresholds: (outputs,), in mV, as the `potentials` are.
 
     >>> from lava_motion.layers import DenseLIFLayer, DenseLIFParams
     >>> DenseLIFLayer((10, 5), DenseLIFParams(window=(5, 5), outputs=8)).out_shape
@@ -176,8 +158,6 @@ class DenseLIFLayer(PlasticLayer):
         learning_rule: LearningRule | None = None,
     ) -> None:
         self.params = p = params or DenseLIFParams()
-        if p.subtract_threshold and self.precision != "fixed_pt":
-            raise InputError("subtract_threshold is for integer layers only")
         shape = as_shape(shape)
         columns, rows = (-(-side // size) for side, size in zip(shape[:2], p.window, strict=True))
         super().__init__(shape, Shape(columns, rows, p.outputs))
@@ -187,20 +167,30 @@ class DenseLIFLayer(PlasticLayer):
             8 * (tiles * (2 * p.outputs + inputs) + 12 * inputs * p.outputs),
             f"{p.outputs} outputs for each window of {shape}",
         )
-        self._weights, self._plasticity = _draw_synapses(p, np.random.default_rng(seed))
-        for output in range(p.outputs if p.weight_norm_mv else 0):
-            scale_weights(
-                self._weights, self._plasticity, output, len(p.delays_us), p.weight_norm_mv
-            )
-        self.thresholds: np.ndarray = np.full(p.outputs, p.threshold_mv)
-        self._delays = DelayLayer((*shape[:2], 1), DelayParams(delays_us=p.delays_us))
-        self._state = State(
-            potentials=np.zeros((tiles, p.outputs)),
-            updated_us=np.empty(tiles, np.int64),
-            ready_us=np.empty((tiles, p.outputs), np.int64),
-            arrived_us=np.empty((tiles, inputs), np.int64),
+        self._updated, self._arrived = (
+            np.empty(tiles, np.int64),
+            np.empty((tiles, inputs), np.int64),
         )
-        self._constants = Constants(*(getattr(p, name) for name in Constants._fields))
+        self._ready = np.empty((tiles, p.outputs), np.int64)
+        self._weights, self._plasticity = _draw_synapses(p, np.random.default_rng(seed))
+        self.thresholds: np.ndarray = np.full(p.outputs, p.threshold_mv)
+        self._potentials = np.zeros((rows, columns, p.outputs))
+        self._means: np.ndarray = np.empty(len(p.delays_us))
+        self._constants = Constants(
+            p.window,
+            columns,
+            p.one_winner,
+            p.block_input,
+            dt_us=1,
+            tau=p.tau_us,
+            refractory=p.refractory_us,
+            inhibition=p.inhibition_us,
+            ltp=p.ltp_us,
+            norm=p.weight_norm_mv,
+            rise=p.threshold_rise,
+            fall=p.threshold_fall_per_s,
+        )
+        self._prepare()
         self.learning_rule = learning_rule
         self.reset()
 
@@ -219,38 +209,29 @@ class DenseLIFLayer(PlasticLayer):
         """Under a rule that moves delays: a writable view of them, (outputs, width, height)."""
         if not changes_delays(self._rule):
             raise AttributeError("only a layer whose rule moves delays has delays_us of its own")
-        return self._own_delays_us.T.reshape(-1, *self.params.window)
+        return self._synapse_delays_us.T.reshape(-1, *self.params.window)
 
     def normalised_weights(self) -> np.ndarray:
         """`weights` from 0 to 1 between each synapse's bounds. An absent synapse has NaN."""
         low, high = self.plasticity[[LOW, HIGH]] / self._plasticity_unit
         return (self.weights - low) / np.where(high > low, high - low, np.nan)
 
-    @property
-    def potentials(self) -> np.ndarray:
-        """A copy of the present membrane potentials, (columns, rows, outputs), in mV."""
-        columns, rows, outputs = self.out_shape
-        return self._potentials_now()[:, :outputs].reshape(rows, columns, -1).transpose(1, 0, 2)
-
-    @potentials.setter
-    def potentials(self, values: np.ndarray) -> None:
-        self._check_running()
-        outputs = self.params.outputs
-        by_tile = np.swapaxes(values, 0, 1).reshape(-1, outputs)
-        self._state.potentials[:, :outputs] = by_tile * self._touch_all()
+    def _prepare(self) -> None:
+        dt_us = self._constants.dt_us
+        delays_us = tuple(to_ticks(delay_us, dt_us) * dt_us for delay_us in self.params.delays_us)
+        self._delays = DelayLayer((*self.in_shape[:2], 1), DelayParams(delays_us=delays_us))
 
     def _potentials_now(self) -> np.ndarray:
-        kept = np.exp((self._state.updated_us - self.time_us) / self.params.tau_us)
-        return self._state.potentials * kept[:, None]
+        kept = np.exp((self._updated - self.time_us) / self.params.tau_us)
+        return self._potentials * kept.reshape(*self._potentials.shape[:2], 1)
 
     def _touch_all(self) -> float:
-        """Mark all potentials as updated 1 µs ago. Returns the factor that undoes that leak."""
-        self._state.updated_us.fill(self.time_us - 1)
+        self._updated.fill(self.time_us - 1)  # so that input at this very time is an update
         return math.exp(1 / self.params.tau_us)
 
     def _synapses(self) -> Bounded:
         low, high = self._plasticity[LOW], self._plasticity[HIGH]
-        return Bounded(self._weights, low, high, np.arange(len(low)), self._state.arrived_us.size)
+        return Bounded(self._weights, low, high, np.arange(len(low)), self._arrived.size)
 
     def _start_moving(self, rule: Any) -> tuple[str, ...]:
         p = self.params
@@ -262,16 +243,16 @@ class DenseLIFLayer(PlasticLayer):
         compile_delay_change(rule)
         present = self._plasticity[HIGH] > self._plasticity[LOW]
         lines = present.reshape(-1, len(p.delays_us), p.outputs).argmax(axis=1)
-        self._own_delays_us = np.array(p.delays_us, np.int64)[lines]
+        self._synapse_delays_us = np.array(p.delays_us, np.int64)[lines]
         return ("delays_us",)
 
-    def _moving(self, unit_us: int) -> Moving | None:
+    def _moving(self) -> Moving | None:
         """What the kernel needs to move delays; None if there is no call to."""
         if not (self.learning and changes_delays(self._rule)):
             return None
         lines_us = np.array(self._delays.params.delays_us, np.int64)
         address = compile_delay_change(self._rule).address
-        return Moving(address, unit_us, lines_us, self._own_delays_us)
+        return Moving(address, self._constants.dt_us, lines_us, self._synapse_delays_us)
 
     def _stock(self) -> Stage:
         """A set of synapses for each delay, from every channel of a window's pixels."""
@@ -289,41 +270,24 @@ class DenseLIFLayer(PlasticLayer):
 
     def _reset(self) -> None:
         self._delays.reset()
-        self._state.potentials.fill(0)
-        for times_us in self._state[1:]:
-            times_us.fill(-FOREVER_US)
+        self._potentials.fill(0)
+        for times in self._updated, self._ready, self._arrived:
+            times.fill(-FOREVER_US)
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         events = join([events])
         events["p"] = 0
         # The delay lines hold back what falls on `until_us`, so no instant is ever split.
-        arrivals = self._delays.step(events, until_us)
-        parts: list[np.ndarray] = []
-        room, rule = _SPIKES_PER_CALL, self._plasticity_for(arrivals)
-        while not parts or len(arrivals):
-            out = np.empty(room, EVENT_DTYPE)
-            taken, count = self._apply(arrivals, out, rule)
-            parts.append(out[:count])
-            arrivals = arrivals[taken:]
-            room *= 1 if taken else 2
-        self._check_rule(rule)
-        return join(parts)
+        return super()._step(self._delays.step(events, until_us), until_us)
 
-    def _apply(self, arrivals: np.ndarray, out: np.ndarray, rule: Any) -> tuple[int, int]:
-        return dense_lif_step(
-            arrivals,
-            out,
-            self.params.window,
-            self.out_shape.width,
-            self._weights,
-            self._plasticity,
-            self.thresholds,
-            self._state,
-            self._constants,
-            bool(self.learning),
-            rule,
-            self._moving(1),
-        )
+    def _apply(self, events: np.ndarray, rule: Any) -> np.ndarray:
+        return dense_lif_step(events, *self._arguments(), bool(self.learning), rule, self._moving())
+
+    def _arguments(self, *more: np.ndarray) -> tuple[State, Constants]:
+        learned = self._weights, self._plasticity, self.thresholds
+        potentials = self._potentials.reshape(len(self._updated), -1)
+        times = self._updated, self._ready, self._arrived
+        return State(*learned, potentials, *times, self._means, *more), self._constants
 
 
 def _draw_synapses(p: DenseLIFParams, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -337,7 +301,10 @@ def _draw_synapses(p: DenseLIFParams, rng: np.random.Generator) -> tuple[np.ndar
     if p.wiring == "random":
         chosen = rng.integers(delays, size=(pixels, 1, p.outputs))
         present = (chosen == np.arange(delays)[:, None]).reshape(size)
-    return weights * present, np.stack([low, high, up, down]) * present
+    weights, plasticity = weights * present, np.stack([low, high, up, down]) * present
+    for output in range(p.outputs if p.weight_norm_mv else 0):
+        scale_weights(weights, plasticity, output, np.empty(delays), p.weight_norm_mv)
+    return weights, plasticity
 
 
 def _draw_ordered(

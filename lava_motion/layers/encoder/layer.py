@@ -10,15 +10,17 @@ from lava_motion.core.events import Shape, as_shape, frame_dtype, join
 from lava_motion.core.numerics.fixed import STATE_MAX, to_fixed
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
-from lava_motion.layers.encoder.integer_kernel import (
+from lava_motion.layers.encoder.kernel import (
     RESPONSE_UNIT,
+    SIGMAS_PER_MEAN,
     Taps,
+    Thresholds,
     digitise,
-    integer_encode_frame,
+    encode_frame,
 )
-from lava_motion.layers.encoder.integer_kernel import Thresholds as IntegerThresholds
-from lava_motion.layers.encoder.kernel import Thresholds, encode_frame, gaussian_taps
 from lava_motion.layers.integer import IntegerLayer, relative_error
+
+_MOST_NOISE_MEANS = 2**20  # so that its product with a response fits 64 bits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,17 +83,16 @@ class EncoderLayer(Layer):
     _host_reason = "it ranks a whole frame's responses, which no stock neuron does"
 
     def __init__(self, shape: Iterable[int], params: EncoderParams | None = None) -> None:
-        self.params = p = params or EncoderParams()
+        self.params = params or EncoderParams()
         width, height, _ = as_shape(shape)
         super().__init__(Shape(width, height, 1), Shape(width, height), frame_dtype(width, height))
-        self._filter = (
-            gaussian_taps(p.centre_sigma_px),
-            gaussian_taps(p.surround_sigma_px),
-            Thresholds(
-                p.threshold, p.lowest_threshold or p.threshold, p.peak_share, p.noise_sigmas
-            ),
-        )
+        self._filter = self._new_filter()
         self.reset()
+
+    def _new_filter(self) -> tuple[Taps, Taps, Thresholds]:
+        p, lowest = self.params, self.params.lowest_threshold or self.params.threshold
+        thresholds = Thresholds(p.threshold, lowest, p.peak_share, p.noise_sigmas)
+        return Taps.gaussian(p.centre_sigma_px), Taps.gaussian(p.surround_sigma_px), thresholds
 
     def _reset(self) -> None:
         self._previous: np.ndarray | None = None
@@ -101,64 +102,39 @@ class EncoderLayer(Layer):
         times = events["t"].tolist(), events["end"].tolist()
         for image, start_us, end_us in zip(events["image"], *times, strict=True):
             span_us = min(end_us - start_us, self.params.max_latency_us or end_us - start_us)
-            out.append(self._encode(image, start_us, span_us))
+            before, self._previous = self._previous, self._levels(image)
+            if before is not None:
+                out.append(encode_frame(self._previous - before, start_us, span_us, *self._filter))
             self.time_us = max(self.time_us, end_us)
         return join(out)
 
-    def _encode(self, image: np.ndarray, start_us: int, span_us: int) -> np.ndarray:
-        before, self._previous = self._previous, image.copy()
-        if before is None:
-            return join([])
-        return encode_frame(self._previous, before, start_us, span_us, *self._filter)
-
-
-_SIGMAS_PER_MEAN = math.sqrt(math.pi / 2)  # of the magnitude of Gaussian noise
+    def _levels(self, image: np.ndarray) -> np.ndarray:
+        return image.copy()
 
 
 class IntegerEncoderLayer(IntegerLayer, EncoderLayer):
-    """EncoderLayer in integers and time steps. Grey levels are clipped to 0 to 1, in 12 bits.
-
-    Args:
-        shape, params: as for EncoderLayer.
-        dt_us: the length of a tick (one time step), in µs.
-    """
+    """EncoderLayer in integers and time steps. Grey levels are clipped to 0 to 1, in 12 bits."""
 
     _twin = EncoderLayer
 
-    def __init__(
-        self, shape: Iterable[int], params: EncoderParams | None = None, *, dt_us: int = 1000
-    ) -> None:
-        shape = as_shape(shape)
-        IntegerLayer.__init__(self, shape, shape, dt_us)
-        EncoderLayer.__init__(self, shape, params)
-        p = self.params
-        self._taps = [Taps.of(taps) for taps in self._filter[:2]]
-        usual, lowest = (
-            min(int(level * RESPONSE_UNIT), STATE_MAX)
-            for level in (p.threshold, p.lowest_threshold or p.threshold)
-        )
-        noise = to_fixed(min(p.noise_sigmas * _SIGMAS_PER_MEAN, 2**20))
-        self._thresholds = IntegerThresholds(usual, lowest, to_fixed(p.peak_share), noise)
-        self._levels = np.zeros(self.in_shape.width * self.in_shape.height, np.int32)
+    def _new_filter(self) -> tuple[Taps, Taps, Thresholds]:
+        centre, surround, exact = super()._new_filter()
+        usual, lowest = (min(int(level * RESPONSE_UNIT), STATE_MAX) for level in exact[:2])
+        noise = to_fixed(min(exact.noise * SIGMAS_PER_MEAN, _MOST_NOISE_MEANS))
+        thresholds = Thresholds(usual, lowest, to_fixed(exact.peak_share), noise)
+        return centre.rounded(), surround.rounded(), thresholds
 
     def _rounding_error(self, layer: EncoderLayer) -> float:
-        rounded = np.concatenate([weights / 2**bits for weights, bits in self._taps])
-        return relative_error(rounded, np.concatenate(layer._filter[:2]))
+        rounded, exact = (
+            np.concatenate([weights / 2**bits for weights, bits in one._filter[:2]])
+            for one in (self, layer)
+        )
+        return relative_error(rounded, exact)
 
-    def _reset(self) -> None:
-        self._started = False
-
-    def _encode(self, image: np.ndarray, start_us: int, span_us: int) -> np.ndarray:
-        change = np.empty(image.shape, np.int32)
-        self._counts[0] += digitise(image.ravel(), self._levels, change.ravel())
-        started, self._started = self._started, True
-        if not started:
-            return join([])
-        filters = self._taps[0], self._taps[1], self._thresholds
-        return integer_encode_frame(change, start_us, span_us, *filters)
+    def _levels(self, image: np.ndarray) -> np.ndarray:
+        levels = np.empty(image.shape, np.int32)
+        self._counts[0] += digitise(image.ravel(), levels.ravel())
+        return levels
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
-        encoded = super()._step(events, until_us)
-        out = self._whole_ticks(encoded, self.time_us)
-        out["t"] += self.dt_us - 1 - out["t"] % self.dt_us
-        return out
+        return self._clocked(super()._step(events, until_us), self.time_us)

@@ -1,195 +1,152 @@
-"""A HOTS layer in the form of equations 1 to 4: match, compete and learn (Grimaldi et al. 2021).
+"""A HOTS layer's two forms, each compiled for floats and for integers (Grimaldi et al. 2021).
 
-The two vector operations of the HOTS kernels. As in `vector`, their order of sums is fixed.
+Equations 1 to 4 match each event's whole surface. Equations 5 to 8 keep the currents <W, u> of the
+features at every position. An event changes one u, so it costs one channel's share of that work.
 
-The arrays are flat, contiguous float32, and are not bounds-checked.
+All currents leak at one rate, which changes no winner. So time is cut into epochs, and currents are
+stored as they will be at the end of the epoch. They then leak only when an epoch ends, and a tile
+of positions catches up on that when an event next reaches it.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from lava_motion.core.numerics.compiling import borrowing, compiled, inlined
-from lava_motion.core.numerics.llvm import WORD, pick, pointers, spread
-from lava_motion.core.numerics.vector import FLOATS, LANES, WIDE_FLOATS, WIDE_LANES, aligned
-from lava_motion.layers.time_surface.kernel import Decay, exp, read_surface, remember
+from lava_motion.core.numerics.compiling import borrowing, by_precision, compiled
+from lava_motion.layers.hots import arithmetic
+from lava_motion.layers.hots.arithmetic import Constants, State
+from lava_motion.layers.time_surface.kernel import clock, read_surface, remember, trace
 
-
-@intrinsic
-def add_scaled(_: Any, u: Any, i: Any, w: Any, j: Any, gain: Any) -> Any:
-    """u[i:] += w[j:] · gain, for LANES values."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        at = [pointers(context, builder, signature, args)(n, FLOATS) for n in (0, 2)]
-        u, w = (builder.load(address, align=4) for address in at)
-        gain = spread(builder, args[4], LANES)
-        builder.store(builder.fadd(u, builder.fmul(w, gain)), at[0], 4)
-
-    return types.void(u, types.intp, w, types.intp, types.float32), generate
+TILE = 8
 
 
-@intrinsic
-def dot(_: Any, a: Any, i: Any, b: Any, j: Any, count: Any) -> Any:
-    """The sum of a[i:] · b[j:] over `count` values, a multiple of WIDE_LANES."""
+class Integrators(NamedTuple):
+    """The second form's state. Positions have a border as wide as the radius."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        at = [pointers(context, builder, signature, args)(n, WIDE_FLOATS) for n in (0, 2)]
-        sums = cgutils.alloca_once(builder, WIDE_FLOATS)
-        builder.store(WIDE_FLOATS(None), sums)
-        with cgutils.for_range(builder, builder.udiv(args[4], args[4].type(WIDE_LANES))) as loop:
-            a, b = (builder.load(builder.gep(address, [loop.index]), align=4) for address in at)
-            builder.store(builder.fadd(builder.load(sums), builder.fmul(a, b)), sums)
-        return _sum_of_lanes(builder, builder.load(sums))
-
-    return types.float32(a, types.intp, b, types.intp, types.intp), generate
-
-
-def _sum_of_lanes(builder: Any, vector: Any) -> Any:
-    while half := vector.type.count // 2:
-        vector = builder.fadd(*(pick(builder, vector, range(n, n + half)) for n in (0, half)))
-    return builder.extract_element(vector, WORD(0))
-
-
-_SMALLEST_WEIGHT = np.float32(1e-12)  # unused weights would end as denormal numbers, which are slow
-
-
-class Constants(NamedTuple):
-    """A layer's parameters, as the kernel takes them."""
-
-    radius: int
-    homeostasis: float
-    learning_rate: float
-    halving_wins: int
-    min_activity: float
-    copy_first_inputs: bool
-
-
-@inlined
-def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> np.float32:
-    return dot(a, i * count, b, j * count, count)  # type: ignore[call-arg]
-
-
-@inlined
-def _inverse_norm(rows: np.ndarray, row: int, count: int) -> np.float32:
-    return np.float32(1) / max(np.sqrt(_dot(rows, row, rows, row, count)), _SMALLEST_WEIGHT)
-
-
-@compiled
-def inverse_norms(weights: np.ndarray) -> np.ndarray:
-    """1 / ‖W‖ for each feature."""
-    out = np.empty(len(weights), np.float32)
-    for f in range(len(weights)):
-        out[f] = _inverse_norm(weights.reshape(-1), f, weights.shape[1])
-    return out
-
-
-@compiled
-def write_gains(wins: np.ndarray, homeostasis: float, out: np.ndarray) -> None:
-    """gamma = exp(lambda · (p · N - 1)), with lambda = -homeostasis.
-
-    p is a feature's share of the wins, counting one more for each so that it starts at 1 / N.
-    """
-    per_win = np.float32(len(wins) / (wins.sum() + len(wins)))
-    for f in range(len(wins)):
-        out[f] = exp(np.float32(homeostasis) * (np.float32(1) - np.float32(wins[f] + 1) * per_win))
-
-
-@inlined
-def winner_of(drives: np.ndarray, at: int, gains: np.ndarray, inverse_norm: np.ndarray) -> int:
-    """arg max of gamma · <W, S> / ‖W‖ (equation 4), for the <W, S> that start at drives[at].
-
-    The cosine's other factor, 1 / ‖S‖, is the same for all. A tie goes to the first.
-    """
-    winner, best = 0, np.float32(-np.inf)
-    for f in range(len(gains)):
-        score = drives[np.uintp(at + f)] * inverse_norm[f] * gains[f]
-        winner = f if score > best else winner
-        best = max(best, score)
-    return winner
-
-
-@inlined
-def _move(w: np.ndarray, surface: np.ndarray, rate: np.float32, cosine: np.float32) -> None:
-    """W += alpha · (S - beta · W)"""
-    for k in range(len(w)):
-        w[k] = max(w[k] + rate * (surface[k] - cosine * w[k]), _SMALLEST_WEIGHT)
+    currents: np.ndarray  # (rows · TILE, columns · TILE · features + LANES)
+    tile_ends: np.ndarray  # (rows, columns): the time to which each tile's currents have leaked
+    synapses: np.ndarray  # from `wire`
 
 
 @borrowing
-def teaches(surface: np.ndarray, ones: np.ndarray, c: Constants) -> bool:
-    """Whether a surface sums to `min_activity`."""
-    return bool(_dot(surface, 0, ones, 0, len(surface)) >= c.min_activity)
+def wire(synapses: np.ndarray, weights: np.ndarray, feature: int) -> None:
+    """Copy a feature's weights, as a position sees its inputs, to where an input sees positions.
+
+    synapses: (channels, size, size · features, padded). weights: as in `State`.
+    """
+    channels, size, span = synapses.shape
+    flat, kernel, source = synapses.reshape(-1), weights[feature], np.uintp(0)
+    for dy in range(size - 1, -1, -1):
+        for dx in range(size - 1, -1, -1):
+            for p in range(channels):
+                flat[np.uintp((p * size + dy) * span + dx * len(weights) + feature)] = kernel[
+                    source
+                ]
+                source += np.uintp(1)
 
 
 @borrowing
-def learn(
-    flat: np.ndarray,
-    wins: np.ndarray,
-    gains: np.ndarray,
-    inverse_norm: np.ndarray,
-    surface: np.ndarray,
-    inputs: int,
-    winner: int,
-    drive: np.float32,
-    c: Constants,
-) -> int:
-    """Move the winner towards a surface, and count its win. Returns the feature that has moved.
+def _refresh(s: State, c: Constants) -> None:
+    for feature in range(len(s.wins)):
+        s.norms[feature] = arithmetic.norm(s.weights[feature])
+    arithmetic.write_gains(s, c)
 
-    beta = <W, S> / (‖W‖ ‖S‖) (equation 3), and alpha = rate / (1 + wins / halving).
-    `flat` holds all the padded weights, and `drive` is the winner's <W, S>.
+
+@borrowing
+def _learn(s: State, winner: int, current: Any, c: Constants) -> int:
+    """Unless the surface sums to less than `min_activity`, move a feature towards it.
+
+    Returns the winner, or else the feature that has copied the surface.
     """
-    count = len(surface)
-    if c.copy_first_inputs and wins.sum() < len(wins):
-        moved, rate, cosine = wins.sum(), np.float32(1), np.float32(1)
-    else:
-        moved = winner
-        rate = np.float32(c.learning_rate / (1 + wins[winner] / c.halving_wins))
-        cosine = drive * inverse_norm[winner] * _inverse_norm(surface, 0, count)
-    _move(flat[moved * count : moved * count + inputs], surface, rate, cosine)
-    inverse_norm[moved] = _inverse_norm(flat, moved, count)
-    wins[moved] += 1
-    write_gains(wins, c.homeostasis, gains)
+    if arithmetic.dot(s.surface, s.ones) < c.min_activity:
+        return winner
+    copies = c.copy_first_inputs and s.wins.sum() < len(s.wins)
+    moved = s.wins.sum() if copies else winner
+    arithmetic.move(s, moved, current, copies, c)
+    s.wins[moved], s.norms[moved] = s.wins[moved] + 1, arithmetic.norm(s.weights[moved])
+    arithmetic.write_gains(s, c)
     return moved
 
 
 @compiled
-def hots_step(
+def match_step(
+    events: np.ndarray, last: np.ndarray, decay: Any, s: State, c: Constants, learning: bool
+) -> np.ndarray:
+    """The events, each with the feature that matches its surface best as its channel."""
+    out, size, currents = events.copy(), 2 * c.radius + 1, np.empty_like(s.norms)
+    _refresh(s, c)
+    for n in range(len(out)):
+        event, now = out[n], clock(decay, out[n].t)
+        remember(last, c.radius, event, now)
+        read_surface(last, (event.x, event.y, size, size), now, decay, s.surface)
+        for feature in range(len(currents)):
+            currents[feature] = arithmetic.drive(s, feature, c)
+        winner = arithmetic.winner_of(s, currents, 0)
+        event.p = _learn(s, winner, currents[winner], c) if learning else winner
+    return out
+
+
+# What an event adds to its input's u, as of the epoch's end, from the times of the last two.
+_rise = by_precision(
+    lambda decay, before, now, end: (
+        (np.float32(1) - trace(decay, now - before)) * trace(decay, end - now)
+    ),
+    lambda decay, before, now, end: trace(decay, end - now) - trace(decay, end - before),
+)
+
+
+@compiled
+def integrator_step(
     events: np.ndarray,
-    out: np.ndarray,
-    last_us: np.ndarray,
-    weights: np.ndarray,
-    wins: np.ndarray,
-    decay: Decay,
+    last: np.ndarray,
+    decay: Any,
+    s: State,
     c: Constants,
-    learning: bool,
-) -> None:
-    """Write each event to `out`, with the feature that matches its surface best as its channel.
+    integrators: Integrators,
+    origin_us: int,
+    lessons: tuple[int, int],
+) -> tuple[np.ndarray, int]:
+    """The events, each with the feature of the largest current, and how many saturated any.
 
-    While learning, and unless the surface sums to less than `min_activity`, the winner moves
-    towards it.
+    An event raises its input's u by 1 - u (equation 5), and so each current by w · (1 - u). Epochs
+    count from `origin_us`, which is at or before the first event.
 
-    weights: (features, size · size · channels), padded with zeros for `dot`. wins: (features,).
+    `lessons` are the index of the first event to learn from, and the step to the next. Only those
+    read a whole surface. A current keeps each input with the weight that it had on arrival, so a
+    change of weights takes its full effect within a few time constants.
     """
-    features, count = weights.shape
-    size = 2 * c.radius + 1
-    inputs, flat = size * size * last_us.shape[2], weights.reshape(-1)
-    surface = aligned(np.zeros(count + LANES, np.float32))[:count]
-    ones = aligned(np.ones(count + LANES, np.float32))[:count]
-    drives, gains = np.empty(features, np.float32), np.empty(features, np.float32)
-    inverse_norm = inverse_norms(weights)
-    write_gains(wins, c.homeostasis, gains)
-    for n in range(len(events)):
-        event = events[n]
-        remember(last_us, c.radius, event)
-        read_surface(last_us, event.x, event.y, size, size, event.t, decay, surface)
-        for f in range(features):
-            drives[f] = _dot(flat, f, surface, 0, count)
-        winner = winner_of(drives, 0, gains, inverse_norm)
-        if learning and teaches(surface, ones, c):
-            winner = learn(
-                flat, wins, gains, inverse_norm, surface, inputs, winner, drives[winner], c
+    (currents, tile_ends, synapses), (lesson, every) = integrators, lessons
+    out, size, features, pitch = events.copy(), 2 * c.radius + 1, len(s.wins), currents.shape[1]
+    flat, origin, saturations = currents.reshape(-1), clock(decay, origin_us), 0
+    end = origin
+    _refresh(s, c)
+    for n in range(len(out)):
+        event, now, x, y = out[n], clock(decay, out[n].t), out[n].x, out[n].y
+        if now >= end:
+            end = now - (now - origin) % c.epoch + c.epoch
+        for row in range(y // TILE, (y + size - 1) // TILE + 1):
+            for column in range(x // TILE, (x + size - 1) // TILE + 1):
+                behind = end - tile_ends[np.uintp(row), np.uintp(column)]
+                if behind:
+                    _catch_up(currents, row, column, TILE * features, trace(decay, behind))
+                    tile_ends[row, column] = end
+        rise, held = _rise(decay, remember(last, c.radius, event, now), now, end), 0
+        corner = y * pitch + x * features
+        for dy in range(size):
+            held |= arithmetic.add(
+                flat, corner + dy * pitch, synapses[np.uintp(event.p), np.uintp(dy)], rise, c.shift
             )
-        out[n].t, out[n].x, out[n].y, out[n].p = event.t, event.x, event.y, winner
+        saturations += held != 0
+        event.p = arithmetic.winner_of(s, flat, corner + c.radius * (pitch + features))
+        if n == lesson:
+            read_surface(last, (x, y, size, size), now, decay, s.surface)
+            event.p = _learn(s, event.p, arithmetic.drive(s, event.p, c), c)
+            wire(synapses, s.weights, event.p)
+            lesson += every
+    return out, saturations
+
+
+@borrowing
+def _catch_up(currents: np.ndarray, row: int, column: int, span: int, kept: Any) -> None:
+    for y in range(row * TILE, (row + 1) * TILE):
+        arithmetic.leak(currents[y, column * span : (column + 1) * span], kept)

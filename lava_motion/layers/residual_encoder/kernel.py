@@ -1,9 +1,6 @@
-"""The residual ON/OFF encoder (Grimaldi and Perrinet 2023, section 2.1).
+"""The residual ON/OFF encoder (Grimaldi and Perrinet 2023, section 2.1), for float32 and int32."""
 
-The residual encoder in integers. Grey levels are counted in 256ths of its threshold.
-
-The filter that comes before the residual encoder (Olshausen and Field 1996).
-"""
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +12,10 @@ _CUTOFF_CYCLES_PER_PX = 0.4
 
 
 def whiten(images: np.ndarray) -> np.ndarray:
-    """Images (..., height, width) filtered by f / f0 · exp(-(f / f0)⁴), with mirrored edges."""
+    """The filter before the encoder (Olshausen and Field 1996): f / f0 · exp(-(f / f0)⁴).
+
+    Images are (..., height, width), and their edges are mirrored.
+    """
     from scipy import fft  # slow to import, and not needed for events
 
     rows, columns = (np.arange(n, dtype=np.float32) / (2 * n) for n in images.shape[-2:])
@@ -25,33 +25,33 @@ def whiten(images: np.ndarray) -> np.ndarray:
 
 @compiled
 def encode_residual(
-    image: np.ndarray, previous: np.ndarray, residual: np.ndarray, t_us: int, threshold: float
-) -> np.ndarray:
+    levels: np.ndarray, previous: np.ndarray, residual: np.ndarray, t_us: int, limits: Any
+) -> tuple[np.ndarray, int]:
     """The events of one frame, in order of row and column. All arrays are (height, width).
 
-        R += image - previous;   where |R| > threshold: one event, and R -= sign(R) · threshold
+        R += levels - previous;   where |R| > threshold: one event, and R -= sign(R) · threshold
 
-    The event is ON if R > 0. `residual` is updated in place.
+    The event is ON if R > 0. `residual` is updated in place. `limits` are the threshold and the
+    largest |R|, in the arrays' dtype. The second result is how often R was held at that.
     """
-    limit, count = np.float32(threshold), 0
-    height, width = image.shape
+    (threshold, largest), number = limits, residual.dtype.type
+    now, before, rest = levels.ravel(), previous.ravel(), residual.reshape(-1)
+    signs, firing, held = np.empty(len(rest), np.int8), np.int32(0), np.int32(0)
+    for i in range(len(rest)):
+        summed = number(rest[i] + (now[i] - before[i]))
+        kept = min(max(summed, number(-largest)), largest)
+        sign = np.int32(np.int32(kept > threshold) - np.int32(kept < number(-threshold)))
+        rest[i], signs[i] = kept - number(sign) * threshold, sign
+        firing, held = np.int32(firing + (sign != 0)), np.int32(held + (kept != summed))
+    out, written = np.empty(firing + 1, EVENT_DTYPE), 0
+    height, width = residual.shape
     for y in range(height):
+        row = signs[y * width : (y + 1) * width]
         for x in range(width):
-            residual[y, x] += image[y, x] - previous[y, x]
-            count += abs(residual[y, x]) > limit
-    # Every pixel is written and only those that fire are kept, which spares a branch.
-    events, count = np.empty(count + 1, EVENT_DTYPE), 0
-    for y in range(height):
-        for x in range(width):
-            on, off = residual[y, x] > limit, residual[y, x] < -limit
-            event = events[count]
-            event.t, event.x, event.y, event.p = t_us, x, y, on
-            residual[y, x] -= limit * (np.float32(on) - np.float32(off))
-            count += on | off
-    return events[:count]
-
-
-THRESHOLD = 256
+            slot = out[written]  # overwritten unless the pixel fires, which spares a branch
+            slot.t, slot.x, slot.y, slot.p = t_us, x, y, row[x] > 0
+            written += row[x] != 0
+    return out[:written], int(held)
 
 
 @compiled
@@ -66,28 +66,3 @@ def digitise(image: np.ndarray, gain: np.float32, levels: np.ndarray) -> int:
         held = np.int32(held + (abs(level) > limit))
         levels[i] = np.int32(min(max(level, -limit), limit))
     return int(held)
-
-
-@compiled
-def integer_encode_residual(
-    levels: np.ndarray, previous: np.ndarray, residual: np.ndarray, t_us: int, counts: np.ndarray
-) -> np.ndarray:
-    """`residual_encoder.encode_residual` for int32 arrays, with a residual of 24 bits."""
-    now, before, rest = levels.ravel(), previous.ravel(), residual.reshape(-1)
-    signs, firing, held = np.empty(len(rest), np.int8), np.int32(0), np.int32(0)
-    for i in range(len(rest)):
-        total = np.int32(rest[i] + now[i] - before[i])
-        kept = min(max(total, np.int32(-STATE_MAX)), np.int32(STATE_MAX))
-        sign = np.int32(np.int32(kept > THRESHOLD) - np.int32(kept < -THRESHOLD))
-        rest[i], signs[i] = kept - sign * THRESHOLD, sign
-        firing, held = np.int32(firing + (sign != 0)), np.int32(held + (kept != total))
-    counts[0] += held
-    out, written = np.empty(firing + 1, EVENT_DTYPE), 0
-    height, width = residual.shape
-    for y in range(height):
-        row = signs[y * width : (y + 1) * width]
-        for x in range(width):
-            slot = out[written]  # overwritten unless the pixel fires
-            slot.t, slot.x, slot.y, slot.p = t_us, x, y, row[x] > 0
-            written += row[x] != 0
-    return out[:written]

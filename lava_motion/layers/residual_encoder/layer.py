@@ -2,21 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape, as_shape, frame_dtype, join
+from lava_motion.core.numerics.fixed import STATE_MAX
 from lava_motion.core.params import Params
 from lava_motion.layers.base import Layer
 from lava_motion.layers.integer import IntegerLayer
-from lava_motion.layers.residual_encoder.kernel import (
-    THRESHOLD,
-    digitise,
-    encode_residual,
-    integer_encode_residual,
-)
+from lava_motion.layers.residual_encoder.kernel import digitise, encode_residual
+
+_THRESHOLD_LEVELS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +42,6 @@ class ResidualEncoderLayer(Layer):
         params: the settings. None takes the defaults.
     """
 
-    _level_type: ClassVar[type] = np.float32
     _before_chip = True
     _host_reason = "it filters frames, and is the camera's part"
 
@@ -57,7 +53,6 @@ class ResidualEncoderLayer(Layer):
 
     def _reset(self) -> None:
         self._previous: np.ndarray | None = None
-        self._residual: np.ndarray = np.zeros(self.in_dtype["image"].shape, self._level_type)
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         if not len(events):
@@ -67,7 +62,9 @@ class ResidualEncoderLayer(Layer):
         out = []
         for image, t_us in zip(events["image"], events["t"].tolist(), strict=True):
             before, self._previous = self._previous, self._levels(image)
-            if before is not None:
+            if before is None:
+                self._residual = np.zeros_like(self._previous)
+            else:
                 out.append(self._encode(self._previous, before, t_us))
         self.time_us = max(self.time_us, int(events["end"][-1]))
         return join(out)
@@ -76,7 +73,8 @@ class ResidualEncoderLayer(Layer):
         return image.copy()
 
     def _encode(self, levels: np.ndarray, before: np.ndarray, t_us: int) -> np.ndarray:
-        return encode_residual(levels, before, self._residual, t_us, self.params.threshold)
+        limits = np.float32(self.params.threshold), np.float32(np.inf)
+        return encode_residual(levels, before, self._residual, t_us, limits)[0]
 
 
 def _as_frames(images: np.ndarray, first_step: int, dt_us: int) -> np.ndarray:
@@ -92,35 +90,22 @@ class IntegerResidualEncoderLayer(IntegerLayer, ResidualEncoderLayer):
 
     Grey levels are counted in 256ths of the threshold, in 24 bits. A frame's events come in the
     last microsecond of the tick in which it starts.
-
-    Args:
-        shape, params: as for ResidualEncoderLayer.
-        dt_us: the length of a tick (one time step), in µs.
     """
 
     _twin = ResidualEncoderLayer
-    _level_type = np.int32
-
-    def __init__(
-        self,
-        shape: Iterable[int],
-        params: ResidualEncoderParams | None = None,
-        *,
-        dt_us: int = 1000,
-    ) -> None:
-        shape = as_shape(shape)
-        IntegerLayer.__init__(self, shape, shape, dt_us)
-        ResidualEncoderLayer.__init__(self, shape, params)
-        self._gain = np.float32(min(THRESHOLD / self.params.threshold, 1e38))
 
     def _levels(self, image: np.ndarray) -> np.ndarray:
         levels = np.empty(image.shape, np.int32)
-        self._counts[0] += digitise(image.ravel(), self._gain, levels.ravel())
+        gain = np.float32(min(_THRESHOLD_LEVELS / self.params.threshold, 1e38))
+        self._counts[0] += digitise(image.ravel(), gain, levels.ravel())
         return levels
 
     def _encode(self, levels: np.ndarray, before: np.ndarray, t_us: int) -> np.ndarray:
         last_us = (t_us // self.dt_us + 1) * self.dt_us - 1
-        return integer_encode_residual(levels, before, self._residual, last_us, self._counts)
+        limits = np.int32(_THRESHOLD_LEVELS), np.int32(STATE_MAX)
+        events, held = encode_residual(levels, before, self._residual, last_us, limits)
+        self._counts[0] += held
+        return events
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         encoded = super()._step(events, until_us)

@@ -47,9 +47,8 @@ class IntegerSpikingLayer(IntegerLayer, SpikingLayer):
         seed: int = 0,
         dt_us: int | None = None,
     ) -> None:
-        SpikingLayer.__init__(self, shape, params, in_payloads=in_payloads, seed=seed)
-        tick_us = getattr(self.params, "dt_us", dt_us or 1000)
-        IntegerLayer.__init__(self, self.in_shape, self.out_shape, tick_us)
+        tick_us = getattr(params or self._default, "dt_us", dt_us or 1000)
+        super().__init__(shape, params, dt_us=tick_us, in_payloads=in_payloads, seed=seed)
         self._round_from(self)
 
     @classmethod

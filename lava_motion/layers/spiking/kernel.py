@@ -9,32 +9,31 @@ kept, and each tick's is passed through the synapses whose delay has just run ou
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from lava_motion.core.events import EVENT_DTYPE
-from lava_motion.core.numerics.compiling import borrowing, inlined, unlocked
-from lava_motion.core.numerics.fixed import ALIGN_BITS, STATE_MAX
-from lava_motion.core.numerics.vector import LANES
-from lava_motion.layers.spiking.lanes import (
-    at_least,
-    decayed,
-    differs,
-    filled,
-    from_state,
-    larger,
-    load,
-    lowest_bit,
-    quotient,
-    smaller,
-    store,
-    to_state,
-    zero_where,
-)
+from lava_motion.core.numerics.compiling import borrowing, by_precision, inlined, unlocked
+from lava_motion.core.numerics.fixed import ALIGN_BITS, STATE_MAX, decayed
+from lava_motion.core.numerics.vector import LANES, astype, bits, filled, load, store, where
 
 FLAGS_IN_WORD = 8
 INPUT_MAX = STATE_MAX >> ALIGN_BITS
 PIXEL_SPIKES = 64  # the most spikes of one pixel that are added in one go
 _TARGET = np.dtype([("position", "i4"), ("neuron", "i4"), ("weight", "i4")], align=True)
 _ONE = np.uint64(1)  # indices without a sign need no check for wrapping
+
+# An input in units of the state: integers are held within limits, and get bits of fraction.
+_to_state = by_precision(
+    lambda inputs: inputs, lambda inputs: max(min(inputs, INPUT_MAX), -INPUT_MAX) << ALIGN_BITS
+)
+# And back: integers lose that fraction, rounded up.
+_from_state = by_precision(lambda v: v, lambda v: (v + (2**ALIGN_BITS - 1)) >> ALIGN_BITS)
+
+
+@inlined
+def _quotient(one: Any, other: Any, dtype: Any) -> Any:
+    """Rounded towards 0. Processors divide only vectors of floats, which is exact below 2^24."""
+    return astype(astype(astype(one, np.float32) / astype(other, np.float32), np.int32), dtype)
 
 
 class Synapses(NamedTuple):
@@ -92,9 +91,9 @@ def reach(
     for tap, offset in enumerate(taps):
         targets, between = np.divmod(np.arange(size - size % pool) // pool - offset, stride)
         rows = np.flatnonzero((between == 0) & (targets >= 0) & (targets < outputs))
-        where = rows, counts[rows]
-        table["position"][where], table["neuron"][where] = targets[rows], targets[rows] * steps[0]
-        table["weight"][where] = tap * steps[1]
+        slot = rows, counts[rows]
+        table["position"][slot], table["neuron"][slot] = targets[rows], targets[rows] * steps[0]
+        table["weight"][slot] = tap * steps[1]
         counts[rows] += 1
     return table
 
@@ -114,7 +113,7 @@ def _add_several(
         other = min(lane + LANES, lanes - LANES)
         first, second = load(inputs, i + lane), load(inputs, i + other)
         for n in range(count):
-            payload, start = filled(weights, state.values[n]), state.planes[n] + j
+            payload, start = state.values[n], state.planes[n] + j
             first = first + load(weights, start + lane) * payload
             second = second + load(weights, start + other) * payload
         store(inputs, i + lane, first)
@@ -127,7 +126,7 @@ def _land(
 ) -> None:
     """Add `count` spikes of one pixel, from `state.planes` and `state.values`."""
     rows, columns, inputs = synapses.rows[y], synapses.columns[x], state.inputs
-    plane, payload = state.planes[0], filled(weights, state.values[0])
+    plane, payload = state.planes[0], filled(load(weights, 0), state.values[0])
     for a in range(len(rows)):
         row, first_neuron, first_weight = rows[a].position, rows[a].neuron, rows[a].weight
         if row < 0:
@@ -173,7 +172,7 @@ def _leaked(potentials: Any, kept: Any, ticks: int, integers: bool) -> Any:
     """After some ticks without input. Integers round in each tick, so none can be skipped."""
     while ticks > 0:
         after = decayed(potentials, kept)
-        if not differs(after, potentials):
+        if not bits(after != potentials):
             break
         if integers or ticks & 1:
             potentials = after
@@ -188,7 +187,8 @@ def _leaked(potentials: Any, kept: Any, ticks: int, integers: bool) -> Any:
 def _emit(out: Any, count: int, fired: int, levels: Any, first: Any, filters: int) -> int:
     """Write the spikes of one vector, whose first neuron's (t, x, y, filter) is `first`."""
     while fired:
-        bit, spike = lowest_bit(fired), out[np.uint64(count)]
+        bit: int = trailing_zeros(fired)  # type: ignore[call-arg]
+        spike = out[np.uint64(count)]
         spike["t"], spike["x"], spike["y"] = first[0], first[1], first[2]
         spike["p"] = first[3] + bit + filters * (np.int32(levels[np.uint32(bit)]) - 1)
         fired, count = fired & (fired - 1), count + 1
@@ -200,43 +200,43 @@ def _fire_row(out: Any, count: int, y: int, words: Any, tick: int, n: Neurons, s
     """Update the cells of a row that are due. `words` are their flags, eight at a time."""
     inputs, currents, potentials, updated, due, due_rows, clock, levels, _, counts = state
     lanes, time_us = len(n.bias), (tick + 1) * n.dt_us - 1
-    zeros, most, limit = filled(inputs, 0), filled(inputs, n.payloads), filled(inputs, INPUT_MAX)
     for word in range(len(words)):
         flags, words[word] = words[word], 0
         while flags:
-            x, flags = word * FLAGS_IN_WORD + (lowest_bit(flags) >> 3), flags & (flags - 1)
+            x = word * FLAGS_IN_WORD + (trailing_zeros(flags) >> 3)  # type: ignore[call-arg]
+            flags &= flags - 1
             cell, restless = (y * updated.shape[1] + x) * lanes, 0
             for lane in range(0, lanes, LANES):
                 i, threshold = cell + lane, load(n.thresholds, lane)
                 charge = load(inputs, i)
-                store(inputs, i, zeros)
+                store(inputs, i, filled(charge, 0))
                 if not len(potentials):
                     charge = charge + load(n.bias, lane)
-                    if not at_least(charge, threshold):
+                    if not bits(charge >= threshold):
                         continue
-                    level = quotient(smaller(charge, most * threshold), threshold)
+                    level = _quotient(min(charge, threshold * n.payloads), threshold, inputs.dtype)
                 else:
                     if tick < clock[1]:
                         charge = charge + load(n.bias, lane)
-                    u = to_state(charge, limit)
+                    u = _to_state(charge)
                     if len(currents):
                         u = decayed(load(currents, i), load(n.current_kept, lane)) + u
                         store(currents, i, u)
-                        restless |= at_least(larger(u, zeros - u), load(n.faint, lane))
+                        restless |= bits(abs(u) >= load(n.faint, lane))
                     v, idle = load(potentials, i), tick - updated[y, x]
                     v = _leaked(v, load(n.kept, lane), idle, n.integers) + u
-                    v = smaller(larger(v, load(n.lowest, lane)), load(n.highest, lane))
-                    counts[0] += at_least(v, load(n.highest, lane)) != 0
-                    charge = from_state(v, v)
-                    level = smaller(larger(quotient(charge, threshold), zeros), most)
+                    v = min(max(v, load(n.lowest, lane)), load(n.highest, lane))
+                    counts[0] += bits(v >= load(n.highest, lane)) != 0
+                    charge = _from_state(v)
+                    level = min(max(_quotient(charge, threshold, inputs.dtype), 0), n.payloads)
                     if len(n.drop):
                         v = v - level * load(n.drop, lane)
-                        restless |= at_least(from_state(v, v), threshold)
+                        restless |= bits(_from_state(v) >= threshold)
                     else:
-                        v = zero_where(v, level)
+                        v = where(level > 0, 0, v)
                     store(potentials, i, v)
                 store(levels, 0, level)
-                fired = at_least(charge, threshold)
+                fired = bits(charge >= threshold)
                 count = _emit(out, count, fired, levels, (time_us, x, y, lane), n.filters)
             if len(potentials):
                 updated[y, x] = tick

@@ -1,15 +1,19 @@
 """Time surfaces: how recently each pixel and channel has fired (Grimaldi et al. 2021).
 
-Time surfaces in integers: ages are whole ticks, and a table gives their 12-bit traces.
+In integers, ages are whole ticks, and a table gives their 12-bit traces.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lava_motion.core.numerics.compiling import compiled, inlined
+from lava_motion.core.events import FOREVER_US
+from lava_motion.core.numerics.compiling import borrowing, by_precision, compiled, inlined
 from lava_motion.core.numerics.fixed import DECAY_BITS, STATE_MAX, decay
 
+TRACE_BITS = 12
+FRESH = 2**TRACE_BITS - 1
+"""The integer trace of an input that has fired in this tick."""
 _FORGOTTEN_TAUS = 24  # e^-24 is far below float32's precision
 _LARGEST_POWER = np.float32(100)  # of two: results stay finite, and never denormal
 _LOG2_E = np.float32(np.log2(np.e))
@@ -29,112 +33,11 @@ class Decay(NamedTuple):
         return cls(np.float32(1 / tau_us), tau_us * (1 if linear else _FORGOTTEN_TAUS), linear)
 
 
-@inlined
-def exp(x: np.float32) -> np.float32:
-    """e^x in plain float32 arithmetic, which vectorises and is the same on every processor."""
-    power = min(max(x * _LOG2_E, -_LARGEST_POWER), _LARGEST_POWER)
-    whole = np.floor(power + np.float32(0.5))
-    rest, series = power - whole, _TAYLOR[0]
-    for coefficient in _TAYLOR[1:]:
-        series = series * rest + coefficient
-    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+class Traces(NamedTuple):
+    """The same in integers: a `trace_table`, and the length of its ticks."""
 
-
-@inlined
-def age(t_us: int, last_us: int, decay: Decay) -> np.float32:
-    """t - t_last, up to the horizon, so that no span of time overflows."""
-    return np.float32(np.int32(min(t_us - last_us, decay.horizon_us)))
-
-
-@inlined
-def trace(age_us: np.float32, decay: Decay) -> np.float32:
-    """s = exp(-age / tau) (equation 2), or max(0, 1 - age / tau) if the decay is linear."""
-    taus = age_us * decay.per_us
-    value = np.float32(1) - taus if decay.linear else exp(-taus)
-    return value if age_us < np.float32(decay.horizon_us) else np.float32(0)
-
-
-@inlined
-def remember(last_us: np.ndarray, radius: int, event: np.void) -> int:
-    """t_last = t at the event's address (equation 1). Returns the time that stood there.
-
-    last_us: (height + 2 radius, width + 2 radius, channels), whose border never fires.
-    """
-    at = np.uintp(event["y"] + radius), np.uintp(event["x"] + radius), np.uintp(event["p"])
-    before_us = last_us[at]
-    last_us[at] = event["t"]
-    return before_us
-
-
-@compiled
-def read_surface(
-    last_us: np.ndarray,
-    x: int,
-    y: int,
-    width: int,
-    height: int,
-    t_us: int,
-    decay: Decay,
-    out: np.ndarray,
-) -> None:
-    """Write the surface of the window of `last_us` whose corner is (x, y) to the flat `out`."""
-    _, columns, channels = last_us.shape
-    flat, span = last_us.reshape(-1), np.uintp(width * channels)
-    # Unsigned indices, and one long loop for the costly part, let both loops vectorise.
-    for row in range(height):
-        source, target = np.uintp(((y + row) * columns + x) * channels), np.uintp(row) * span
-        for k in range(span):
-            out[target + k] = age(t_us, flat[source + k], decay)
-    for k in range(np.uintp(height) * span):
-        out[k] = trace(out[k], decay)
-
-
-@compiled
-def time_surface_step(
-    events: np.ndarray, last_us: np.ndarray, radius: int, decay: Decay, out: np.ndarray
-) -> None:
-    """Take in events. If `out` (events, size · size · channels) has rows, fill in their patches."""
-    size = 2 * radius + 1
-    for n in range(len(events)):
-        event = events[n]
-        remember(last_us, radius, event)
-        if len(out):
-            read_surface(last_us, event.x, event.y, size, size, event.t, decay, out[n])
-
-
-@compiled
-def sample_surfaces(
-    events: np.ndarray,
-    times_us: np.ndarray,
-    last_us: np.ndarray,
-    radius: int,
-    decay: Decay,
-    out: np.ndarray,
-) -> None:
-    """Take in events, and write the sensor's surface just before each time to a row of `out`."""
-    height, width = last_us.shape[0] - 2 * radius, last_us.shape[1] - 2 * radius
-    # A copy without the border is read as one long row, which vectorises far better.
-    window = last_us[radius : radius + height, radius : radius + width]
-    inside, n = window.copy(), 0
-    flat, ages_us = inside.reshape(-1), np.empty(inside.size, np.float32)
-    for row, t_us in enumerate(times_us):
-        while n < len(events) and events[n].t < t_us:
-            remember(inside, 0, events[n])
-            n += 1
-        surface = out[row]
-        for k in range(np.uintp(len(flat))):
-            ages_us[k] = age(t_us, flat[k], decay)
-        for k in range(np.uintp(len(flat))):
-            surface[k] = trace(ages_us[k], decay)
-    for y in range(height):
-        for x in range(width):
-            for p in range(inside.shape[2]):
-                window[y, x, p] = inside[y, x, p]
-
-
-TRACE_BITS = 12
-FRESH = 2**TRACE_BITS - 1
-"""The trace of an input that has fired in this tick."""
+    table: np.ndarray
+    dt_us: int
 
 
 @compiled
@@ -152,52 +55,99 @@ def trace_table(rate: int, linear: bool) -> np.ndarray:
 
 
 @inlined
-def trace_at(traces: np.ndarray, age: int) -> int:
-    """The trace after `age` ticks, however many."""
-    return traces[np.uintp(min(age, len(traces) - 1))]
+def exp(x: np.float32) -> np.float32:
+    """e^x in plain float32 arithmetic, which vectorises and is the same on every processor."""
+    power = min(max(x * _LOG2_E, -_LARGEST_POWER), _LARGEST_POWER)
+    whole = np.floor(power + np.float32(0.5))
+    rest, series = power - whole, _TAYLOR[0]
+    for coefficient in _TAYLOR[1:]:
+        series = series * rest + coefficient
+    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
 @inlined
-def stamp(last: np.ndarray, radius: int, event: np.void, tick: int) -> int:
-    """`time_surface.remember`, in ticks."""
-    place = np.uintp(event["y"] + radius), np.uintp(event["x"] + radius), np.uintp(event["p"])
-    before, last[place] = last[place], tick
+def _age(decay: Decay, age_us: int) -> np.float32:
+    """Up to the horizon, so that no span of time overflows."""
+    return np.float32(np.int32(min(age_us, decay.horizon_us)))
+
+
+@inlined
+def _fallen(decay: Decay, age_us: np.float32) -> np.float32:
+    """s = exp(-age / tau) (equation 2), or max(0, 1 - age / tau) if the decay is linear."""
+    taus = age_us * decay.per_us
+    value = np.float32(1) - taus if decay.linear else exp(-taus)
+    return value if age_us < np.float32(decay.horizon_us) else np.float32(0)
+
+
+def _fall_all(decay: Decay, ages_us: np.ndarray, count: int) -> None:
+    for k in range(np.uintp(count)):
+        ages_us[k] = _fallen(decay, ages_us[k])
+
+
+def _looked_up(traces: Traces, age: int) -> int:
+    return traces.table[np.uintp(min(age, len(traces.table) - 1))]
+
+
+clock = by_precision(lambda decay, t_us: t_us, lambda traces, t_us: t_us // traces.dt_us)
+"""clock(decay, t_us): a time in the kernels' unit: µs for floats and ticks for integers."""
+trace = by_precision(lambda decay, age_us: _fallen(decay, _age(decay, age_us)), _looked_up)
+"""trace(decay, age): the surface's value at an age in that unit."""
+_tick_end_us = by_precision(
+    lambda decay, now: -FOREVER_US, lambda traces, now: (now + 1) * traces.dt_us
+)
+# A window is read in two passes. For floats the second, one long loop, has the costly part.
+_first_pass = by_precision(lambda decay, age_us: _age(decay, age_us), _looked_up)
+_second_pass = by_precision(_fall_all, lambda traces, values, count: None)
+
+
+@inlined
+def remember(last: np.ndarray, radius: int, event: np.void, now: int) -> int:
+    """t_last = now at the event's address (equation 1). Returns the time that stood there.
+
+    last: (height + 2 radius, width + 2 radius, channels), whose border never fires.
+    """
+    at = np.uintp(event["y"] + radius), np.uintp(event["x"] + radius), np.uintp(event["p"])
+    before, last[at] = last[at], now
     return before
 
 
-@compiled
-def read_traces(
-    last: np.ndarray,
-    window: tuple[int, int, int, int],
-    tick: int,
-    traces: np.ndarray,
-    out: np.ndarray,
+@borrowing
+def read_surface(
+    last: np.ndarray, window: tuple[int, ...], now: int, decay: Any, out: np.ndarray
 ) -> None:
     """Write the surface of the window (x, y, width, height) of `last` to the flat `out`."""
-    x, y, width, height = window
-    flat, span = last.reshape(-1), np.uintp(width * last.shape[2])
-    for row in range(height):
-        first = np.uintp(((y + row) * last.shape[1] + x) * last.shape[2])
+    (x, y, width, height), (_, columns, channels) = window, last.shape
+    flat, span = last.reshape(-1), np.uintp(width * channels)
+    for row in range(height):  # unsigned indices let the loop vectorise
+        source, target = np.uintp(((y + row) * columns + x) * channels), np.uintp(row) * span
         for k in range(span):
-            out[np.uintp(row) * span + k] = trace_at(traces, tick - flat[first + k])
+            out[target + k] = _first_pass(decay, now - flat[source + k])
+    _second_pass(decay, out, height * width * channels)
 
 
-@compiled
-def integer_time_surface_step(
-    events: np.ndarray,
-    last: np.ndarray,
-    radius: int,
-    dt_us: int,
-    traces: np.ndarray,
-    patches: np.ndarray,
-) -> None:
-    """Take in events, and fill in a row of `patches` for each, unless it has none."""
-    side, tick, next_us = 2 * radius + 1, 0, 0
+@borrowing
+def time_surface_step(events: Any, last: Any, radius: int, decay: Any, patches: Any) -> None:
+    """Take in events. If `patches` (events, size · size · channels) has rows, fill them in."""
+    size, now, next_us = 2 * radius + 1, 0, -FOREVER_US
     for n in range(len(events)):
         event = events[n]
-        if n == 0 or event.t >= next_us:  # dividing for every event would double the cost
-            tick = event.t // dt_us
-            next_us = (tick + 1) * dt_us
-        stamp(last, radius, event, tick)
+        if event.t >= next_us:  # dividing for every event would cost a third more
+            now = clock(decay, event.t)
+            next_us = _tick_end_us(decay, now)
+        remember(last, radius, event, now)
         if len(patches):
-            read_traces(last, (event.x, event.y, side, side), tick, traces, patches[n])
+            read_surface(last, (event.x, event.y, size, size), now, decay, patches[n])
+
+
+@borrowing
+def sample_surfaces(
+    events: Any, last: Any, radius: int, decay: Any, times_us: Any, out: Any
+) -> None:
+    """Take in events, and write the sensor's surface just before each time to a row of `out`."""
+    sensor, first = (radius, radius, last.shape[1] - 2 * radius, last.shape[0] - 2 * radius), 0
+    for row, t_us in enumerate(times_us):
+        while first < len(events) and events[first].t < t_us:
+            remember(last, radius, events[first], clock(decay, events[first].t))
+            first += 1
+        read_surface(last, sensor, clock(decay, t_us), decay, out[row])
+    time_surface_step(events[first:], last, radius, decay, out[:0])

@@ -1,9 +1,9 @@
 """Time surfaces, of the whole sensor or around each event."""
 
-import bisect
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from lava_motion.layers.integer import IntegerLayer, relative_error
 from lava_motion.layers.time_surface.kernel import (
     FRESH,
     Decay,
-    integer_time_surface_step,
-    read_surface,
-    read_traces,
+    Traces,
     sample_surfaces,
     time_surface_step,
     trace_table,
@@ -44,23 +42,34 @@ class TimeSurfaceParams(Params):
         self._within(1, 60_000_000, "tau_us")
 
 
-class _Memory:
-    """When each input last fired, with a border as wide as a patch's radius.
+class Memory:
+    """When each input last fired, with a border as wide as a patch's radius, and how that fades.
 
-    Integer layers keep ticks in `last_us`.
+    With a `dt_us` it computes in integers, and `last` holds ticks.
     """
 
-    def __init__(self, shape: Shape, params: TimeSurfaceParams) -> None:
+    def __init__(self, shape: Shape, params: TimeSurfaceParams, dt_us: int | None) -> None:
         sizes = shape.height + 2 * params.radius, shape.width + 2 * params.radius, shape.channels
-        _check_state_size(8 * sizes[0] * sizes[1] * sizes[2], f"time surfaces on {shape}")
-        self.last_us = np.full(sizes, -FOREVER_US)
-        self.decay = Decay.of(params.tau_us, params.decay == "linear")
-        self.used = False
+        _check_state_size(8 * math.prod(sizes), f"time surfaces on {shape}")
+        self.last, self.used = np.full(sizes, -FOREVER_US), False
+        tau_us, linear = params.tau_us, params.decay == "linear"
+        self.decay: Any = _traces(tau_us, linear, dt_us) if dt_us else Decay.of(tau_us, linear)
+        self.dtype = np.int16 if dt_us else np.float32
 
     def clear(self) -> None:
         if self.used:
-            self.last_us.fill(-FOREVER_US)
+            self.last.fill(-FOREVER_US)
         self.used = False
+
+
+def _traces(tau_us: int, linear: bool, dt_us: int) -> Traces:
+    if tau_us > dt_us << DECAY_BITS:
+        raise InputError(
+            f"a tau_us of {tau_us} is too slow for a 12-bit decay at a tick of {dt_us} µs; "
+            f"dt_us must be at least {-(-tau_us >> DECAY_BITS)}"
+        )
+    rate = to_fixed(min(dt_us / tau_us, 1), DECAY_BITS) if linear else to_decay(tau_us, dt_us)
+    return Traces(trace_table(rate, linear), dt_us)
 
 
 class TimeSurfaceLayer(Layer):
@@ -80,7 +89,6 @@ class TimeSurfaceLayer(Layer):
     0.37
     """
 
-    _trace_type: ClassVar[type] = np.float32
     _before_chip = True
     _host_reason = "a stock synapse adds to a trace, and cannot set it back to 1"
 
@@ -88,7 +96,7 @@ class TimeSurfaceLayer(Layer):
         self.params = params or TimeSurfaceParams()
         shape = as_shape(shape)
         super().__init__(shape, shape)
-        self._memory = _Memory(shape, self.params)
+        self._memory = Memory(shape, self.params, getattr(self, "dt_us", None))
         self.reset()
 
     def surface(self, t_us: int | None = None) -> np.ndarray:
@@ -101,11 +109,8 @@ class TimeSurfaceLayer(Layer):
         t_us = self.time_us if t_us is None else min(int(t_us), FOREVER_US)
         if t_us < self._latest_us:
             raise InputError(f"the surface at {t_us} µs is gone: events reach {self._latest_us} µs")
-        (width, height, channels), radius = self.in_shape, self.params.radius
-        out: np.ndarray = np.zeros((height, width, channels), self._trace_type)
-        if self._memory.used:
-            self._read((radius, radius, width, height), t_us, out.reshape(-1))
-        return out.transpose(1, 0, 2)
+        surface = self.surfaces(np.empty(0, self.in_dtype), [t_us])[0]
+        return surface if self._memory.used else np.zeros_like(surface)
 
     def surfaces(self, events: Any, times_us: Any) -> np.ndarray:
         """Take the next events, like `step`, and return the surface at each of some times.
@@ -122,15 +127,8 @@ class TimeSurfaceLayer(Layer):
         times_us = np.minimum(times_us.astype(np.int64), FOREVER_US)
         if np.any(np.diff(times_us, prepend=self._latest_us) < 0):
             raise InputError("times_us must ascend, from the last event taken or later")
-        (width, height, channels), count = self.in_shape, len(times_us)
-        _check_state_size(4 * count * width * height * channels, f"{count} surfaces at once")
-        out: np.ndarray = np.empty((count, height * width * channels), self._trace_type)
-        self._sample(events, times_us, out)
-        # `np.searchsorted` would first copy all the times.
-        taken = bisect.bisect_left(events["t"], times_us[-1]) if count else 0
-        self._step(events[max(taken - 1, 0) :], FOREVER_US)
-        self.time_us = max(self.time_us, self._latest_us)
-        return out.reshape(count, height, width, channels).transpose(0, 2, 1, 3)
+        size = len(times_us), self.in_shape.height, self.in_shape.width
+        return self._take(sample_surfaces, events, size, times_us)
 
     def patches(self, events: Any) -> np.ndarray:
         """Take the next events, like `step`, and return the surface around each as it arrives.
@@ -141,87 +139,39 @@ class TimeSurfaceLayer(Layer):
         Args:
             events: the next events, in order of time.
         """
-        events = self._checked(events)
-        size, channels = 2 * self.params.radius + 1, self.in_shape.channels
-        inputs = size * size * channels
-        _check_state_size(4 * len(events) * inputs, f"the patches of {len(events)} events at once")
-        out: np.ndarray = np.empty((len(events), inputs), self._trace_type)
-        self._take(events, out)
-        self.time_us = max(self.time_us, self._latest_us)
-        return out.reshape(-1, size, size, channels).transpose(0, 2, 1, 3)
+        events, side = self._checked(events), 2 * self.params.radius + 1
+        return self._take(time_surface_step, events, (len(events), side, side))
 
     def _reset(self) -> None:
         self._memory.clear()
         self._latest_us = -FOREVER_US
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
-        self._take(events, np.empty((0, 0), self._trace_type))
+        self._take(time_surface_step, events, (0, 0, 0))
         return events
 
-    def _take(self, events: np.ndarray, out: np.ndarray) -> None:
-        self._write(events, out)
+    def _take(self, kernel: Any, events: np.ndarray, size: tuple[int, ...], *more: Any) -> Any:
+        """Remember events with a kernel, and return its (count, height, width) of pictures."""
+        memory, values = self._memory, math.prod(size[1:]) * self.in_shape.channels
+        _check_state_size(4 * size[0] * values, f"{size[0]} surfaces at once")
+        out: np.ndarray = np.empty((size[0], values), memory.dtype)
+        kernel(events, memory.last, self.params.radius, memory.decay, *more, out)
         if len(events):
-            self._memory.used, self._latest_us = True, int(events["t"][-1])
-
-    def _read(self, window: tuple[int, int, int, int], t_us: int, out: np.ndarray) -> None:
-        read_surface(self._memory.last_us, *window, t_us, self._memory.decay, out)
-
-    def _sample(self, events: np.ndarray, times_us: np.ndarray, out: np.ndarray) -> None:
-        memory = self._memory
-        sample_surfaces(events, times_us, memory.last_us, self.params.radius, memory.decay, out)
-
-    def _write(self, events: np.ndarray, out: np.ndarray) -> None:
-        time_surface_step(events, self._memory.last_us, self.params.radius, self._memory.decay, out)
+            memory.used, self._latest_us = True, int(events["t"][-1])
+            self.time_us = max(self.time_us, self._latest_us)
+        return out.reshape(*size, self.in_shape.channels).swapaxes(1, 2)
 
 
 class IntegerTimeSurfaceLayer(IntegerLayer, TimeSurfaceLayer):
     """TimeSurfaceLayer with ages of whole ticks. Surfaces are int16, and 4095 stands for 1.
 
     Events pass on at once, with their own times.
-
-    Args:
-        shape, params: as for TimeSurfaceLayer.
-        dt_us: the length of a tick (one time step), in µs.
     """
 
     _twin = TimeSurfaceLayer
-    _trace_type = np.int16
-
-    def __init__(
-        self, shape: Iterable[int], params: TimeSurfaceParams | None = None, *, dt_us: int = 1000
-    ) -> None:
-        shape = as_shape(shape)
-        IntegerLayer.__init__(self, shape, shape, dt_us)
-        TimeSurfaceLayer.__init__(self, shape, params)
-        self._traces = traces_for(self.params, self.dt_us)
 
     def _rounding_error(self, layer: TimeSurfaceLayer) -> float:
-        taus = np.arange(len(self._traces)) * self.dt_us / layer.params.tau_us
+        traces = self._memory.decay.table
+        taus = np.arange(len(traces)) * self.dt_us / layer.params.tau_us
         exact = np.maximum(1 - taus, 0) if layer.params.decay == "linear" else np.exp(-taus)
-        return relative_error(self._traces / FRESH, exact)
-
-    def _read(self, window: tuple[int, int, int, int], t_us: int, out: np.ndarray) -> None:
-        read_traces(self._memory.last_us, window, t_us // self.dt_us, self._traces, out)
-
-    def _sample(self, events: np.ndarray, times_us: np.ndarray, out: np.ndarray) -> None:
-        window = self.params.radius, self.params.radius, self.in_shape.width, self.in_shape.height
-        parts = np.split(events, np.searchsorted(events["t"], times_us))
-        for part, t_us, row in zip(parts, times_us.tolist(), out, strict=False):
-            self._step(part, t_us)
-            self._read(window, t_us, row)
-
-    def _write(self, events: np.ndarray, out: np.ndarray) -> None:
-        last, radius = self._memory.last_us, self.params.radius
-        integer_time_surface_step(events, last, radius, self.dt_us, self._traces, out)
-
-
-def traces_for(params: TimeSurfaceParams, dt_us: int) -> np.ndarray:
-    """A surface's value at each age in ticks."""
-    if params.tau_us > dt_us << DECAY_BITS:
-        raise InputError(
-            f"a tau_us of {params.tau_us} is too slow for a 12-bit decay at a tick of {dt_us} µs; "
-            f"dt_us must be at least {-(-params.tau_us >> DECAY_BITS)}"
-        )
-    if params.decay == "linear":
-        return trace_table(to_fixed(min(dt_us / params.tau_us, 1), DECAY_BITS), True)
-    return trace_table(to_decay(params.tau_us, dt_us), False)
+        return relative_error(traces / FRESH, exact)

@@ -25,7 +25,6 @@ from lava_motion.core.registry import find, name_of
 from lava_motion.core.storage import decode, decode_layer, encode, encode_layer
 from lava_motion.io import ReadOptions, labelled_recordings
 from lava_motion.io._faults import naming_file
-from lava_motion.io._migrations import with_flow_network
 from lava_motion.layers.base import Layer, layer_names
 from lava_motion.layers.direct import Runner, check_links
 from lava_motion.layers.integer import FixedPointParams
@@ -33,7 +32,6 @@ from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer
 from lava_motion.networks.accuracy import Accuracy
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers, check_options
 from lava_motion.networks.inputs import classes_of, common_shape, in_memory, open_for
-from lava_motion.networks.models import load
 from lava_motion.networks.sequential.gradients import GradientParams, fit_by_gradients
 from lava_motion.networks.sequential.params import SequentialParams, make_layer, make_readout
 from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate, outputs_of, split
@@ -590,9 +588,6 @@ class Sequential(Network):
 
     @classmethod
     def _unpack(cls: type[_S], settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> _S:
-        settings, arrays = with_flow_network(
-            settings, arrays, lambda: load("flow").flow_layer((8, 8)).weights
-        )
         layers = [decode_layer(recipe, arrays) for recipe in settings["layers"]]
         for number, layer in enumerate(layers, 1):
             layer.load_learned({n: arrays[f"layer{number}/start/{n}"] for n in layer.learned()})

@@ -14,7 +14,6 @@ from lava_motion.core.events import as_shape
 from lava_motion.core.params import checked_seed
 from lava_motion.core.progress import track
 from lava_motion.io import ReadOptions
-from lava_motion.io._migrations import retired
 from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
 from lava_motion.layers.conv_lif.layer import ConvLIFLayer
@@ -277,7 +276,6 @@ class TrajectoryNetwork(Network):
         shape = self.layers[-1].out_shape if self.layers else self.shape
         self._polynomial = PolynomialReadout(shape, self.params.polynomial)
         self._gravities = np.zeros(_GRAVITY_QUANTILES)
-        self._retired: dict[str, np.ndarray] = {}
 
     def _with_params(self, params: TrajectoryNetworkParams) -> "TrajectoryNetwork":
         """A copy of the read-outs, behind new layers of the same shapes."""
@@ -344,7 +342,7 @@ class TrajectoryNetwork(Network):
             "scene_size": self.scene_size,
             "training": self._training,
         }
-        return settings, {**_pack_layers(self.layers), **self._readout_arrays(), **self._retired}
+        return settings, {**_pack_layers(self.layers), **self._readout_arrays()}
 
     @classmethod
     def _unpack(
@@ -352,7 +350,6 @@ class TrajectoryNetwork(Network):
     ) -> "TrajectoryNetwork":
         network = cls(TrajectoryNetworkParams().updated(settings["params"]), seed=settings["seed"])
         _unpack_layers(network.layers, arrays)
-        network._retired = retired(arrays)
         for name, array in network._readout_arrays().items():
             array[...] = checked_array(arrays, name, array.shape)
         network.lines = {direction: float(x) for direction, x in settings["lines"].items()}
