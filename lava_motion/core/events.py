@@ -15,20 +15,6 @@ from numpy.typing import ArrayLike
 from lava_motion.core.errors import InputError
 from lava_motion.core.registry import hooks
 
-__all__ = [
-    "EVENT_DTYPE",
-    "FOREVER_US",
-    "Chunk",
-    "Recording",
-    "Shape",
-    "Stream",
-    "as_events",
-    "as_shape",
-    "frame_dtype",
-    "join",
-    "make_events",
-]
-
 EVENT_DTYPE = np.dtype([("t", "<i8"), ("x", "<i4"), ("y", "<i4"), ("p", "<i4")])
 
 FOREVER_US = 2**61
@@ -76,11 +62,7 @@ def _check_state_size(size_bytes: int, what: str) -> None:
 
 
 def frame_dtype(width: int, height: int) -> np.dtype:
-    """Frames: `image` (height, width) has grey levels from 0 to 1 and lasts from `t` to `end`.
-
-    Args:
-        width, height: of the picture.
-    """
+    """Frames: `image` (height, width) has grey levels from 0 to 1 and lasts from `t` to `end`."""
     return np.dtype([("t", "<i8"), ("end", "<i8"), ("image", "<f4", (height, width))])
 
 
@@ -89,9 +71,6 @@ def colour_frame_dtype(width: int, height: int) -> np.dtype:
 
     `image` (height, width, 3) is RGB bytes, and lasts from `t` to `end` (µs). `camera` is how far
     the view has moved since the first frame, as x and y in pixels. It is 0 for a fixed camera.
-
-    Args:
-        width, height: the frames' size in pixels.
     """
     image = "image", "u1", (height, width, 3)
     return np.dtype([("t", "<i8"), ("end", "<i8"), ("camera", "<f8", (2,)), image])
@@ -102,7 +81,8 @@ def make_events(t: ArrayLike, x: ArrayLike, y: ArrayLike, p: ArrayLike) -> np.nd
 
     Args:
         t: the times, in µs.
-        x, y: the pixels, counted from the top left.
+        x: the pixels' columns, from the left.
+        y: their rows, from the top.
         p: the channels. For a camera, 0 is OFF and 1 is ON.
 
     >>> from lava_motion import make_events
