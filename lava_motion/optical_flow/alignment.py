@@ -12,7 +12,6 @@ right travel makes A and B alike. What is left over follows from Lucas and Kanad
     (B - A) / Δτ = -δ · ∇(A + B) / 2,       Δτ the time between the halves.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from lava_motion.optical_flow.window import Window
 GXX, GXY, GYY, DXX, DXY, DYY, GXE, GYE, EE, SQUARES = range(10)
 _TAPS = np.array([1, 4, 6, 4, 1], np.float32) / 16
 _BLUR_PX = 2
+_RUN_PX = 64  # `compare` sums this many columns side by side, which the compiler makes vectors of
 _BREAK = 6
 _fast = compiled_with(fastmath=True, error_model="numpy")
 _TINY = np.float32(1e-12)
@@ -58,7 +58,7 @@ class Alignment:
         pictures = np.zeros((2, *self._pixels), np.float32)
         for half, picture in zip(self._halves, pictures, strict=True):
             warp(half, travel, self._scale * CELL_PX, self._scale, picture)
-        return compare(pictures[0], pictures[1], travel / self._scale, CELL_PX)
+        return compare(pictures[0], pictures[1], travel / self._scale)
 
     def improved(self, travel: np.ndarray, steps: int, stiffness: float) -> np.ndarray:
         """`travel` after some Gauss-Newton steps, in which neighbours pull with `stiffness`."""
@@ -87,15 +87,15 @@ class Alignment:
             tried = np.array([wider[y : y + rows, x : x + columns] + trend for y, x in shifts])
             differs = np.abs(tried - travel).max(axis=0).max(axis=-1) > _JUMP_PX
             if counts[differs].sum() > _JUMPING_SHARE * counts.sum():
-                travel = self.improved(self._locally_best(list(tried)), 1, stiffness)
+                travel = self.improved(self._locally_best(tried), 1, stiffness)
         return travel
 
-    def _locally_best(self, travels: Sequence[np.ndarray]) -> np.ndarray:
+    def _locally_best(self, travels: np.ndarray) -> np.ndarray:
         """In each cell, the one that aligns best. A strong edge does not outvote faint texture."""
         sums = np.stack([self.compare(travel)[: DYY + 1] for travel in travels], axis=1)
         cell = _alike(sums) / (contrast(sums) + _FAINT * contrast(sums).mean() + _TINY)
         scores = cell + around(cell) / 4
-        return np.take_along_axis(np.array(travels), scores.argmax(axis=0)[None, ..., None], 0)[0]
+        return np.take_along_axis(travels, scores.argmax(axis=0)[None, ..., None], 0)[0]
 
 
 def contrast(sums: np.ndarray) -> np.ndarray:
@@ -131,14 +131,17 @@ def _alike(sums: np.ndarray) -> np.ndarray:
 
 def _trend(travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The linear field with the median slopes of `travel`, taken where `weights` are high."""
-    trend = np.zeros_like(travel)
-    for axis in (0, 1) if min(weights.shape) > 2 else ():
-        values, weight, out = (array.swapaxes(0, axis) for array in (travel, weights, trend))
-        shared = np.minimum(weight[2:], weight[:-2])
-        slopes = (values[2:] - values[:-2])[shared >= shared.mean() / 2] / 2
-        middle = len(slopes) // 2
-        out += np.arange(len(out))[:, None, None] * np.partition(slopes, middle, axis=0)[middle]
-    return trend
+    if min(weights.shape) <= 2:
+        return np.zeros_like(travel)
+    return _ramp(travel, weights)[:, None] + _ramp(travel.swapaxes(0, 1), weights.T)
+
+
+def _ramp(travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(rows, 2): each row's number times the median step of `travel` from row to row."""
+    shared = np.minimum(weights[2:], weights[:-2]).ravel()
+    steps = (travel[2:] - travel[:-2]).reshape(-1, 2).compress(shared >= shared.mean() / 2, 0)
+    median = np.partition(steps, len(steps) // 2, axis=0)[len(steps) // 2] / 2
+    return np.arange(len(travel), dtype=np.float32)[:, None] * median
 
 
 @_fast
@@ -147,31 +150,42 @@ def warp(points: np.ndarray, travel: np.ndarray, cell_px: int, scale: int, out: 
 
     points: float32 (events, 4), which are x, y, τ and a weight.
     """
-    rows, columns, _ = travel.shape
     height, width = out.shape
-    one, half = np.float32(1), np.float32(0.5)
-    per_cell, per_px = np.float32(1 / cell_px), np.float32(1 / scale)
-    field, pixels = travel.reshape(-1), out.reshape(-1)
+    one, right, bottom = np.float32(1), np.float32(width - 1), np.float32(height - 1)
+    # One loop for both steps takes twice as long, as each addition then waits for its place.
+    (xs, ys), pixels = _moved_back(points, travel, cell_px, scale), out.reshape(-1)
     for n in range(len(points)):
-        x, y, tau, weight = points[n, 0] + half, points[n, 1] + half, points[n, 2], points[n, 3]
-        across = min(max(x * per_cell - half, np.float32(0)), np.float32(columns - 1))
-        down = min(max(y * per_cell - half, np.float32(0)), np.float32(rows - 1))
-        column, row = int(across), int(down)
-        a, b = across - np.float32(column), down - np.float32(row)
-        first = np.uintp(2 * (row * columns + column))
-        right = np.uintp(2 * (column < columns - 1))
-        below = first + np.uintp(2 * columns * (row < rows - 1))
-        x = (x - tau * _between(field, first, below, right, a, b)) * per_px - half
-        first, below = first + np.uintp(1), below + np.uintp(1)
-        y = (y - tau * _between(field, first, below, right, a, b)) * per_px - half
-        if 0 <= x < width - 1 and 0 <= y < height - 1:
-            column, row = int(x), int(y)
+        x, y, weight = xs[n], ys[n], points[n, 3]
+        if 0 <= x < right and 0 <= y < bottom:
+            column, row = np.int32(x), np.int32(y)
             a, b = x - np.float32(column), y - np.float32(row)
             at = row * width + column
             pixels[np.uintp(at)] += weight * (one - a) * (one - b)
             pixels[np.uintp(at + 1)] += weight * a * (one - b)
             pixels[np.uintp(at + width)] += weight * (one - a) * b
             pixels[np.uintp(at + width + 1)] += weight * a * b
+
+
+@_fast
+def _moved_back(points: np.ndarray, travel: np.ndarray, cell_px: int, scale: int) -> Any:
+    """The picture's x and y at τ = 0, with `travel` interpolated between the cells' centres."""
+    rows, columns, _ = travel.shape
+    half, per_cell, per_px = np.float32(0.5), np.float32(1 / cell_px), np.float32(1 / scale)
+    field, count = travel.reshape(-1), len(points)
+    xs, ys = np.empty(count, np.float32), np.empty(count, np.float32)
+    for n in range(count):
+        x, y, tau = points[n, 0] + half, points[n, 1] + half, points[n, 2]
+        across = min(max(x * per_cell - half, np.float32(0)), np.float32(columns - 1))
+        down = min(max(y * per_cell - half, np.float32(0)), np.float32(rows - 1))
+        column, row = np.int32(across), np.int32(down)
+        a, b = across - np.float32(column), down - np.float32(row)
+        first = np.uintp(2 * (row * columns + column))
+        right = np.uintp(2 * (column < columns - 1))
+        below = first + np.uintp(2 * columns * (row < rows - 1))
+        xs[n] = (x - tau * _between(field, first, below, right, a, b)) * per_px - half
+        first, below = first + np.uintp(1), below + np.uintp(1)
+        ys[n] = (y - tau * _between(field, first, below, right, a, b)) * per_px - half
+    return xs, ys
 
 
 @compiled_with(fastmath=True, inline="always")
@@ -189,8 +203,8 @@ def _blurred(picture: np.ndarray) -> np.ndarray:
 
 
 @_fast
-def compare(early: np.ndarray, late: np.ndarray, travel: np.ndarray, cell: int) -> np.ndarray:
-    """Blur the pictures A and B, and sum products of g, d and e in cells of `cell` pixels.
+def compare(early: np.ndarray, late: np.ndarray, travel: np.ndarray) -> np.ndarray:
+    """Blur the pictures A and B, and sum products of g, d and e in cells of CELL_PX pixels.
 
     Returns (10, rows, columns); SQUARES is Σ (∇A · ∇B)². `travel` is in the pictures' pixels here.
     Pixels that were out of view for a part of the window are left out.
@@ -198,29 +212,42 @@ def compare(early: np.ndarray, late: np.ndarray, travel: np.ndarray, cell: int) 
     rows, columns, _ = travel.shape
     height, width = early.shape
     a, b = _blurred(early), _blurred(late)
-    sums, quarter = np.zeros((10, rows, columns), np.float32), np.float32(0.25)
+    sums, run = np.zeros((10, rows, columns), np.float32), np.empty(10 * _RUN_PX, np.float32)
+    margins = np.empty(width, np.int32)  # the rows to leave out at the top and the bottom
     for row in range(rows):
         for column in range(columns):
             side = 1 + int(0.5 * abs(travel[row, column, 0]) + 0.5)
             top = 1 + int(0.5 * abs(travel[row, column, 1]) + 0.5)
-            left, right = max(column * cell, side), min((column + 1) * cell, width - side)
-            gxx = gxy = gyy = dxx = dxy = dyy = gxe = gye = ee = squares = np.float32(0)
-            for y in range(max(row * cell, top), min((row + 1) * cell, height - top)):
-                above, here, below = np.uintp(y - 1), np.uintp(y), np.uintp(y + 1)
-                for at in range(left, right):
-                    before, x, after = np.uintp(at - 1), np.uintp(at), np.uintp(at + 1)
-                    ax, ay = a[here, after] - a[here, before], a[below, x] - a[above, x]
-                    bx, by = b[here, after] - b[here, before], b[below, x] - b[above, x]
-                    gx, gy = quarter * (ax + bx), quarter * (ay + by)
-                    dx, dy = quarter * (bx - ax), quarter * (by - ay)
-                    e, product = b[here, x] - a[here, x], quarter * (ax * bx + ay * by)
-                    gxx, gxy, gyy = gxx + gx * gx, gxy + gx * gy, gyy + gy * gy
-                    dxx, dxy, dyy = dxx + dx * dx, dxy + dx * dy, dyy + dy * dy
-                    gxe, gye, ee = gxe + gx * e, gye + gy * e, ee + e * e
-                    squares += product * product
-            for n, total in enumerate((gxx, gxy, gyy, dxx, dxy, dyy, gxe, gye, ee, squares)):
-                sums[n, row, column] = total
+            for x in range(column * CELL_PX, min((column + 1) * CELL_PX, width)):
+                margins[np.uintp(x)] = top if side <= x < width - side else height
+        for left in range(0, width, _RUN_PX):
+            run[:] = 0
+            for y in range(max(row * CELL_PX, 1), min((row + 1) * CELL_PX, height - 1)):
+                room = np.int32(min(y, height - 1 - y))
+                for n in range(np.uintp(left == 0), np.uintp(min(_RUN_PX, width - 1 - left))):
+                    at = np.uintp(left) + n
+                    terms = _products(a, b, np.uintp(y), at, np.float32(margins[at] <= room))
+                    for term in range(10):
+                        run[np.uintp(term * _RUN_PX) + n] += terms[term]
+            for term in range(10):
+                for cell in range(min(_RUN_PX // CELL_PX, columns - left // CELL_PX)):
+                    total = np.float32(0)
+                    for x in range(CELL_PX):
+                        total += run[np.uintp(term * _RUN_PX + cell * CELL_PX + x)]
+                    sums[term, row, np.uintp(left // CELL_PX + cell)] = total
     return sums
+
+
+@compiled_with(fastmath=True, inline="always")
+def _products(a: np.ndarray, b: np.ndarray, y: Any, x: Any, seen: Any) -> Any:
+    """One pixel's part of each of the sums, if `seen` is 1 and not 0."""
+    one, quarter = np.uintp(1), np.float32(0.25) * seen
+    ax, ay = a[y, x + one] - a[y, x - one], a[y + one, x] - a[y - one, x]
+    bx, by = b[y, x + one] - b[y, x - one], b[y + one, x] - b[y - one, x]
+    gx, gy = quarter * (ax + bx), quarter * (ay + by)
+    dx, dy = quarter * (bx - ax), quarter * (by - ay)
+    e, alike = seen * (b[y, x] - a[y, x]), quarter * (ax * bx + ay * by)
+    return gx * gx, gx * gy, gy * gy, dx * dx, dx * dy, dy * dy, gx * e, gy * e, e * e, alike**2
 
 
 @_fast

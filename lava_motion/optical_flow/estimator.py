@@ -27,11 +27,14 @@ _WHOLE_VIEW = 0.02  # the say of the mean estimate, which fills in where there i
 _USUAL_ERROR = 0.25  # as a share of the travel; the network's confidence is then a half
 _LOOSE, _STIFF = 2.0, 15.0  # how neighbours pull on an alignment at first, and in the end
 _REACH_PX = 6.0  # of travel, in its own pixels, for which one scale of alignment suffices
-_WIDE_CELLS, _ENOUGH_CELLS = 3, 16
+_WIDE_CELLS = 3  # the reach of the wider surroundings
+_ENOUGH_CELLS = 64  # a sensor with fewer needs less evidence, where the network agrees
 _CHANCE, _CERTAIN = 1.8, 2.8  # evidence; noise, once aligned, reaches the first
 _SUPPORT_WORTH = 2.0  # of a network that agrees and is sure, in standard deviations
 _LEAST_TRAVEL_PX = 0.8
-_LEAST_SUPPORT, _GOOD_SUPPORT = 0.05, 0.3
+_LEAST_SUPPORT, _GOOD_SUPPORT = 0.05, 0.1
+_NEAR_REST, _WIDE_REST = 0.8, 0.7  # the most misfit that is left, as a share of that at rest
+_LEAST_COUNT = 0.02  # of the events around a cell; one with fewer shows nothing itself
 _SPARE_REVERSALS = 3
 _MOST_FLICKER, _ONE_SIGN = 0.12, 0.7
 
@@ -83,7 +86,7 @@ class Meter:
         self, window: Window, start_us: int, end_us: int, spikes: int, *reading: np.ndarray
     ) -> FlowField:
         travel, confidence, precision = reading
-        confidence = confidence * (window.counts > 0.02 * around(window.counts))
+        confidence = confidence * (window.counts > _LEAST_COUNT * around(window.counts))
         # Among all the cells of a window, a few events somewhere line up by chance.
         explained = window.counts[confidence >= min(self.params.least_confidence, 0.5)].sum()
         confidence *= explained >= min(
@@ -158,8 +161,9 @@ def _confidence(
     evidence = np.maximum(likeness(wide), 0) * (significance(wide) + _SUPPORT_WORTH * support)
     beyond_chance = np.clip((evidence / demand - _CHANCE) / (_CERTAIN - _CHANCE), 0, 1)
     # Flicker makes the halves equal, or each other's negative, without any motion.
-    beyond_rest = 1 - likeness(near) < 0.8 * (1 - np.abs(likeness(around(still))))
-    beyond_rest &= 1 - likeness(wide) < 0.7 * (1 - np.abs(likeness(around(still, _WIDE_CELLS))))
+    near_rest, wide_rest = (1 - np.abs(likeness(around(still, n))) for n in (1, _WIDE_CELLS))
+    beyond_rest = 1 - likeness(near) < _NEAR_REST * near_rest
+    beyond_rest &= 1 - likeness(wide) < _WIDE_REST * wide_rest
     return np.clip(likeness(near), 0, 1) * beyond_chance * beyond_rest
 
 

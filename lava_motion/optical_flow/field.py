@@ -75,9 +75,8 @@ class FlowField:
     @property
     def flow_px_per_ms(self) -> np.ndarray:
         """float32 (height, width, 2): x to the right and y down. NaN where it is unknown."""
-        return np.where(
-            self._by_pixel(self._cells.known)[..., None], self.filled(), np.float32("nan")
-        )
+        gains = np.where(self._cells.known[..., None], np.ones(2, np.float32), np.float32("nan"))
+        return self.filled() * self._by_pixel(gains)
 
     @property
     def confidence(self) -> np.ndarray:

@@ -71,6 +71,12 @@ def test_the_shipped_model_copes_with_other_scenes(scene):
     assert result.arrival_y == pytest.approx(throw.arrival_y, abs=2)
 
 
+def test_the_training_scene_has_an_answer_before_the_fall_shows():
+    score = evaluate(MODEL, simulate_throws(8, seed=5))
+    assert score.unanswered[0] <= 1
+    assert score.error_px[0] < 0.7 * score.naive_error_px
+
+
 @pytest.mark.parametrize("readout", ["combined", "ballistic", "polynomial"])
 def test_nothing_after_the_cut_is_used_and_evaluate_cuts_alike(throw, readout):
     until_s = 0.3 * throw.duration_s
@@ -175,7 +181,7 @@ def test_the_paper_preset_is_table_1():
 def test_real_shots(real_data):
     table = real_data("shots") / "labels.csv"
     error_px = evaluate(MODEL, table).error_px
-    assert max(error_px[3:]) <= 24  # half of the ball's diameter
+    assert max(error_px[3:]) <= 15  # a third of the ball's diameter
     truth = np.genfromtxt(
         table.with_name("track.csv"), None, names=True, delimiter=",", encoding="utf-8"
     )

@@ -42,7 +42,7 @@ def test_around_is_a_tent_filter(seed, reach, rows):
 @given(seed=seeds)
 def test_compare_equals_plain_sums(seed):
     pictures = random(np.random.default_rng(seed), 2, 16, 24)
-    sums = kernel.compare(*pictures, np.zeros((2, 3, 2), np.float32), 8)
+    sums = kernel.compare(*pictures, np.zeros((2, 3, 2), np.float32))
     taps = np.outer(*[[1, 4, 6, 4, 1]] * 2) / 256
     a, b = (ndimage.correlate(picture, taps, mode="nearest") for picture in pictures)
     (gy, gx), (dy, dx), e = np.gradient((a + b) / 2), np.gradient((b - a) / 2), b - a

@@ -15,7 +15,7 @@ from lava_motion.networks.trajectory.detector import Detector
 from lava_motion.networks.trajectory.polynomial import PolynomialWatcher, UntrainedLineError
 from lava_motion.tracking.answering import rounded
 from lava_motion.tracking.answers import BallFlight, BallPrediction
-from lava_motion.tracking.detections import ERROR, XY, T
+from lava_motion.tracking.detections import ERROR, RADIUS, XY, T
 from lava_motion.tracking.params import TrackerParams
 from lava_motion.tracking.physics import AY, powers
 from lava_motion.tracking.targets import Question
@@ -24,15 +24,17 @@ from lava_motion.tracking.tracker import Tracker
 _P = TypeVar("_P", bound=BallPrediction)
 
 READOUTS = ("combined", "ballistic", "polynomial")
+# The fit's constants were chosen on simulated throws of seven scenes, apart from those of the tests.
 _LEAST_GRAVITY_SPREAD = 0.01  # as a share
-_OTHER_SCENE_SIGMAS = 3.5  # a flight whose gravity is this far off is not of the training scene
-_USUAL_SQUARE, _USUAL_COUNT = (
-    0.1,
-    2,
-)  # a residual that stands in for those that a short flight lacks
+_OTHER_SCENE_SIGMAS = 5.0  # a flight whose gravity is this far off is not of the training scene
+_ANY_GRAVITY = 500.0, 400.0  # the mean and spread in px/s², for a throw that fills the view
+_USUAL_SQUARE, _USUAL_COUNT = 0.3, 6  # residuals that stand in for those that a short flight lacks
+_BALL_QUANTILE, _SIZE_SLACK = 0.3, 0.1  # a cluster that is wider than most holds more than the ball
+_ROUNDS, _OUTLIER_SQUARE = 4, 8.0  # of reweighting; the squared sigmas that halve a weight
 _MARGIN_SIGMAS = 2.5  # neighbouring detections err alike, so 90% takes more than 1.64
 _HALF_HIDDEN_S = 0.15  # a ball that goes behind something is seen off its path for a while
-_FEWEST_TO_SHARPEN = 6  # detections; fewer do not tell their own scatter
+_FAST_SPEED = 15.0  # diameters/s: with this much, the tracker takes a flight before its fall shows
+_FALLING_SIGMAS = 2.0  # until it shows this plainly, the flight must fit the training's gravity
 _CROSSING_SLACK_S = 0.05  # a ball that meets a wall at the line is last seen just before it
 _DOUBT = 1.5  # widens the polynomial's interval, which was measured on the training scene only
 _SETTLED_PX = 2.0  # a ballistic interval this narrow needs no help
@@ -75,31 +77,30 @@ class Parabola(NamedTuple):
 
     @classmethod
     def through(cls, times_s: np.ndarray, xy: np.ndarray, errors: np.ndarray) -> "Parabola":
-        """Weighted least squares, with the errors' scale taken from the residuals."""
-        design, (x, y) = powers(times_s - times_s.mean()) / errors[:, None], xy.T / errors
-        (across, *_), (down, *_) = (
-            np.linalg.lstsq(design[:, :2], x, None),
-            np.linalg.lstsq(design, y, None),
-        )
-        squares = np.sum((design[:, :2] @ across - x) ** 2) + np.sum((design @ down - y) ** 2)
-        variance = (squares + _USUAL_COUNT * _USUAL_SQUARE) / (2 * len(x) - 5 + _USUAL_COUNT)
-        return cls(float(times_s.mean()), across, down, design.T @ design / variance)
+        """Least squares with Cauchy's weights. The errors' scale is taken from the residuals."""
+        terms, weights = powers(times_s - times_s.mean()), 1 / errors
+        freedom = xy.size - 5 + _USUAL_COUNT
+        for _ in range(_ROUNDS):
+            design = terms * weights[:, None]
+            x = np.linalg.lstsq(design[:, :2], xy[:, 0] * weights, None)[0]
+            y = np.linalg.lstsq(design, xy[:, 1] * weights, None)[0]
+            squares = (terms[:, :2] @ x - xy[:, 0]) ** 2 + (terms @ y - xy[:, 1]) ** 2
+            variance = (squares @ weights**2 + _USUAL_COUNT * _USUAL_SQUARE) / freedom
+            weights = 1 / np.sqrt(errors**2 + squares / (_OUTLIER_SQUARE * variance))
+        return cls(float(times_s.mean()), x, y, design.T @ design / variance)
 
     def at(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x and y."""
         terms = powers(times_s - self.middle_s)
         return terms[:, :2] @ self.x, terms @ self.y
 
-    def crossing(self, line_x: float, gravities: np.ndarray) -> tuple[float, float, float] | None:
-        """The time, the height and its 90% margin, given the training flights' gravities.
-
-        None if this flight's own gravity is plainly another.
-        """
-        low, gravity, high = np.quantile(gravities, [0.16, 0.5, 0.84])
-        spread = max((high - low) / 2, _LEAST_GRAVITY_SPREAD * gravity)
+    def falls_by(self, gravity: float, spread: float) -> bool:
+        """Whether its own gravity may be one of this mean and standard deviation."""
         doubt = math.sqrt(np.linalg.inv(self.precision)[2, 2] + spread**2)
-        if abs(self.y[2] - gravity) > _OTHER_SCENE_SIGMAS * doubt or not self.x[1]:
-            return None
+        return abs(self.y[2] - gravity) <= _OTHER_SCENE_SIGMAS * doubt
+
+    def crossing(self, line_x: float, gravity: float, spread: float) -> tuple[float, float, float]:
+        """The time, the height and its 90% margin, given gravity's prior mean and deviation."""
         known = np.diag([0, 0, spread**-2])
         covariance = np.linalg.inv(self.precision + known)
         y = covariance @ (self.precision @ self.y + known[2] * gravity)
@@ -142,7 +143,9 @@ class Watcher:
             raise InputError(f"the line must be at a finite x near the picture, not {line_x}")
         size, self._limits = network.params.size, network.params.ballistic
         self._place = place = placement or Placement(size, size, (0, 0))
-        self._gravities = network._gravities if familiar and network._gravities.all() else None
+        low, gravity, high = np.quantile(network._gravities, [0.16, 0.5, 0.84])
+        spread = max((high - low) / 2, _LEAST_GRAVITY_SPREAD * gravity)
+        self._gravity = (gravity, spread) if familiar and gravity else None
         self._polynomial, self._ballistic, self._live = None, readout != "polynomial", live
         if not self._ballistic:
             asked = None if line_x is None else place.to_grid(line_x, 0)
@@ -152,11 +155,9 @@ class Watcher:
         elif readout == "combined" and familiar and network._polynomial.reliability.any():
             self._polynomial = PolynomialWatcher(network._polynomial, network.lines, None)
         self._detector = Detector(size, place, self._limits.tolerance_px, start_us, lag_s)
-        self.tracker = Tracker(
-            place.size,
-            TrackerParams(max_gap_s=self._limits.max_gap_s + _HALF_HIDDEN_S),
-            hindsight=False,
-        )
+        max_gap_s = self._limits.max_gap_s + _HALF_HIDDEN_S
+        limits = TrackerParams(max_gap_s=max_gap_s, fast_speed=_FAST_SPEED)
+        self.tracker = Tracker(place.size, limits, hindsight=False)
         lines = {way: round(place.to_source(x, 0), 3) for way, x in network.lines.items()}
         self.tracker.question = _TrainedLines(line_x=line_x, lines=lines)
         self._first_crossing: BallFlight | None = None
@@ -189,7 +190,7 @@ class Watcher:
             line_x = rounded(self._place.to_source(learned.x, 0))
             answer = BallPrediction(direction=learned.direction, line_x=line_x, outcome="expected")
             answer = self._at_height(answer, learned.y, learned.high - learned.y)
-        elif learned and (fitted := self._on_grid(answer)):
+        elif learned and (fitted := self._on_grid(answer)) and self._is_as_trained(answer):
             answer = self._combined(answer, fitted, learned)
         return TrajectoryPrediction(
             **{one.name: getattr(answer, one.name) for one in dataclasses.fields(BallPrediction)}
@@ -202,10 +203,10 @@ class Watcher:
     def parabola(self, answer: BallPrediction) -> Parabola:
         """The plain parabola through the flight that an answer is about."""
         points, grid = answer._flight.points, self.tracker._grid
-        errors = points[:, ERROR] * grid.scales[1] / self._place.scales[1]
-        return Parabola.through(
-            points[:, T], self._place.on_grid(grid.in_source(points[:, XY])), errors
-        )
+        excess = points[:, RADIUS] / np.quantile(points[:, RADIUS], _BALL_QUANTILE) - 1
+        errors = points[:, ERROR] * np.hypot(1, excess.clip(0) / _SIZE_SLACK)
+        xy = self._place.on_grid(grid.in_source(points[:, XY]))
+        return Parabola.through(points[:, T], xy, errors * grid.scales[1] / self._place.scales[1])
 
     def _fitted(self) -> BallPrediction:
         if self._first_crossing and not self._live:
@@ -238,24 +239,31 @@ class Watcher:
             limits.min_length_px, limits.min_speed_px_per_s * (flight.end_s - flight.start_s)
         )
         gravity = scale * (flight.fit.path[AY] + flight.fit.gravity_error)
-        return bool(length_px >= least_px and gravity >= limits.min_gravity_px_per_s2)
+        if length_px < least_px or gravity < limits.min_gravity_px_per_s2:
+            return False
+        falls = flight.fit.path[AY] > _FALLING_SIGMAS * flight.fit.gravity_error
+        return falls or self._is_as_trained(answer)
+
+    def _is_as_trained(self, answer: BallPrediction) -> bool:
+        """Whether the flight may be one of the training scene, by its gravity."""
+        return self._gravity is not None and self.parabola(answer).falls_by(*self._gravity)
 
     def _sharpened(self, answer: _P) -> _P:
-        """The tracker allows for any gravity, drag and perspective. In the training scene, whose
-        gravity is known, a plain parabola tells the height much sooner."""
-        if self._gravities is None or answer.outcome == "stopped" or answer.line_x is None:
+        """The tracker allows for drag and perspective, which clusters of spikes are too coarse to
+        show. A plain parabola tells the height sooner, above all with the training's gravity."""
+        if answer.outcome == "stopped" or answer.line_x is None:
             return answer
-        if len(answer._flight.points) < _FEWEST_TO_SHARPEN:
+        curve, line_x = self.parabola(answer), self._place.to_grid(answer.line_x, 0)
+        known = self._gravity if self._is_as_trained(answer) else None
+        tracked = self._on_grid(answer)
+        if not curve.x[1] or not (known or tracked):
             return answer
-        line_x = self._place.to_grid(answer.line_x, 0)
-        found = self.parabola(answer).crossing(line_x, self._gravities)
-        if (
-            found is None
-            or found[0] < answer._flight.start_s
-            or found[2] > self._place.scaled[1] / 2
-        ):
+        when_s, y, margin = curve.crossing(line_x, *(known or _ANY_GRAVITY))
+        if tracked and not known:  # in another scene, the interval must allow for them still
+            margin = max(margin, (tracked.high - tracked.low) / 2)
+        if when_s < answer._flight.start_s or margin > self._place.scaled[1] / 2:
             return answer
-        return self._at_height(answer, *found[1:])
+        return self._at_height(answer, y, margin)
 
     def _combined(self, answer: _P, fitted: Arrival, learned: Arrival) -> _P:
         """Weigh the two heights by their intervals, where both are about the same line."""
