@@ -28,7 +28,6 @@ from lava_motion.networks.throws import VISIBILITIES, LabelledThrow, TrajectoryE
 from lava_motion.networks.trajectory.params import PolynomialParams
 from lava_motion.networks.trajectory.polynomial import PolynomialReadout, PolynomialWatcher
 from lava_motion.networks.trajectory.scene import encode_throws
-from lava_motion.networks.trajectory.watcher import replay
 
 TRAINING, TEST = 208, 200
 PROBE_US, PROBE_SHARES = 30_000, np.linspace(0.15, 0.9, 11)
@@ -53,7 +52,7 @@ def by_layer(network: TrajectoryNetwork, throws: list[LabelledThrow]) -> Iterato
     network.fit(throws[:TRAINING])
     spikes = [network.layers[0].run(throw.recording.events) for throw in throws]
     for layer in network.layers[1:]:
-        yield (spikes := [layer.run(own) for own in spikes])
+        yield (spikes := [layer.run(fired) for fired in spikes])
 
 
 def errors(
@@ -63,9 +62,13 @@ def errors(
     readout, answers = PolynomialReadout(shape, params), []
     readout.fit(throws[:TRAINING], spikes[:TRAINING])
     lines = {throw.direction: throw.arrival_x for throw in throws}
-    for throw, own in zip(throws[TRAINING:], spikes[TRAINING:], strict=True):
+    for throw, fired in zip(throws[TRAINING:], spikes[TRAINING:], strict=True):
         times_us = [throw.time_us(share) for share in VISIBILITIES]
-        answers.append(replay(PolynomialWatcher(readout, lines, None), own, own, times_us))
+        watcher = PolynomialWatcher(readout, lines)
+        answers.append([])
+        for piece in np.split(fired, np.searchsorted(fired["t"], times_us, "right"))[:-1]:
+            watcher.update(piece)
+            answers[-1].append(watcher.arrival())
     naive = [np.mean([throw.arrival_y for throw in throws[:TRAINING]])] * TEST
     return TrajectoryEvaluation.of("polynomial", throws[TRAINING:], naive, answers)
 
@@ -78,12 +81,12 @@ def kept(
     The last is the error in direction if a single spike is read as its filter's mean velocity.
     """
     rows, states = [], []
-    for throw, track, own in zip(throws, tracks, spikes, strict=True):
+    for throw, track, fired in zip(throws, tracks, spikes, strict=True):
         t, path = track[:, 0], track[:, 1:]
         state = np.c_[path, np.gradient(path, t, axis=0)]
         for share in PROBE_SHARES:
             end_us = throw.time_us(share)
-            last = own[(own["t"] > end_us - PROBE_US) & (own["t"] <= end_us)]
+            last = fired[(fired["t"] > end_us - PROBE_US) & (fired["t"] <= end_us)]
             terms = np.ones(len(last)), last["x"] / 64 - 1, last["y"] / 60 - 1
             rows.append([np.bincount(last["p"], w, filters) / max(len(last), 1) for w in terms])
             states.append(state[np.searchsorted(t, share * throw.duration_s)])
@@ -154,16 +157,16 @@ def limit(scene: ThrowScene, training: int) -> float:
     x, y = np.array(states), np.array(heights)
     fit = make_pipeline(StandardScaler(), PolynomialFeatures(3 if training > 1000 else 2), Ridge())
     guesses = fit.fit(x[:training], y[:training]).predict(x[training:]), y[:training].mean()
-    own, naive = (np.abs(guess - y[training:]).mean() for guess in guesses)
-    return own / naive
+    error, naive = (np.abs(guess - y[training:]).mean() for guess in guesses)
+    return error / naive
 
 
 def at_one_moment(throws: list[LabelledThrow], spikes: Spikes, filters: int) -> float:
     """The error at 15% over the naive one, of a linear read-out that is fitted there alone."""
     rows = []
-    for throw, own in zip(throws, spikes, strict=True):
+    for throw, fired in zip(throws, spikes, strict=True):
         end_us = throw.time_us(VISIBILITIES[0])
-        seen = own[own["t"] <= end_us]
+        seen = fired[fired["t"] <= end_us]
         weights = np.exp((seen["t"] - end_us) / PROBE_US)
         weights /= weights.sum() or 1
         terms = 1, (np.abs(seen["x"] - 64) - 57) / 8, (seen["y"] - 84) / 8  # about the hand
@@ -171,8 +174,8 @@ def at_one_moment(throws: list[LabelledThrow], spikes: Spikes, filters: int) -> 
     y = np.array([throw.arrival_y for throw in throws])
     fit = RidgeCV(np.logspace(-5, 3, 9)).fit(rows[:TRAINING], y[:TRAINING])
     guesses = fit.predict(rows[TRAINING:]), y[:TRAINING].mean()
-    own, naive = (np.abs(guess - y[TRAINING:]).mean() for guess in guesses)
-    return own / naive
+    error, naive = (np.abs(guess - y[TRAINING:]).mean() for guess in guesses)
+    return error / naive
 
 
 def wind_up(seeds: int, config: str | None) -> None:

@@ -131,10 +131,9 @@ def evaluate(data: str, **options: Any) -> None:
 @backend_option
 def demo(out: str, seed: int, model: str, backend: str) -> None:
     """Predict simulated throws through Lava, and draw one."""
-    from lava_motion.studies.demo import run_ball, run_trajectory
+    from lava_motion.studies.demo import run
 
-    run = run_ball if model == "ball" else run_trajectory
-    result = run(Path(out), seed=seed, backend=backend, progress=True)
+    result = run(Path(out), model, seed=seed, backend=backend, progress=True)
     emit(result.to_dict(), str(result))
 
 

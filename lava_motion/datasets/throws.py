@@ -9,8 +9,7 @@ import numpy as np
 
 from lava_motion.core.events import Recording, frame_dtype
 from lava_motion.core.params import Params
-from lava_motion.datasets.clutter import Camera, Walker
-from lava_motion.datasets.drawing import smear, stroke, texture
+from lava_motion.datasets.drawing import Camera, Walker, smear, stroke, texture
 
 __all__ = ["Throw", "ThrowScene", "simulate_throws"]
 
@@ -109,8 +108,8 @@ def simulate_throws(
     rng = np.random.default_rng(seed)
     wall = texture(rng, _WIDTH, _HEIGHT)
     for index in range(count):
-        own = _random_scene(rng) if varied and index % 2 else scene or ThrowScene()
-        yield _film(rng, wall, own)
+        filmed = _random_scene(rng) if varied and index % 2 else scene or ThrowScene()
+        yield _film(rng, wall, filmed)
 
 
 def _random_scene(rng: np.random.Generator) -> ThrowScene:

@@ -23,7 +23,7 @@ from lava_motion.plots.ball_scenes import (
     render,
     target_of,
 )
-from lava_motion.plots.figure import entitle, new_figure
+from lava_motion.plots.figure import draw_tiles, entitle, new_figure
 from lava_motion.tracking.answers import BallFlight, BallPrediction
 from lava_motion.tracking.tables import DetectionTable
 from lava_motion.tracking.tracker import Tracker
@@ -47,10 +47,7 @@ def plot_prediction(
 
     Args:
         model: the ball network.
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        until_s: use nothing later than this many seconds after the recording's start.
-        from_s: use nothing earlier than this many seconds after the recording's start.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        source, until_s, from_s, reading: as for `lava_motion.predict`.
         true_y: the true height of arrival, to draw beside the prediction.
         options: the target, such as `line_x`, and the other options of `lava_motion.predict`.
     """
@@ -95,9 +92,8 @@ def plot_flights(
 
     Args:
         model: the ball network.
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        flights: what `track` yielded for `source`.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        source, reading: as for `lava_motion.track`.
+        flights: what that yielded.
     """
     middle_s = (flights[0].start_s + flights[0].end_s) / 2 if flights else 0
     image, size = _frame(source, reading, middle_s, reading and reading.sensor_size)
@@ -134,19 +130,11 @@ def plot_model(model: BallNetwork) -> Figure:
         model: the ball network.
     """
     weights = model.video_layers[0].weights.astype(float)
-    kernels = np.pad(
-        weights[:, 1::2] - weights[:, ::2], ((0, 0), (0, 0), (0, 1), (0, 1)), constant_values=np.nan
-    )
-    filters, signals, side, _ = kernels.shape
-    figure, top = new_figure(10, 3.6), np.nanmax(np.abs(kernels))
-    axes = figure.subplots()
-    axes.imshow(
-        kernels.transpose(1, 2, 0, 3).reshape(signals * side, -1), "RdBu_r", vmin=-top, vmax=top
-    )
-    planes = "brightness", "red-green", "blue-yellow"
+    figure = new_figure(10, 3.6)
+    axes, planes = figure.subplots(), ("brightness", "red-green", "blue-yellow")
+    draw_tiles(axes, (weights[:, 1::2] - weights[:, ::2]).swapaxes(0, 1))
     names = [f"{kind} {plane}" for kind in ("transient", "sustained") for plane in planes]
-    axes.set_yticks(np.arange(signals) * side + side / 2 - 1, names)
-    axes.set_xticks(np.arange(filters) * side + side / 2 - 1, map(str, range(1, filters + 1)))
+    axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="filter", title="The first layer's kernels (red: excited by a rise)")
     return figure
 

@@ -108,10 +108,8 @@ def render(
 
     Args:
         model: the ball network.
-        source: a file of events or video, an array of events, a Recording or a Stream.
+        source, until_s, reading: as for `lava_motion.predict`.
         path: the file to write. Its suffix gives the format, such as `.mp4` or `.gif`.
-        until_s: use nothing later than this many seconds after the recording's start.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
         force: replace a file that is not a drawing of ours.
         options: `from_s`, the target, and the other options of `lava_motion.predict`.
     """

@@ -7,19 +7,18 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from lava_motion.core.events import Stream
+from lava_motion.core.events import Recording, Stream
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.networks.direction import DirectionNetwork, DirectionPrediction
-from lava_motion.plots.figure import entitle, new_figure, plain
+from lava_motion.plots.figure import draw_tiles, entitle, new_figure, plain
+from lava_motion.plots.layers import plot_raster
 
 __all__ = ["plot_model", "plot_prediction"]
 
 _OUTPUTS_SHOWN = 8
 _LABELS_SHOWN = 8
-_RASTER_EVENTS = 20_000
 
 
 def plot_model(model: DirectionNetwork) -> Figure:
@@ -40,7 +39,9 @@ def plot_model(model: DirectionNetwork) -> Figure:
         shown = outputs[:_OUTPUTS_SHOWN]
         tiles = np.full((_OUTPUTS_SHOWN, *layer.weights.shape[1:]), np.nan)
         tiles[: len(shown)] = layer.weights[shown]
-        image = draw_windows(axes, tiles, cmap="coolwarm", vmin=-peak, vmax=peak)
+        image = draw_tiles(
+            axes, tiles.transpose(0, 3, 2, 1), cmap="coolwarm", vmin=-peak, vmax=peak
+        )
         axes.set_xticks(range(len(delays_ms)), delays_ms)
         axes.set_yticks(range(len(shown)), map(str, shown))
         axes.set(title=plain(f"{label}: {len(outputs)} outputs"), xlabel="delay (ms)")
@@ -61,9 +62,7 @@ def plot_prediction(
 
     Args:
         model: a trained direction network.
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        until_s: use nothing later than this many seconds after the recording's start.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        source, until_s, reading: as for `lava_motion.predict`.
     """
     stream = model._input(source, reading).cut(until_s)
     answer, figure = model.classify(model._respond(stream, Runner())), new_figure(12, 4.8)
@@ -75,16 +74,6 @@ def plot_prediction(
     draw_legend(figure, model.labels)
     entitle(figure, source, answer)
     return figure
-
-
-def draw_windows(axes: Any, weights: np.ndarray, **style: Any) -> Any:
-    """A grid of windows from (rows, width, height, columns), each centred on whole coordinates."""
-    rows, columns = len(weights), weights.shape[-1]
-    tiles = weights.transpose(0, 2, 3, 1)
-    tiles = np.pad(tiles, ((0, 0), (1, 1), (0, 0), (1, 1)), constant_values=np.nan)
-    extent = -0.5, columns - 0.5, rows - 0.5, -0.5
-    mosaic = tiles.reshape(rows * tiles.shape[1], -1)
-    return axes.imshow(mosaic, extent=extent, interpolation="nearest", **style)
 
 
 def colour_of(label: str | None, labels: Sequence[str]) -> Any:
@@ -117,20 +106,13 @@ def _draw_map(
 
 
 def _draw_rasters(left: Any, right: Any, model: DirectionNetwork, stream: Stream) -> None:
-    events = stream.read().events
-    if len(events) > _RASTER_EVENTS:
-        stream = stream.cut((events["t"][_RASTER_EVENTS] - stream.start_us) / 1e6)
-        left.set_xlabel(f"time (ms), to event {_RASTER_EVENTS} of {len(events)}")
-        events = events[:_RASTER_EVENTS]
-    spikes = Runner().run(model.layers_for(stream.shape), stream)
-    pixels = events["y"] * stream.shape.width + events["x"]
-    left.scatter((events["t"] - stream.start_us) / 1e3, pixels, color="black", marker="|")
-    names = model._names(model.votes)[spikes["p"]]
-    colours = [colour_of(name, model.labels) if name is not None else (0.6,) * 4 for name in names]
-    right.scatter((spikes["t"] - stream.start_us) / 1e3, spikes["p"], color=colours or None, s=18)
+    recording, names = stream.read(), model._names(model.votes)
+    spikes = Runner().run(model.layers_for(stream.shape), recording)
+    plot_raster(recording, axes=left)
+    plot_raster(Recording(spikes, (1, 1, len(names)), stream.start_us), axes=right)
+    palette = [(0.6,) * 4 if name is None else colour_of(name, model.labels) for name in names]
+    marks = right.collections[0]
+    marks.set(array=None, color=np.array(palette)[marks.get_offsets()[:, 1].astype(int)])
     right.sharex(left)
-    left.set(title="Input", xlabel=left.get_xlabel() or "time (ms)", ylabel="pixel, row by row")
-    right.set(title="Output spikes, by name", xlabel="time (ms)", ylabel="output")
-    right.set_ylim(-1, len(model.votes))
-    for axes in (left, right):
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    left.set(title="Input", ylabel="polarity and pixel, row by row")
+    right.set(title="Output spikes, by name", ylabel="output")

@@ -27,13 +27,6 @@ def tally(
         bins[(event.t - start_us) >> shift, event.p // group] += 1
 
 
-@compiled
-def paint(events: np.ndarray, cells: np.ndarray, cell_px: int) -> None:
-    """Give each cell of `cell_px` pixels a side the channel of its latest event."""
-    for event in events:
-        cells[event.y // cell_px, event.x // cell_px] = event.p
-
-
 LONGEST_EXPOSURE_US = 50_000
 _BINS, _CHANNEL_ROWS, _CELLS = 512, 256, 400
 
@@ -118,7 +111,8 @@ class Survey:
             cells = np.full(size, -1, np.int32)
             while events is not None:
                 first, end = np.searchsorted(events["t"], [first_us, end_us])
-                paint(events[first:end], cells, self.cell_px)
+                part = events[first:end]
+                cells[part["y"] // self.cell_px, part["x"] // self.cell_px] = part["p"]
                 if end < len(events):
                     events = events[end:]
                     break

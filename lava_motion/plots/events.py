@@ -21,12 +21,11 @@ from lava_motion.networks.base import Network
 from lava_motion.networks.models import as_network
 from lava_motion.plots.event_panels import frames, overview
 from lava_motion.plots.event_survey import LONGEST_EXPOSURE_US, Survey
-from lava_motion.plots.figure import save_figure
+from lava_motion.plots.figure import PICTURES, save_figure
 from lava_motion.recordings import open_events, open_on_grid
 
 __all__ = ["Shown", "plot_events", "show"]
 
-_PICTURES = ".png", ".jpg", ".jpeg", ".pdf", ".svg"
 _FPS = 25
 _USUAL_FRAMES = 2 * _FPS, 20 * _FPS
 _MOST_FRAMES = 3600 * _FPS
@@ -83,16 +82,16 @@ def show(
         reading: how to read an ambiguous file.
     """
     suffix = Path(out).suffix.lower()
-    if suffix not in (*_PICTURES, *CODECS):
-        raise InputError(f"{out}: the name must end in one of {', '.join((*_PICTURES, *CODECS))}")
-    if speed is not None and suffix in _PICTURES:
+    if suffix not in (*PICTURES, *CODECS):
+        raise InputError(f"{out}: the name must end in one of {', '.join((*PICTURES, *CODECS))}")
+    if speed is not None and suffix in PICTURES:
         raise InputError(f"{out} is a picture, and only a video has a speed")
     if speed is not None and not 1e-4 <= speed <= 1e6:
         raise InputError(f"the speed must be between 0.0001 and 1000000, not {speed}")
     check_writable(out)
     survey, name = _survey(source, model, layer, from_s, until_s, reading)
     count = 1
-    if suffix in _PICTURES:
+    if suffix in PICTURES:
         save_figure(overview(survey, name), out)
     else:
         spans_us, speed = _frame_spans(survey, speed)
@@ -119,11 +118,7 @@ def plot_events(
     """Return the picture that `show` saves, as a Matplotlib figure.
 
     Args:
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        model, layer: draw the spikes of this model's layer instead of the events, as in `show`.
-        from_s: use nothing earlier than this many seconds after the recording's start.
-        until_s: use nothing later than this many seconds after the recording's start.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        source, model, layer, from_s, until_s, reading: as for `show`.
     """
     return overview(*_survey(source, model, layer, from_s, until_s, reading))
 

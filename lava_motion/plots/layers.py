@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Recording
 from lava_motion.layers.base import Layer
 from lava_motion.networks.inputs import extent
-from lava_motion.plots.figure import new_figure
+from lava_motion.plots.figure import draw_tiles, new_figure, whole_ticks
 
 __all__ = ["plot_filters", "plot_raster"]
 
@@ -35,10 +34,8 @@ def plot_raster(
     """
     if not isinstance(spikes, Recording):
         spikes = Recording(spikes, (*extent(spikes), int(spikes["p"].max(initial=0)) + 1))
-    events, (width, height, channels) = (
-        spikes.events[:: len(spikes) // _MOST_MARKS + 1],
-        spikes.shape,
-    )
+    width, height, channels = spikes.shape
+    events = spikes.events[:: len(spikes) // _MOST_MARKS + 1]
     neurons = (events["p"].astype(np.int64) * height + events["y"]) * width + events["x"]
     choices = {
         "neuron": (neurons, width * height * channels),
@@ -52,7 +49,7 @@ def plot_raster(
     times_ms, size = (events["t"] - spikes.start_us) / 1e3, np.clip(150 / count, 1.5, 8) ** 2
     axes.scatter(times_ms, rows, size, events["p"] % 10, marker="|", cmap="tab10", vmin=0, vmax=9)
     axes.set(xlabel="time (ms)", ylabel=by, ylim=(-0.5, count - 0.5))
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(axes.yaxis)
     figure: Any = axes.figure
     return figure
 
@@ -69,23 +66,13 @@ def plot_filters(layer: Layer, name: str = "weights", *, axes: Axes | None = Non
     if name not in layer.variables:
         raise InputError(f"{type(layer).__name__} has no {name}")
     filters = _as_filters(layer.get(name).astype(float), layer._channels_first)
-    shown = filters[:_MOST_FILTERS, :_MOST_PLANES]
-    tiles = np.pad(shown.transpose(1, 2, 0, 3), [(0, 0), (1, 1)] * 2, constant_values=np.nan)
-    mosaic = tiles.reshape(len(tiles) * tiles.shape[1], -1)
-    axes = axes or new_figure(12, np.clip(11 * len(mosaic) / mosaic.shape[1], 1, 9) + 1).subplots()
-    signed, limit = shown.min() < 0, np.abs(shown).max() or 1
-    image = axes.imshow(
-        mosaic,
-        "coolwarm" if signed else "viridis",
-        vmin=-limit * signed,
-        vmax=limit,
-        interpolation="nearest",
-        extent=(-0.5, len(shown) - 0.5, len(tiles) - 0.5, -0.5),
-        aspect=tiles.shape[1] / tiles.shape[3],
+    shown = filters[:_MOST_FILTERS, :_MOST_PLANES].swapaxes(0, 1)
+    rows, columns, height, width = np.add(shown.shape, (0, 0, 2, 2))
+    axes = (
+        axes or new_figure(12, np.clip(11 * rows * height / columns / width, 1, 9) + 1).subplots()
     )
+    image = draw_tiles(axes, shown)
     axes.set(xlabel=f"filter, of {len(filters)}", ylabel=f"input, of {filters.shape[1]}")
-    for axis in axes.xaxis, axes.yaxis:
-        axis.set_major_locator(MaxNLocator(integer=True))
     figure: Any = axes.figure
     figure.colorbar(image, ax=axes, label=name, shrink=0.8)
     return figure

@@ -16,7 +16,7 @@ from lava_motion.optical_flow.field import FlowField
 from lava_motion.optical_flow.files import colour_flow, colour_wheel, top_speed
 from lava_motion.optical_flow.window import TICK_US
 from lava_motion.plots import sequential
-from lava_motion.plots.figure import entitle, new_figure
+from lava_motion.plots.figure import draw_tiles, entitle, new_figure
 
 __all__ = ["plot_model", "plot_prediction"]
 
@@ -54,9 +54,9 @@ def _draw_synapses(weights: np.ndarray, velocities: np.ndarray, names: list[str]
     strength, radius = np.hypot(weights[:, 0], weights[:, 1]), size // 2
     reach, ticks = radius + 1, (-radius, 0, radius)
     grid = figure.subplots(-(-len(names) // 4), 4, sharex=True, sharey=True, squeeze=False)
-    for axes, own, velocity, name in zip(grid.flat, strength, velocities, names, strict=False):
-        delay, x, y = np.nonzero(own)
-        areas = 10 + 250 * own[delay, x, y] / strength.max()
+    for axes, sizes, velocity, name in zip(grid.flat, strength, velocities, names, strict=False):
+        delay, x, y = np.nonzero(sizes)
+        areas = 10 + 250 * sizes[delay, x, y] / strength.max()
         dots = axes.scatter(
             radius - x, radius - y, areas, delay, vmin=0, vmax=delays - 1, alpha=0.8
         )
@@ -74,17 +74,14 @@ def _draw_synapses(weights: np.ndarray, velocities: np.ndarray, names: list[str]
 
 def _draw_kernels(weights: np.ndarray, names: list[str]) -> Figure:
     """The ON and the OFF kernels: a row for each class, and a column for each delay."""
-    figure, (delays, size) = new_figure(12, 13), weights.shape[2:4]
+    figure = new_figure(12, 13)
     limit = float(np.quantile(np.abs(weights[weights != 0]), 0.98)) if weights.any() else 1.0
     for axes, polarity, title in zip(figure.subplots(2), (1, 0), ("ON", "OFF"), strict=True):
         # Mirrored, so that a tile shows where the events were, seen from the neuron.
-        tiles = weights[:, polarity, :, ::-1, ::-1].transpose(0, 3, 1, 2)
-        tiles = np.pad(tiles, [(0, 0), (0, 1)] * 2, constant_values=np.nan)
-        mosaic = tiles.reshape(len(names) * (size + 1), -1)
-        image = axes.imshow(mosaic, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
+        tiles = weights[:, polarity, :, ::-1, ::-1].swapaxes(2, 3)
+        image = draw_tiles(axes, tiles, cmap="RdBu_r", vmin=-limit, vmax=limit)
         axes.set_facecolor("0.7")
-        axes.set_xticks(np.arange(delays) * (size + 1) + size // 2, map(str, range(delays)))
-        axes.set_yticks(np.arange(len(names)) * (size + 1) + size // 2, names)
+        axes.set_yticks(range(len(names)), names)
         axes.set(title=f"Weights of {title} events around a neuron", xlabel="delay (steps)")
     figure.colorbar(image, ax=figure.axes, shrink=0.4, label="weight (logits)")
     return figure
@@ -102,9 +99,7 @@ def plot_prediction(
 
     Args:
         model: a trained motion network.
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        until_s: use nothing later than this many seconds after the recording's start.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
+        source, until_s, reading: as for `lava_motion.predict`.
         dt_us: the layer's time step. None finds one that suits the speed.
     """
     stream = model._flow_network()._open(source, windows_of(dt_us), None, until_s, reading)

@@ -12,13 +12,12 @@ from lava_motion.layers.direct import Runner
 from lava_motion.networks.throws import Arrival
 from lava_motion.networks.trajectory.network import TrajectoryNetwork
 from lava_motion.networks.trajectory.scene import Response, Scene
-from lava_motion.plots.figure import entitle, new_figure
+from lava_motion.plots.figure import draw_tiles, entitle, new_figure
 
 __all__ = ["plot_model", "plot_prediction"]
 
 _MOMENTS = 120
 _MOST_SPIKES = 30_000
-_FILTERS_PER_ROW = 12
 
 
 def plot_prediction(
@@ -35,19 +34,14 @@ def plot_prediction(
 
     Args:
         model: a trained trajectory network.
-        source: a file of events or video, an array of events, a Recording or a Stream.
-        until_s: use nothing later than this many seconds after the recording's start.
-        reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
-        line_x, readout: as for `lava_motion.predict`.
+        source, until_s, reading, line_x, readout: as for `lava_motion.predict`.
         true_y: the true height of arrival, to draw beside the prediction.
     """
     scene = Scene.open(model, source, reading, until_s)
-    with scene.naming_lines():
-        watcher = scene.watch(readout, line_x)
-        response = scene.respond(Runner())
-        length_us = response.last["t"].max(initial=scene.stream.start_us) - scene.stream.start_us
-        times_s = np.linspace(0, length_us / 1e6, _MOMENTS).tolist()
-        answers = response.follow(watcher, times_s)
+    watcher, response = scene.watch(readout, line_x), scene.respond(Runner())
+    length_us = response.last["t"].max(initial=scene.stream.start_us) - scene.stream.start_us
+    times_s = np.linspace(0, length_us / 1e6, _MOMENTS).tolist()
+    answers = response.follow(watcher, times_s)
     figure = new_figure(11, 4.6)
     view, history = figure.subplots(1, 2)
     last = answers[-1]
@@ -72,16 +66,11 @@ def plot_model(model: TrajectoryNetwork) -> Figure:
         model: a trajectory network.
     """
     weights = cast(ConvLIFLayer, model.layers[1]).weights.astype(float)
-    contrast = (weights[..., 1::2] - weights[..., 0::2]).transpose(0, 2, 3, 1)
-    tiles = np.pad(contrast, [(0, 0), (0, 0), (0, 0), (0, 1)], constant_values=np.nan)
-    rows = -(-len(tiles) // _FILTERS_PER_ROW)
-    figure = new_figure(13, 0.55 * rows + 0.7)
-    figure.suptitle("First-layer filters: ON (red) minus OFF (blue), at each delay")
-    limit = np.abs(contrast).max() or 1
-    for index, tile in enumerate(tiles, 1):
-        axes = figure.add_subplot(rows, _FILTERS_PER_ROW, index)
-        axes.imshow(tile.reshape(len(tile), -1), cmap="coolwarm", vmin=-limit, vmax=limit)
-        axes.set_axis_off()
+    figure = new_figure(13, 2)
+    axes = figure.subplots()
+    draw_tiles(axes, (weights[..., 1::2] - weights[..., 0::2]).transpose(3, 0, 2, 1))
+    title = "First-layer filters: ON (red) minus OFF (blue)"
+    axes.set(title=title, xlabel="filter", ylabel="delay line")
     return figure
 
 

@@ -10,8 +10,11 @@ from lava_motion.datasets.throws import simulate_throws
 from lava_motion.networks.models import load
 from lava_motion.networks.throws import TrajectoryEvaluation
 from lava_motion.plots import ball, trajectory
-from lava_motion.plots.ball import render
 from lava_motion.plots.figure import check_picture_path, save_figure
+
+_BALL_THROWS, _TRAJECTORY_THROWS = 8, 12
+_SHARE_DRAWN = 0.6
+_SCENE = BallScene(people=3, shake_px=0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,13 +28,8 @@ class Demo:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        film = {"film": str(self.film)} if self.film else {}
-        return {
-            **self.evaluation.to_dict(),
-            "simulated": True,
-            "picture": str(self.picture),
-            **film,
-        }
+        files = {"picture": str(self.picture)} | ({"film": str(self.film)} if self.film else {})
+        return {**self.evaluation.to_dict(), "simulated": True, **files}
 
     def __str__(self) -> str:
         return (
@@ -40,38 +38,22 @@ class Demo:
         )
 
 
-_BALL_THROWS = 8
-_SHARE_DRAWN = 0.6
-_SCENE = BallScene(people=3, shake_px=0.5)
-
-
-def run_ball(out: Path, *, seed: int, backend: str, progress: bool) -> Demo:
-    """Score the shipped model, and draw and film its prediction for one throw."""
-    picture, film, model = check_picture_path(out / "demo.png"), out / "demo.mp4", load("ball")
-    throws = list(simulate_ball_throws(_BALL_THROWS, _SCENE, seed=seed))
+def run(out: Path, name: str, *, seed: int, backend: str, progress: bool) -> Demo:
+    """Score `ball` or `trajectory`, and draw its prediction part of the way through one throw."""
+    picture, model = check_picture_path(out / "demo.png"), load(name)
+    if name == "ball":
+        throws: list[Any] = list(simulate_ball_throws(_BALL_THROWS, _SCENE, seed=seed))
+        scene = "640 × 360 pixels, 30 frames/s, with people, shadows and shake"
+    else:
+        throws = list(simulate_throws(_TRAJECTORY_THROWS, seed=seed))
+        scene = "128 × 120 pixels, 240 frames/s"
     evaluation, throw = evaluate(model, throws, backend=backend, progress=progress), throws[0]
     until_s, line_x = throw.start_s + _SHARE_DRAWN * throw.duration_s, round(throw.arrival_x, 1)
-    figure = ball.plot_prediction(
+    plots, film = (ball, out / "demo.mp4") if name == "ball" else (trajectory, None)
+    figure = plots.plot_prediction(
         model, throw.video, until_s=until_s, line_x=line_x, true_y=throw.arrival_y
     )
     save_figure(figure, picture)
-    render(model, throw.video, film, line_x=line_x)
-    scene = "640 × 360 pixels, 30 frames/s, with people, shadows and shake"
+    if film:
+        ball.render(model, throw.video, film, line_x=line_x)
     return Demo(evaluation=evaluation, scene=scene, picture=picture, film=film)
-
-
-_TRAJECTORY_THROWS = 12
-
-
-def run_trajectory(out: Path, *, seed: int, backend: str, progress: bool) -> Demo:
-    """Score the shipped model, and draw its prediction part of the way through one throw."""
-    picture, model = check_picture_path(out / "demo.png"), load("trajectory")
-    throws = simulate_throws(_TRAJECTORY_THROWS, seed=seed)
-    evaluation = evaluate(model, throws, backend=backend, progress=progress)
-    throw = next(simulate_throws(1, seed=seed))
-    until_s = _SHARE_DRAWN * throw.duration_s
-    save_figure(
-        trajectory.plot_prediction(model, throw.video, until_s=until_s, true_y=throw.arrival_y),
-        picture,
-    )
-    return Demo(evaluation=evaluation, scene="128 × 120 pixels, 240 frames/s", picture=picture)

@@ -1,8 +1,7 @@
 """`reproduce direction`: the experiments of Oudjail and Martinet 2019, and their future work."""
 
-import functools
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,18 +10,14 @@ from matplotlib.figure import Figure
 
 from lava_motion.core.events import join
 from lava_motion.core.report import Table
-from lava_motion.datasets.patterns import (
-    PatternParams,
-    simulate_patterns,
-    visible_direction,
-)
+from lava_motion.datasets.patterns import PatternParams, simulate_patterns, visible_direction
 from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from lava_motion.networks.direction import DirectionNetwork, DirectionNetworkParams
 from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.direction import colour_of, draw_legend
 from lava_motion.plots.figure import new_figure
 from lava_motion.readouts.votes import name_outputs
-from lava_motion.studies.report import Report, verdict, write_report
+from lava_motion.studies.report import Records, Report, mean, verdict, write_report
 
 PATTERNS = "vertical", "diagonal", "square"
 ORDERS = "blocks", "shuffled", "random"
@@ -56,11 +51,6 @@ class Outcome(NamedTuple):
     last_weights: np.ndarray
     spikes: np.ndarray
     directions: list[str]
-
-    @property
-    def settled(self) -> bool:
-        """The paper's sign of convergence: a plateau in the weights' standard deviation."""
-        return bool(np.ptp(self.spreads[len(self.spreads) // 2 :]) < _SETTLED)
 
 
 def run_experiment(experiment: Experiment) -> Outcome:
@@ -106,86 +96,68 @@ def _accuracy(layer: DenseLIFLayer, shown: PatternParams, checks: Sequence[Any])
     return float(np.mean((votes.argmax(axis=1) == truths[1].argmax(axis=1)) & votes.any(axis=1)))
 
 
-class _Summary(NamedTuple):
-    """In percent: two shares of the runs, and their mean accuracies."""
-
-    settled: float
-    told_apart: float
-    accuracy: float
-    untrained: float
-
-
-def _summary(outcomes: Mapping[Experiment, Outcome], **wanted: Any) -> _Summary:
-    runs = [o for e, o in outcomes.items() if wanted.items() <= e._asdict().items()]
-    rows = [(o.settled, o.accuracy >= _TOLD_APART, o.accuracy, o.untrained) for o in runs]
-    return _Summary(*100 * np.mean(rows, axis=0))
+def _record(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
+    """In percent. A plateau in the weights' deviation is the paper's sign that they settled."""
+    return experiment._asdict() | {
+        "settled": 100 * (np.ptp(outcome.spreads[len(outcome.spreads) // 2 :]) < _SETTLED),
+        "told_apart": 100 * (outcome.accuracy >= _TOLD_APART),
+        "accuracy": 100 * outcome.accuracy,
+        "untrained": 100 * outcome.untrained,
+        "outcome": outcome,
+    }
 
 
-def _levels(outcomes: Mapping[Experiment, Outcome]) -> dict[str, list[Any]]:
-    return {name: sorted({getattr(e, name) for e in outcomes}) for name in ("order", "outputs")}
-
-
-def _findings(outcomes: Mapping[Experiment, Outcome], ms: int) -> Iterator[tuple[str, str, bool]]:
+def _findings(runs: Records) -> Iterator[tuple[str, str, bool]]:
     """Each of the paper's outcomes, ours at one inhibition time, and whether they agree."""
-    summary = functools.partial(_summary, outcomes, inhibition_ms=ms)
     for pattern in PATTERNS:
-        ours, learned = summary(pattern=pattern), pattern != "square"
-        yield (
-            f"{pattern}: directions {'' if learned else 'not '}told apart",
-            f"{ours.told_apart:.0f}% of runs tell them apart",
-            (ours.told_apart > 50) == learned,
-        )
-        yield (
-            f"{pattern}: weights {'settle' if learned else 'oscillate'}",
-            f"{ours.settled:.0f}% of runs settle",
-            (ours.settled > 50) == learned,
-        )
-    for name, values in _levels(outcomes).items():
-        means = [
-            np.mean([summary(pattern=line, **{name: value}).accuracy for line in PATTERNS[:2]])
-            for value in values
-        ]
+        told, settled = (runs.mean(name, pattern=pattern) for name in ("told_apart", "settled"))
+        learned = pattern != "square"
+        claim = f"{pattern}: directions {'' if learned else 'not '}told apart"
+        yield claim, f"{told:.0f}% of runs tell them apart", (told > 50) == learned
+        claim = f"{pattern}: weights {'settle' if learned else 'oscillate'}"
+        yield claim, f"{settled:.0f}% of runs settle", (settled > 50) == learned
+    lines = Records(run for run in runs if run["pattern"] != "square")
+    for name in "order", "outputs":
+        means = [group.mean("accuracy") for group in lines.groups(name).values()]
         span = f"lines: accuracy {min(means):.0f}% to {max(means):.0f}%"
         yield f"{name}: no effect", span, bool(np.ptp(means) <= _NO_EFFECT)
 
 
-def paper_tables(outcomes: Mapping[Experiment, Outcome], quick: bool) -> dict[str, Table]:
+def _paper_tables(runs: Records, quick: bool) -> dict[str, Table]:
     """Each outcome beside the paper's, and the runs summed up by pattern, order and size."""
-    groups = [{}, *({name: v} for name, values in _levels(outcomes).items() for v in values)]
+    findings = [
+        (ms, claim, ours, verdict(holds, quick))
+        for ms in INHIBITIONS_MS
+        for claim, ours, holds in _findings(runs.where(inhibition_ms=ms))
+    ]
+    counted = Records(
+        run | {"runs": group}
+        for run in runs
+        for group in ("all", f"order {run['order']}", f"outputs {run['outputs']}")
+    )
     return {
         "paper_2019": Table(
             title="The 2019 outcomes beside ours",
             columns=["inhibition_ms", "paper", "ours", "verdict"],
-            rows=[
-                (ms, claim, ours, verdict(holds, quick))
-                for ms in INHIBITIONS_MS
-                for claim, ours, holds in _findings(outcomes, ms)
-            ],
+            rows=findings,
         ),
-        "runs_2019": Table(
-            title="The 2019 network: shares of runs, and mean accuracy (%)",
-            columns=["inhibition_ms", "pattern", "runs", *_Summary._fields],
-            rows=[
-                (
-                    ms,
-                    pattern,
-                    " ".join(map(str, itertools.chain(*group.items()))) or "all",
-                    *_summary(outcomes, inhibition_ms=ms, pattern=pattern, **group),
-                )
-                for ms, pattern, group in itertools.product(INHIBITIONS_MS, PATTERNS, groups)
-            ],
+        "runs_2019": counted.table(
+            "The 2019 network: shares of runs, and mean accuracy (%)",
+            ["inhibition_ms", "pattern", "runs"],
+            {name: mean(name) for name in ("settled", "told_apart", "accuracy", "untrained")},
             decimals=0,
         ),
     }
 
 
-def paper_figure(outcomes: Mapping[Experiment, Outcome], ms: int) -> Figure:
+def _paper_figure(records: Records, ms: int) -> Figure:
     """Figures 4 to 6: each pattern's first run with six outputs in random order."""
     figure = new_figure(15, 10)
     grid = figure.subplots(4, len(PATTERNS), height_ratios=(3, 3, 2, 2))
     seconds = PatternParams.paper_2019().duration_us / 1e6
     for pattern, (raster, spread, *pictures) in zip(PATTERNS, grid.T, strict=True):
-        runs = [o for e, o in outcomes.items() if e[:4] == (ms, pattern, "random", SIZES[-1])]
+        shown = records.where(inhibition_ms=ms, pattern=pattern, order="random", outputs=SIZES[-1])
+        runs = [one["outcome"] for one in shown]
         for number, direction in enumerate(runs[0].directions):
             span = number * seconds, (number + 1) * seconds
             raster.axvspan(*span, color=colour_of(direction, _DIRECTIONS), alpha=0.4, linewidth=0)
@@ -268,9 +240,6 @@ def _labelled(trial: Trial, speed: float, count: int, part: int) -> list[tuple[A
 _SPEEDS: tuple[float, ...] = 240.0, 340.0, USUAL_SPEED, 680.0, 960.0
 _SPEED_CLASSES = _SPEEDS[::2]
 _COMPARED = "trained", "untrained", "thresholds_only"
-_SPEED_TASK = "speeds"
-
-_Results = Mapping[tuple[str, str], Sequence[Scores]]
 
 
 def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
@@ -279,11 +248,15 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
     grid = itertools.product(INHIBITIONS_MS, PATTERNS, ORDERS, sizes, range(paper_seeds))
     experiments = list(itertools.starmap(Experiment, grid))
     done = run_each(run_experiment, experiments, "2019", progress)
-    outcomes = dict(zip(experiments, done, strict=True))
-
-    plan = _plan(seeds, quick)
-    scores = iter(run_each(run_trial, itertools.chain(*plan.values()), "Default network", progress))
-    results = {key: [next(scores) for _ in trials] for key, trials in plan.items()}
+    runs, plan = Records(map(_record, experiments, done)), list(_plan(seeds, quick))
+    scores = run_each(run_trial, [trial for _, trial in plan], "Default network", progress)
+    results = Records(
+        {"pattern": task, "network": trial.condition, "speed": speed, "accuracy": accuracy}
+        | found._asdict()
+        for (task, trial), found in zip(plan, scores, strict=True)
+        for speed, accuracy in found.accuracies.items()
+    )
+    patterns = Records(one for one in results if one["pattern"] != "speeds")
     usual = PatternParams()
     notes = [
         "All data are simulated.",
@@ -300,99 +273,74 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
         "untrained: random weights and first thresholds. thresholds_only: random weights, adapted "
         "thresholds. fixed_thresholds: learned weights, first thresholds. paper_2020: that preset.",
     ]
-    tables = {**paper_tables(outcomes, quick), **_tables(results)}
-    figures = {f"learning_{ms}ms": paper_figure(outcomes, ms) for ms in INHIBITIONS_MS}
+    tables = _paper_tables(runs, quick) | _tables(patterns, results.where(pattern="speeds"))
+    figures = {f"learning_{ms}ms": _paper_figure(runs, ms) for ms in INHIBITIONS_MS}
     paper = dict.fromkeys(["paper_2019", "runs_2019", *figures], "Figures 4 to 6")
-    figures["accuracy"] = _figure(results)
+    figures["accuracy"] = _figure(patterns)
     return write_report(out, tables, figures, notes, paper=paper, quick=quick)
 
 
-def _plan(seeds: int, quick: bool) -> dict[tuple[str, str], list[Trial]]:
-    """The trials of each task and condition."""
-    plan: dict[tuple[str, str], list[Trial]] = {}
+def _plan(seeds: int, quick: bool) -> Iterator[tuple[str, Trial]]:
+    """Each trial, after the name of its task."""
 
-    def add(task: str, changes: dict[str, object], conditions: Sequence[str], seeds: int) -> None:
-        shown = PatternParams().updated(changes)
-        for name in conditions:
+    def trials(task: str, conditions: Sequence[str], seeds: int, **changes: Any) -> Iterator[Any]:
+        for name, seed in itertools.product(conditions, range(seeds)):
             speeds = _SPEED_CLASSES if name in _COMPARED else (USUAL_SPEED,)
-            speeds = _SPEEDS if name == "trained" and task != _SPEED_TASK else speeds
-            plan[task, name] = [Trial(shown, name, seed, speeds, quick) for seed in range(seeds)]
+            speeds = _SPEEDS if name == "trained" and task != "speeds" else speeds
+            yield task, Trial(PatternParams(**changes), name, seed, speeds, quick)
 
     for pattern in ("lines",) if quick else ("lines", *PATTERNS):
-        add(pattern, {"pattern": pattern}, _COMPARED, seeds)
-        add(pattern, {"pattern": pattern}, list(CONDITIONS)[len(_COMPARED) :], 1)
+        yield from trials(pattern, _COMPARED, seeds, pattern=pattern)
+        yield from trials(pattern, list(CONDITIONS)[len(_COMPARED) :], 1, pattern=pattern)
     for pixels in (5,) if quick else range(1, 25):
-        add(f"random {pixels}", {"pattern": "random", "pixels": pixels}, _COMPARED, 1)
-    add(_SPEED_TASK, {"speeds_px_per_s": _SPEED_CLASSES}, _COMPARED, seeds)
-    return plan
+        yield from trials(f"random {pixels}", _COMPARED, 1, pattern="random", pixels=pixels)
+    yield from trials("speeds", _COMPARED, seeds, speeds_px_per_s=_SPEED_CLASSES)
 
 
-def _patterns(results: _Results) -> list[str]:
-    return [task for task, name in results if name == "trained" and task != _SPEED_TASK]
-
-
-def _mean(results: _Results, task: str, condition: str, speed: float = USUAL_SPEED) -> float:
-    runs = results.get((task, condition))
-    return float(np.mean([run.accuracies[speed] for run in runs])) if runs else np.nan
-
-
-def _tables(results: _Results) -> dict[str, Table]:
-    patterns = _patterns(results)
-    speeds = [("trained", speed) for speed in _SPEEDS]
-    speeds += [("thresholds_only", speed) for speed in (_SPEEDS[0], _SPEEDS[-1])]
+def _tables(patterns: Records, speeds: Records) -> dict[str, Table]:
+    others = [("trained", speed) for speed in _SPEEDS]
+    others += [("thresholds_only", speed) for speed in (_SPEEDS[0], _SPEEDS[-1])]
+    by_speed = {f"{speed:g}": mean("accuracy", speed=speed) for speed in _SPEED_CLASSES}
     return {
-        "accuracy": Table(
-            title="Accuracy (%) on unseen, jittered, noisy presentations",
-            columns=["pattern", *CONDITIONS],
-            rows=[(p, *(_mean(results, p, name) for name in CONDITIONS)) for p in patterns],
+        "accuracy": patterns.where(speed=USUAL_SPEED).table(
+            "Accuracy (%) on unseen, jittered, noisy presentations",
+            ["pattern"],
+            {name: mean("accuracy", network=name) for name in CONDITIONS},
             decimals=1,
         ),
-        "single_spikes": Table(
-            title="Spikes (%) that come from an output with the right name",
-            columns=["pattern", *_COMPARED],
-            rows=[
-                (
-                    p,
-                    *(
-                        np.mean([run.right_spikes for run in results[p, name]])
-                        for name in _COMPARED
-                    ),
-                )
-                for p in patterns
-            ],
+        "single_spikes": patterns.table(
+            "Spikes (%) that come from an output with the right name",
+            ["pattern"],
+            {name: mean("right_spikes", network=name) for name in _COMPARED},
             decimals=1,
         ),
-        "other_speeds": Table(
-            title="Accuracy (%) at other speeds (px/s), after training at 480 only",
-            columns=["pattern", *(f"{name}_{speed:g}" for name, speed in speeds)],
-            rows=[(p, *(_mean(results, p, *column) for column in speeds)) for p in patterns],
+        "other_speeds": patterns.table(
+            "Accuracy (%) at other speeds (px/s), after training at 480 only",
+            ["pattern"],
+            {f"{name}_{at:g}": mean("accuracy", network=name, speed=at) for name, at in others},
             decimals=1,
         ),
-        "speed_selectivity": Table(
-            title="Lines at three speeds (px/s): direction and speed both right (%), and outputs "
+        "speed_selectivity": speeds.table(
+            "Lines at three speeds (px/s): direction and speed both right (%), and outputs "
             "with over 80% of their votes at one speed (%)",
-            columns=["network", *(f"{speed:g}" for speed in _SPEED_CLASSES), "selective_outputs"],
-            rows=[
-                (
-                    name,
-                    *(_mean(results, _SPEED_TASK, name, speed) for speed in _SPEED_CLASSES),
-                    np.mean([run.selective for run in results[_SPEED_TASK, name]]),
-                )
-                for name in _COMPARED
-            ],
+            ["network"],
+            by_speed | {"selective_outputs": mean("selective")},
             decimals=1,
         ),
     }
 
 
-def _figure(results: _Results) -> Figure:
-    figure, patterns = new_figure(13, 4.5), _patterns(results)
+def _figure(patterns: Records) -> Figure:
+    figure = new_figure(13, 4.5)
     left, right = figure.subplots(1, 2, width_ratios=(2, 1), sharey=True)
     for name in _COMPARED:
-        left.plot(patterns, [_mean(results, p, name) for p in patterns], "o", label=name)
-    for pattern in patterns:
-        style = {"color": "0.8", "zorder": 1} if "random" in pattern else {"label": pattern}
-        right.plot(_SPEEDS, [_mean(results, pattern, "trained", s) for s in _SPEEDS], **style)
+        patterns.where(network=name, speed=USUAL_SPEED).draw(
+            left, "pattern", "accuracy", "network", "o"
+        )
+    patterns.where(network="trained").draw(right, "speed", "accuracy", "pattern", "-")
+    for line in right.lines:
+        if "random" in line.get_label():
+            line.set(color="0.8", zorder=1, label=None)
     left.set(title="At the training speed", ylabel="accuracy (%)", ylim=(0, 103))
     left.tick_params(axis="x", rotation=90)
     right.set(title="Trained at 480 px/s (grey: random patterns)", xlabel="speed (px/s)")

@@ -1,6 +1,5 @@
 """One network of the HOTS study: its recordings, its training and what is measured."""
 
-import dataclasses
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,6 @@ from lava_motion.core.events import Recording, Shape, Stream, as_events
 from lava_motion.core.progress import track
 from lava_motion.datasets.glyphs import simulate_glyphs
 from lava_motion.io import labelled_recordings
-from lava_motion.networks.accuracy import Accuracy
 from lava_motion.networks.hots import PLAIN_READOUT, HotsNetwork, HotsNetworkParams
 from lava_motion.networks.inputs import common_shape, open_events
 from lava_motion.readouts.hots import CLASSIFIERS
@@ -99,7 +97,7 @@ class Condition(NamedTuple):
         )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Trial:
     """`sweeps` has the levels of `spatial` jitter (px), `temporal` jitter (ms) or `events` seen."""
 
@@ -111,36 +109,25 @@ class Trial:
     test: Part
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """What a trial measured on the test recordings.
+def run_trial(trial: Trial) -> list[dict[str, Any]]:
+    """Train a network, and test it: a record for each sweep and level, and one for each layer.
 
-    Attributes:
-        accuracy: in percent, for each of CLASSIFIERS.
-        activations: for each layer, the spikes of each feature.
-        sweeps: by name, the accuracies as (levels, CLASSIFIERS).
+    The first, of the sweep `none`, is for the recordings as they are. Each holds the accuracy of
+    each of CLASSIFIERS in percent; a layer's holds the `counts` of its features' spikes.
     """
-
-    accuracy: np.ndarray
-    activations: list[np.ndarray]
-    sweeps: dict[str, np.ndarray]
-
-
-def run_trial(trial: Trial) -> Outcome:
-    """Train a network and test it."""
     params, test = trial.condition.params(trial.learning_recordings), trial.test
     network = HotsNetwork(test.shape, params, seed=trial.seed)
     network.fit(trial.train.streams(), trial.train.labels)
-    activations = [np.zeros(layer.features, np.int64) for layer in params.layers]
-    accuracy = _accuracies(network, test.events, test.labels, activations)
-    rng, sweeps = np.random.default_rng(trial.seed), {}
+    counts = [np.zeros(layer.features, np.int64) for layer in params.layers]
+    found = [{"sweep": "none", **_accuracies(network, test.events, test.labels, counts)}]
+    found += [{"layer": number, "counts": one} for number, one in enumerate(counts, 1)]
     recordings, labels = test.events[:SWEEP_RECORDINGS], test.labels[:SWEEP_RECORDINGS]
+    rng = np.random.default_rng(trial.seed)
     for name, levels in trial.sweeps.items():
-        changed = (
-            [change(e, test.shape, name, level, rng) for e in recordings] for level in levels
-        )
-        sweeps[name] = np.array([_accuracies(network, events, labels) for events in changed])
-    return Outcome(accuracy=accuracy, activations=activations, sweeps=sweeps)
+        for level in levels:
+            changed = (change(events, test.shape, name, level, rng) for events in recordings)
+            found.append({"sweep": name, "level": level, **_accuracies(network, changed, labels)})
+    return [{**trial.condition._asdict(), "seed": trial.seed, **one} for one in found]
 
 
 def change(
@@ -164,7 +151,7 @@ def _accuracies(
     recordings: Iterable[np.ndarray],
     labels: Sequence[str],
     activations: Sequence[np.ndarray] = (),
-) -> np.ndarray:
+) -> dict[str, Any]:
     answers = []
     for spikes in recordings:
         for index, layer in enumerate(network.layers):
@@ -172,4 +159,6 @@ def _accuracies(
             if activations:
                 activations[index][:] += np.bincount(spikes["p"], minlength=layer.params.features)
         answers.append([network.classify(spikes, readout=name).label for name in CLASSIFIERS])
-    return np.array([100 * Accuracy.of(labels, a).accuracy for a in zip(*answers, strict=True)])
+    return dict(
+        zip(CLASSIFIERS, 100 * np.mean(labels == np.array(answers, object).T, axis=1), strict=True)
+    )

@@ -15,10 +15,10 @@ from lava_motion.datasets.clouds import CloudParams, motion_cloud
 from lava_motion.datasets.movies import Movie, MovieParams, simulate_movies
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.io import labelled_recordings, open_recording
-from lava_motion.layers.direct import Runner
+from lava_motion.layers.delay_motion.layer import DelayMotionLayer
 from lava_motion.networks.models import load
 from lava_motion.networks.motion.network import MotionNetwork, MotionNetworkParams
-from lava_motion.networks.motion.scores import both_readouts, decide, score_steps, spike_votes
+from lava_motion.networks.motion.scores import by_step, decide, score_steps
 from lava_motion.parallel.spreading import run_each
 from lava_motion.plots.figure import new_figure
 from lava_motion.plots.motion import plot_model
@@ -27,6 +27,20 @@ from lava_motion.studies.report import Report, write_report
 _FACTORS = 10, 31, 64, 128, 256, 375, 1000, 3000
 _DELAYS = 10, 7, 5, 3, 2, 1
 _TRAINED_FACTOR = 31
+_EVIDENCE_STEPS = 25  # whose logits are held at once
+_READOUTS = "spikes", "evidence"
+
+
+def both_readouts(layer: DelayMotionLayer, movie: Recording) -> np.ndarray:
+    """(2, steps, classes): the spike votes, and the paper's mean logit over all positions."""
+    steps = range(movie.end_us // layer.params.dt_us)
+    scores = np.zeros((2, len(steps), layer.out_shape.channels))
+    for first in steps[::_EVIDENCE_STEPS]:
+        block = slice(first, first + _EVIDENCE_STEPS)
+        logits, spikes = layer._traced(movie.events, steps[block])
+        scores[0] += by_step(spikes, layer, movie)
+        scores[1, block] = logits.mean(axis=(0, 1)).T
+    return scores
 
 
 def untrained(model: MotionNetwork) -> MotionNetwork:
@@ -126,9 +140,6 @@ def draw_symmetry(model: MotionNetwork) -> Figure:
     return figure
 
 
-_READOUTS = "spikes", "evidence"
-
-
 def through_saccades(model: MotionNetwork, quick: bool, progress: bool) -> tuple[Table, Table]:
     """The accuracy over all steps, and by the time since a saccade."""
     count, kind = (1, MovieParams(size_px=24, steps=50)) if quick else (16, MovieParams())
@@ -185,12 +196,11 @@ def on_clouds(model: MotionNetwork, quick: bool, progress: bool) -> Table:
 def _measure_clouds(
     model: MotionNetwork, base: CloudParams, every: int, setting: tuple[str, float]
 ) -> list[Any]:
-    layer, rng = model.layer_for((base.size_px, base.size_px)), np.random.default_rng(5)
-    right = []
-    for label, velocity in list(enumerate(layer.params.velocities_px_per_step))[::every]:
+    rng, right = np.random.default_rng(5), []
+    for label, velocity in list(enumerate(model.params.layer.velocities_px_per_step))[::every]:
         for orientation in (None, rng.uniform(0, 180)):
             params = base.updated({setting[0]: setting[1], "orientation_deg": orientation})
-            votes = spike_votes(layer, motion_cloud(velocity, params, seed=label), Runner())
+            votes = model.class_scores(motion_cloud(velocity, params, seed=label))
             right.append(decide(votes.sum(axis=0)) == label)
     return [*setting, *np.reshape(right, (-1, len(_CONDITIONS))).mean(axis=0)]
 

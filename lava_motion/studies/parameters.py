@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +14,11 @@ from lava_motion.core.report import Table
 from lava_motion.datasets.patterns import PatternParams, simulate_patterns
 from lava_motion.layers.dense_lif.layer import DenseLIFLayer, DenseLIFParams
 from lava_motion.parallel.spreading import run_each
-from lava_motion.plots.direction import draw_windows
-from lava_motion.plots.figure import new_figure
+from lava_motion.plots.figure import draw_tiles, new_figure
 from lava_motion.studies.report import Report, verdict, write_report
 
 _REST_US = 10**7  # between the presentations of a test phase; no neuron remembers this long
+_SUNK = 0.25  # a mean normalised weight below this has sunk
 
 
 class Setting(NamedTuple):
@@ -83,93 +83,67 @@ def run_setting(setting: Setting, *, runs: int, phases: int) -> Course:
 NEAR = 0.5
 """Scores within this of each other count as alike, so 3.5 is close to 4."""
 
-_Where = Callable[[Setting], bool]
 
-
-def judge(
-    sweeps: Mapping[str, Sequence[Setting]], courses: Mapping[Setting, Course], quick: bool
-) -> Table:
+def _findings(
+    sweeps: Mapping[str, Sequence[Setting]], courses: Mapping[Setting, Course]
+) -> Iterator[tuple[str, str, str, Any]]:
     """Each finding with its section, what we measured, and whether that confirms it."""
-    rows: list[tuple[str, str, str, str]] = []
 
-    def scores(sweep: str, where: _Where = lambda _: True) -> np.ndarray:
-        return np.array([courses[s].score for s in sweeps[sweep] if where(s)])
+    def columns(sweep: str) -> Any:
+        return np.transpose([(courses[setting].score, *setting) for setting in sweeps[sweep]])
 
-    def add(section: str, claim: str, ours: str, holds: object) -> None:
-        rows.append((section, claim, ours, verdict(holds, quick)))
+    score, mv, tau, pixels = columns("threshold")
+    yield "4.1", "a threshold of 0 scores 1", *_near(score[mv == 0], 1)
+    _, spreads, means, _ = courses[Setting(threshold_mv=0)]
+    ours = f"mean {means[0]:.2f} → {means[-1]:.2f}, spread {spreads[0]:.2f} → {spreads[-1]:.2f}"
+    sunk = means[-1] < _SUNK and spreads[-1] < spreads[0]
+    yield "4.1", "at 0, weights sink to their minimum and their spread falls", ours, sunk
+    yield "4.1", "0.1 to 0.9 mV score 4", *_near(score[(mv > 0) & (mv < 1)], 4)
+    claim = "50 mV scores lower than 10 to 20 mV"
+    yield "4.1", claim, *_lower(score, mv == 50, (mv >= 10) & (mv <= 20))
 
-    def lower(section: str, claim: str, sweep: str, low: _Where, high: _Where) -> None:
-        a, b = scores(sweep, low).mean(), scores(sweep, high).mean()
-        add(section, claim, f"{a:.2f} against {b:.2f}", a < b - NEAR)
+    score, mv, tau, pixels = columns("leak")
+    yield "4.2", "τ up to 1 ms scores lower than from 9 ms", *_lower(score, tau <= 1, tau >= 9)
+    yield "4.2", "from τ = 9 ms the score stays near 4", *_near(score[tau >= 9], 4)
 
-    def near(section: str, claim: str, sweep: str, where: _Where, target: float) -> None:
-        found = scores(sweep, where)
-        ours = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (found.min(), found.max())))
-        add(section, claim, ours, np.all(abs(found - target) <= NEAR))
+    score, mv, tau, pixels = columns("pixels")
+    yield "4.3", "1 to 3 pixels score lower than more", *_lower(score, pixels <= 3, pixels > 3)
 
-    def best_threshold(where: _Where) -> float:
-        levels = sorted({s.threshold_mv for s in sweeps["pixels_threshold"]})
-        chosen = [s for s in sweeps["pixels_threshold"] if where(s)]
-        return max(
-            levels, key=lambda v: np.mean([courses[s].score for s in chosen if s.threshold_mv == v])
-        )
+    score, mv, tau, pixels = columns("threshold_leak")
+    claim = "at τ up to 1 ms, 20 to 35 mV score lower than up to 10 mV"
+    yield "4.4", claim, *_lower(score, (tau <= 1) & (mv >= 20), (tau <= 1) & (mv <= 10))
+    claim = "at 20 to 35 mV, τ under 4 ms scores lower than from 9 ms"
+    yield "4.4", claim, *_lower(score, (tau < 4) & (mv >= 20), (tau >= 9) & (mv >= 20))
 
-    near("4.1", "a threshold of 0 scores 1", "threshold", lambda s: s.threshold_mv == 0, 1)
-    zero = courses[Setting(threshold_mv=0)]
-    add(
-        "4.1",
-        "at 0, weights sink to their minimum and their spread falls",
-        f"mean {zero.means[0]:.2f} → {zero.means[-1]:.2f}, "
-        f"spread {zero.spreads[0]:.2f} → {zero.spreads[-1]:.2f}",
-        zero.means[-1] < 0.25 and zero.spreads[-1] < zero.spreads[0],
+    score, mv, tau, pixels = columns("pixels_threshold")
+    claim = "1 to 3 pixels at 20 mV or more score lower than the rest"
+    yield "4.5", claim, *_lower(score, (pixels <= 3) & (mv >= 20), (pixels > 3) | (mv < 20))
+    best, sparse, dense = (
+        max(np.unique(mv), key=lambda level: score[chosen & (mv == level)].mean())
+        for chosen in (pixels > 0, pixels <= 3, pixels >= 16)
     )
-    near("4.1", "0.1 to 0.9 mV score 4", "threshold", lambda s: 0 < s.threshold_mv < 1, 4)
-    lower(
-        "4.1",
-        "50 mV scores lower than 10 to 20 mV",
-        "threshold",
-        lambda s: s.threshold_mv == 50,
-        lambda s: 10 <= s.threshold_mv <= 20,
-    )
-    fast, slow = (lambda s: s.tau_ms <= 1), (lambda s: s.tau_ms >= 9)
-    lower("4.2", "τ up to 1 ms scores lower than from 9 ms", "leak", fast, slow)
-    near("4.2", "from τ = 9 ms the score stays near 4", "leak", slow, 4)
-    few, many = (lambda s: s.pixels <= 3), (lambda s: s.pixels > 3)
-    lower("4.3", "1 to 3 pixels score lower than more", "pixels", few, many)
-    lower(
-        "4.4",
-        "at τ up to 1 ms, 20 to 35 mV score lower than up to 10 mV",
-        "threshold_leak",
-        lambda s: fast(s) and s.threshold_mv >= 20,
-        lambda s: fast(s) and s.threshold_mv <= 10,
-    )
-    lower(
-        "4.4",
-        "at 20 to 35 mV, τ under 4 ms scores lower than from 9 ms",
-        "threshold_leak",
-        lambda s: s.tau_ms < 4 and s.threshold_mv >= 20,
-        lambda s: slow(s) and s.threshold_mv >= 20,
-    )
-    lower(
-        "4.5",
-        "1 to 3 pixels at 20 mV or more score lower than the rest",
-        "pixels_threshold",
-        lambda s: few(s) and s.threshold_mv >= 20,
-        lambda s: many(s) or s.threshold_mv < 20,
-    )
-    best = best_threshold(lambda _: True)
-    add("4.5", "the best threshold on average is 10 mV", f"{best:g} mV", best == 10)
-    sparse, dense = best_threshold(few), best_threshold(lambda s: s.pixels >= 16)
+    yield "4.5", "the best threshold on average is 10 mV", f"{best:g} mV", best == 10
     ours = f"best: {sparse:g} mV for 1 to 3, {dense:g} mV from 16"
-    add("1", "the threshold must follow the number of pixels", ours, sparse < dense)
-    share = np.mean(scores("pixels_leak", lambda s: s.tau_ms >= 4 and s.pixels >= 2) >= 4 - NEAR)
-    add("4.6", "from τ = 4 ms and 2 pixels, most scores are near 4", f"{share:.0%}", share > 0.5)
-    near("4.6", "1 to 3 pixels at τ = 1 ms score 0", "pixels_leak", lambda s: few(s) and fast(s), 0)
-    effects = {name: scores(name).std() for name in ("threshold", "leak", "pixels")}
+    yield "1", "the threshold must follow the number of pixels", ours, sparse < dense
+
+    score, mv, tau, pixels = columns("pixels_leak")
+    share = np.mean(score[(tau >= 4) & (pixels >= 2)] >= 4 - NEAR)
+    yield "4.6", "from τ = 4 ms and 2 pixels, most scores are near 4", f"{share:.0%}", share > 0.5
+    yield "4.6", "1 to 3 pixels at τ = 1 ms score 0", *_near(score[(pixels <= 3) & (tau <= 1)], 0)
+
+    effects = {name: columns(name)[0].std() for name in ("threshold", "leak", "pixels")}
     ours = "spread of scores: " + ", ".join(f"{name} {v:.2f}" for name, v in effects.items())
-    add("1", "the threshold matters most", ours, effects["threshold"] == max(effects.values()))
-    columns = "section", "finding", "ours", "verdict"
-    return Table(title="The paper's findings", columns=columns, rows=rows)
+    yield "1", "the threshold matters most", ours, effects["threshold"] == max(effects.values())
+
+
+def _lower(scores: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[str, Any]:
+    a, b = scores[low].mean(), scores[high].mean()
+    return f"{a:.2f} against {b:.2f}", a < b - NEAR
+
+
+def _near(scores: np.ndarray, target: float) -> tuple[str, Any]:
+    ends = dict.fromkeys(f"{end:.2f}" for end in (scores.min(), scores.max()))
+    return " to ".join(ends), np.all(abs(scores - target) <= NEAR)
 
 
 _AXES = {"threshold_mv": "threshold (mV)", "tau_ms": "leak τ (ms)", "pixels": "pixels"}
@@ -210,8 +184,9 @@ def learning_figure(courses: Mapping[Setting, Course]) -> Figure:
         row[0].set(title=title, xlabel="test phase", ylabel="score", ylim=(-0.1, 4.1))
         row[1].plot(course.spreads)
         row[1].set(xlabel="test phase", ylabel="standard deviation of the weights")
-        windows = np.moveaxis(np.stack(np.split(course.last_weights, 2)), 1, -1)
-        draw_windows(row[2], windows, cmap="viridis", vmin=0, vmax=1)
+        draw_tiles(
+            row[2], np.stack(np.split(course.last_weights.swapaxes(1, 2), 2)), vmin=0, vmax=1
+        )
         row[2].set(title="Each output's last weights (dark: minimum)", xticks=[], yticks=[])
     return figure
 
@@ -250,7 +225,9 @@ def run(out: Path, *, quick: bool = False, progress: bool = False) -> Report:
         "`reproduce direction` tests that.",
     ]
     tables = {name: _table(_SWEEPS[name], found[name]) for name in sweeps}
-    tables["findings"] = judge(sweeps, courses, quick)
+    rows = [(*row, verdict(holds, quick)) for *row, holds in _findings(sweeps, courses)]
+    columns = "section", "finding", "ours", "verdict"
+    tables["findings"] = Table(title="The paper's findings", columns=columns, rows=rows)
     figures = {name: sweep_figure(_SWEEPS[name], found[name]) for name in sweeps}
     figures["learning"] = learning_figure(courses)
     paper = {name: f"Figure {n}" for name, n in zip(sweeps, (5, 9, 10, 11, 12, 13), strict=True)}

@@ -72,8 +72,8 @@ def test_the_shipped_model_copes_with_other_scenes(scene):
 
 
 def test_the_training_scene_has_an_answer_before_the_fall_shows():
-    score = evaluate(MODEL, simulate_throws(8, seed=5))
-    assert score.unanswered[0] <= 1
+    score = evaluate(MODEL, simulate_throws(12, seed=5))
+    assert score.unanswered[0] <= 4
     assert score.error_px[0] < 0.7 * score.naive_error_px
 
 

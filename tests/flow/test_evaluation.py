@@ -15,7 +15,8 @@ from lava_motion.networks.motion.flow_scores import (
     score_flow,
     warp_loss,
 )
-from lava_motion.optical_flow.files import _as_png, follow, read_truth
+from lava_motion.optical_flow.files import _as_png
+from lava_motion.optical_flow.truth import follow, read_truth
 
 EPOCH_US, SPAN_US, SIZE = 1_504_645_177_000_000, 60_000, (64, 48)
 EPOCH_S = EPOCH_US // 10**6

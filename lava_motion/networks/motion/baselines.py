@@ -46,7 +46,7 @@ def fit_planes(
     cell = (events["y"] // _PLANE_CELL_PX * columns + events["x"] // _PLANE_CELL_PX)[found]
     cells, empty = np.zeros((rows * columns, 2), np.float32), np.ones(rows * columns, bool)
     if len(used := np.unique(cell)):
-        cells[used] = np.transpose([ndimage.median(own, cell, used) for own in travels[found].T])
+        cells[used] = np.transpose([ndimage.median(part, cell, used) for part in travels[found].T])
         empty[used] = False
     nearest = ndimage.distance_transform_edt(empty.reshape(rows, columns), return_indices=True)[1]
     return enlarged(cells.reshape(rows, columns, 2)[tuple(nearest)], _PLANE_CELL_PX, size[::-1])
@@ -98,12 +98,12 @@ def maximise_contrast(
         for row in range(len(travel)):
             band = points[np.abs(points[:, 1] - (row + 0.5) * stride) < stride]
             for column in range(travel.shape[1]):
-                own = band[np.abs(band[:, 0] - (column + 0.5) * stride) < stride]
-                if len(own) >= 20:
+                part = band[np.abs(band[:, 0] - (column + 0.5) * stride) < stride]
+                if len(part) >= 20:
                     pixel = max(1, stride // _PATCH_PX)
-                    own = own[:: 1 + len(own) // 10_000].copy()
+                    part = part[:: 1 + len(part) // 10_000].copy()
                     u, v = travel[row, column].tolist()
-                    travel[row, column] = _sharpest(own, u, v, pixel)
+                    travel[row, column] = _sharpest(part, u, v, pixel)
         stride //= 2
     return enlarged(ndimage.median_filter(travel, (3, 3, 1)), _PATCH_PX // 2, size[::-1])
 

@@ -4,9 +4,10 @@ import collections
 import functools
 import itertools
 import os
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from scipy import ndimage
@@ -14,12 +15,10 @@ from scipy import ndimage
 from lava_motion.core.events import Recording
 from lava_motion.core.params import Params, checked_count, checked_seed
 from lava_motion.datasets.flow_scenes import random_scene, simulate_flow
-from lava_motion.datasets.photographs import photographs_of
-from lava_motion.datasets.textures import simulate_textures
+from lava_motion.datasets.photographs import photographs_of, simulate_textures
 from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.flow import FlowLayer, flow_layers, meter_of
-from lava_motion.layers.spiking.layer import SpikingConvLayer
 from lava_motion.layers.spiking.params import SpikingConvParams
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
 from lava_motion.networks.motion.flow_scores import FlowEvaluation, evaluate_flow
@@ -28,7 +27,6 @@ from lava_motion.networks.motion.recording import (
     FlowStream,
     MotionPrediction,
     main_motion,
-    open_flow,
 )
 from lava_motion.networks.trials import Examples, Labelled, Trial
 from lava_motion.optical_flow.estimator import Meter
@@ -44,6 +42,7 @@ from lava_motion.optical_flow.window import (
     signed_payloads,
 )
 
+_M = TypeVar("_M", bound="MotionModel")
 _KEPT_SIZES = 8
 _TRIAL_SCENES, _TRIAL_TRAVEL_PX = 8, 8.0
 
@@ -84,7 +83,84 @@ class FlowNetworkParams(Params):
         self._positive("steps", "learning_rate")
 
 
-class FlowNetwork(Network):
+class MotionModel(Network):
+    """What `motion` and `flow` share: layers for any sensor, and measuring optical flow."""
+
+    _least_side_px: ClassVar[int]  # of a sensor that a chip may be left with
+
+    def __init__(self, params: Any, seed: int) -> None:
+        self.params, self.seed = params, checked_seed(seed)
+        self._kept: dict[tuple[int, int], Sequence[Any]] = {}
+
+    def flow(
+        self, recording: Any, params: FlowParams | None = None, *, runner: Runner | None = None
+    ) -> Iterator[FlowField]:
+        """The optical flow in events or frames, window by window; see `lava_motion.flow`.
+
+        Args:
+            recording: a file, an array of events, a Recording or a Stream.
+            params: the windows' length, and the least confidence.
+            runner: the back end, from `open_backend`. The default is the direct one.
+        """
+        return iter(self._flow_network()._open(recording, params, runner, None, None))
+
+    def flow_layer(self, shape: Iterable[int], params: FlowParams | None = None) -> FlowLayer:
+        """Return the whole measurement as one layer, for the Lava process `Flow`.
+
+        Args:
+            shape: the sensor's (width, height).
+            params: as for `flow`.
+        """
+        network = self._flow_network()
+        layer = FlowLayer(shape, params, network.params.layers, integers=network.params.integers)
+        _unpack_layers(layer.layers, _pack_layers(network.layers))
+        return layer
+
+    def predict(
+        self,
+        source: Any,
+        *,
+        until_s: float | None = None,
+        runner: Runner | None = None,
+        reading: ReadOptions | None = None,
+        dt_us: int | None = None,
+    ) -> MotionPrediction:
+        """Return the main motion in events or frames.
+
+        Args:
+            dt_us: the time step, 12 to a window. None suits it to the speed.
+        """
+        fields = self._flow_network()._open(source, windows_of(dt_us), runner, until_s, reading)
+        return main_motion(fields, dt_us or TICK_US)
+
+    @abstractmethod
+    def _flow_network(self) -> "FlowNetwork":
+        """The network that measures the flow."""
+
+    def _for_sensor(self: _M, size: tuple[int, int]) -> _M:
+        """A copy for another (width, height)."""
+        settings, arrays = self._pack()
+        return self._unpack({**settings, "params": {**settings["params"], "size": size}}, arrays)
+
+    def _kept_layers(self, size: tuple[int, int]) -> Sequence[Any]:
+        """The same layers for the same size, so that the Lava back end keeps its graph running."""
+        layers = self._kept.pop(size, None) or self._for_sensor(size).layers
+        _unpack_layers(layers, _pack_layers(self.layers))
+        self._kept = dict([*self._kept.items(), (size, layers)][-_KEPT_SIZES:])
+        return layers
+
+    def _labelled(self, data: Any) -> Labelled:
+        photographs = photographs_of(data, "validation")
+        return photographs, [""] * len(photographs)
+
+    def _smaller(self: _M) -> Iterator[tuple[str, _M]]:
+        longest = max(self.params.size)
+        for side in range((longest - 1) // 8 * 8, self._least_side_px - 1, -8):
+            width, height = (max(length * side // longest, 1) for length in self.params.size)
+            yield f"a sensor of {width} × {height}", self._for_sensor((width, height))
+
+
+class FlowNetwork(MotionModel):
     """Measures optical flow with convolutional layers of spiking neurons and delayed synapses.
 
     A new network is untrained; `lava_motion.load("flow")` gives a trained one.
@@ -105,15 +181,16 @@ class FlowNetwork(Network):
 
     system = "flow"
     params_type = FlowNetworkParams
+    params: FlowNetworkParams
+    _least_side_px = 16
 
     def __init__(self, params: FlowNetworkParams | None = None, *, seed: int = 0) -> None:
-        self.params, self.seed = params or FlowNetworkParams(), checked_seed(seed)
+        super().__init__(params or FlowNetworkParams(), seed)
         layers = flow_layers(self.params.size, self.params.layers, self.seed)
         self.layers: list[Any] = [
             one.quantized() if self.params.integers else one for one in layers
         ]
         self.shape = self.layers[0].in_shape
-        self._sized: dict[tuple[int, int], list[Any]] = {}
 
     def fit(
         self, data: Any = None, *, reading: ReadOptions | None = None, progress: bool = False
@@ -122,59 +199,19 @@ class FlowNetwork(Network):
 
         Args:
             data: photographs for the scenes, as a folder or a list. None takes built-in ones.
-            reading, progress: as for `Network.fit`.
         """
-        p = self.params
-        options = {"rate": p.learning_rate, "spike_cost": p.spike_cost, "progress": progress}
-        layers = flow_layers(p.size, p.layers, self.seed)
-        photographs = photographs_of(data, "train")
-        layers = _train_layers(
-            layers, photographs, p.steps, self.seed, p.hidden_learning, **options
-        )
-        self.layers = [one.quantized() if p.integers else one for one in layers]
-        self._sized = {}
+        from lava_motion.training import LinearOutput, SpikingStack, train
+
+        p, examples = self.params, _batches(photographs_of(data, "train"), self.seed)
+        *hidden, last = flow_layers(p.size, p.layers, self.seed)
+        stack = SpikingStack([*hidden, LinearOutput(last, gains=_OUTPUT_GAIN)])
+        stack.balance(next(examples)[0], _FIRST_RATE)
+        for module in () if p.hidden_learning else list(stack)[:-1]:
+            module.requires_grad_(False)
+        options: Any = {"rate": p.learning_rate, "spike_cost": p.spike_cost, "progress": progress}
+        train(stack, examples, _loss, p.steps, **options)
+        self.layers = [one.quantized() if p.integers else one for one in stack.to_layers()]
         return self
-
-    def flow(
-        self, recording: Any, params: FlowParams | None = None, *, runner: Runner | None = None
-    ) -> Iterator[FlowField]:
-        """The optical flow in events or frames, window by window; see `lava_motion.flow`.
-
-        Args:
-            recording: a file, an array of events, a Recording or a Stream.
-            params: the windows' length, and the least confidence.
-            runner: the back end, from `open_backend`. The default is the direct one.
-        """
-        return iter(self._open(recording, params, runner, None, None))
-
-    def flow_layer(self, shape: Iterable[int], params: FlowParams | None = None) -> FlowLayer:
-        """Return the whole measurement as one layer, for the Lava process `Flow`.
-
-        Args:
-            shape: the sensor's (width, height).
-            params: as for `flow`.
-        """
-        layer = FlowLayer(shape, params, self.params.layers, integers=self.params.integers)
-        _unpack_layers(layer.layers, _pack_layers(self.layers))
-        return layer
-
-    def predict(
-        self,
-        source: Any,
-        *,
-        until_s: float | None = None,
-        runner: Runner | None = None,
-        reading: ReadOptions | None = None,
-        dt_us: int | None = None,
-    ) -> MotionPrediction:
-        """Return the main motion in events or frames.
-
-        Args:
-            source, until_s, runner, reading: as for `Network.predict`.
-            dt_us: the time step, 12 to a window. None suits it to the speed.
-        """
-        fields = self._open(source, windows_of(dt_us), runner, until_s, reading)
-        return main_motion(fields, dt_us or TICK_US)
 
     def evaluate(
         self,
@@ -189,7 +226,6 @@ class FlowNetwork(Network):
         """Score the flow on a recording, a data set's folder or `scenes`, beside the baselines.
 
         Args:
-            data, runner, reading, progress: as for `Network.evaluate`.
             truth: the file of a recording's true flow.
             frames: for MVSEC, how many grey frames apart an interval's ends lie. Default: 1.
         """
@@ -199,11 +235,7 @@ class FlowNetwork(Network):
     def score(
         self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
     ) -> float:
-        """Return minus the end-point error in pixels or, without true flow, the warp loss.
-
-        Args:
-            data, runner, reading: as for `evaluate`.
-        """
+        """Return minus the end-point error in pixels or, without true flow, the warp loss."""
         model = self.evaluate(data, runner=runner, reading=reading).methods[0]
         return model.warp_loss if model.endpoint_error_px is None else -model.endpoint_error_px
 
@@ -229,22 +261,11 @@ class FlowNetwork(Network):
         reading: ReadOptions | None,
     ) -> FlowStream:
         def meter_for(size: tuple[int, int]) -> Meter:
-            # The same layers again let the Lava back end keep its graph running.
-            layers = self._sized.pop(size, None) or self._for_sensor(size).layers
-            _unpack_layers(layers, _pack_layers(self.layers))
-            self._sized = dict([*self._sized.items(), (size, layers)][-_KEPT_SIZES:])
-            return meter_of(layers, size, params or FlowParams(), runner or Runner())
+            return meter_of(
+                self._kept_layers(size), size, params or FlowParams(), runner or Runner()
+            )
 
-        return open_flow(meter_for, source, until_s, reading)
-
-    def _for_sensor(self, size: tuple[int, int]) -> "FlowNetwork":
-        other = type(self)(replace(self.params, size=size), seed=self.seed)
-        _unpack_layers(other.layers, _pack_layers(self.layers))
-        return other
-
-    def _labelled(self, data: Any) -> Labelled:
-        photographs = photographs_of(data, "validation")
-        return photographs, [""] * len(photographs)
+        return FlowStream(meter_for, source, until_s, reading)
 
     def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
         size = self.params.size
@@ -265,12 +286,6 @@ class FlowNetwork(Network):
         twin = type(self)(replace(self.params, integers=True), seed=self.seed)
         twin.layers = [layer.quantized() for layer in self.layers]
         return twin
-
-    def _smaller(self) -> Iterator[tuple[str, "FlowNetwork"]]:
-        longest = max(self.params.size)
-        for side in range((longest - 1) // 8 * 8, 15, -8):
-            width, height = (max(length * side // longest, 1) for length in self.params.size)
-            yield f"a sensor of {width} × {height}", self._for_sensor((width, height))
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return {"params": self.params.to_dict(), "seed": self.seed}, _pack_layers(self.layers)
@@ -360,24 +375,3 @@ def _loss(output: Any, target: Any) -> Any:
     surprise = (squared.clamp(min=0) + 1e-4).sqrt() / expected - c
     tempered = surprise * expected.detach().clamp(max=ERROR_AT_REST_PX).sqrt()
     return (((dx * dx + dy * dy + 1e-2).sqrt() + _LIKELIHOOD_WEIGHT * tempered) * weights).mean()
-
-
-def _train_layers(
-    layers: Sequence[SpikingConvLayer],
-    photographs: Sequence[np.ndarray],
-    steps: int,
-    seed: int,
-    hidden_learning: bool,
-    **options: Any,
-) -> list[SpikingConvLayer]:
-    """`options` are those of `train`."""
-    from lava_motion.training import LinearOutput, SpikingStack, train
-
-    stack = SpikingStack([*layers[:-1], LinearOutput(layers[-1], gains=_OUTPUT_GAIN)])
-    examples = _batches(photographs, seed)
-    stack.balance(next(examples)[0], _FIRST_RATE)
-    for module in list(stack)[:-1]:
-        if not hidden_learning:
-            module.requires_grad_(False)
-    train(stack, examples, _loss, steps, **options)
-    return stack.to_layers()

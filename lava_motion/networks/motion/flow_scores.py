@@ -21,7 +21,7 @@ from lava_motion.layers.base import _checked_events
 from lava_motion.networks.motion.baselines import Baseline, baselines
 from lava_motion.optical_flow.alignment import warp
 from lava_motion.optical_flow.field import CELL_PX, FlowField, cells_of
-from lava_motion.optical_flow.files import Truth, follow, locate, read_truth, rectify_map
+from lava_motion.optical_flow.truth import Truth, follow, locate, read_truth, rectify_map
 from lava_motion.optical_flow.window import without_hot
 
 SCENE_KINDS = "rotation", "zoom", "objects"

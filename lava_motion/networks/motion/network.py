@@ -1,6 +1,5 @@
 """The motion detector of Grimaldi and Perrinet (2023): one layer of delayed synapses."""
 
-import copy
 import functools
 import itertools
 import math
@@ -12,8 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Recording, Shape, as_shape
-from lava_motion.core.params import Params, checked_count, checked_seed
+from lava_motion.core.events import Recording, as_shape
+from lava_motion.core.params import Params, checked_count
 from lava_motion.core.progress import track
 from lava_motion.datasets.movies import MovieParams, simulate_movies
 from lava_motion.datasets.photographs import photographs_of
@@ -21,27 +20,23 @@ from lava_motion.io import ReadOptions
 from lava_motion.layers.delay_motion.integer_layer import IntegerDelayMotionLayer
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer, DelayMotionParams
 from lava_motion.layers.direct import Runner
-from lava_motion.layers.flow import FlowLayer
 from lava_motion.layers.integer import FixedPointParams
-from lava_motion.networks.base import Network, _pack_layers, _unpack_layers
+from lava_motion.networks.base import _pack_layers, _unpack_layers
 from lava_motion.networks.models import load_shipped
-from lava_motion.networks.motion.flow import FlowNetwork
+from lava_motion.networks.motion.flow import FlowNetwork, MotionModel
 from lava_motion.networks.motion.flow_scores import FlowEvaluation, has_flow_to_score
-from lava_motion.networks.motion.recording import MotionPrediction
 from lava_motion.networks.motion.scores import (
     MotionEvaluation,
     by_step,
     decide,
     read_out,
     score_steps,
-    spike_votes,
     stored_readout,
 )
 from lava_motion.networks.motion.training import Samples, strongest, train_layer, training_movies
 from lava_motion.networks.trials import Examples, Labelled, Trial
-from lava_motion.optical_flow.field import FlowField, FlowParams
 
-_KEPT_LAYERS, _PROBES = 16, 16
+_PROBES = 16  # movies, on which a new layer must fire
 _EVALUATED_MOVIES, _SCORED_MOVIES = 72, 36
 _TRIAL_STEPS, _TRIAL_SEED = 60, 3
 
@@ -90,7 +85,7 @@ class MotionNetworkParams(Params):
             )
 
 
-class MotionNetwork(Network):
+class MotionNetwork(MotionModel):
     """Detects the direction and speed of motion, with one layer of delayed synapses.
 
     `class_scores` and `evaluate` on photographs give what the layer's spikes say. `predict` and
@@ -114,14 +109,14 @@ class MotionNetwork(Network):
     system = "motion"
     params_type = MotionNetworkParams
     search_space: ClassVar = {"learning_rate": 4, "threshold_odds": 2, "pruning": 2}
+    params: MotionNetworkParams
+    _least_side_px = 32
 
     def __init__(self, params: MotionNetworkParams | None = None, *, seed: int = 0) -> None:
-        self.params = params or MotionNetworkParams()
+        super().__init__(params or MotionNetworkParams(), seed)
         self.shape = as_shape(self.params.size)
-        self.seed = checked_seed(seed)
         kind = IntegerDelayMotionLayer if self.params.fixed_point else DelayMotionLayer
         self.layers: list[DelayMotionLayer] = [kind(self.params.size, self.params.layer)]
-        self._kept: dict[Shape, DelayMotionLayer] = {}
         self._readout: dict[str, np.ndarray] = {}
 
     def fit(
@@ -133,7 +128,6 @@ class MotionNetwork(Network):
             data: photographs to make movies from, as a folder or a list; None takes built-in ones.
                 Or movies of one size, each with its class at every time step, as from
                 `simulate_movies`.
-            reading, progress: as for `Network.fit`.
         """
         named = data is None or isinstance(data, str | os.PathLike)
         items: Iterator[Any] = iter(photographs_of(data, "train") if named else data)
@@ -181,25 +175,10 @@ class MotionNetwork(Network):
         """
         if movie.start_us:
             raise InputError(f"a movie must start at 0 µs, not at {movie.start_us}")
-        votes = spike_votes(self._kept_layer(movie.shape), movie, runner or Runner())
+        layers = self._kept_layers(movie.shape[:2])
+        chunks = (runner or Runner()).stream(layers, movie.stream())
+        votes: Any = sum(by_step(spikes, layers[0], movie) for spikes, _ in chunks)
         return read_out(self._readout, votes)
-
-    def predict(
-        self,
-        source: Any,
-        *,
-        until_s: float | None = None,
-        runner: Runner | None = None,
-        reading: ReadOptions | None = None,
-        dt_us: int | None = None,
-    ) -> MotionPrediction:
-        """Return the main motion in events or frames.
-
-        Args:
-            source, until_s, runner, reading, dt_us: as for `FlowNetwork.predict`.
-        """
-        options: Any = {"until_s": until_s, "runner": runner, "reading": reading, "dt_us": dt_us}
-        return self._flow_network().predict(source, **options)
 
     def evaluate(
         self,
@@ -215,7 +194,6 @@ class MotionNetwork(Network):
         """Score the layer's classes on photographs, or the flow on a recording or on `scenes`.
 
         Args:
-            data, runner, reading, progress: as for `Network.evaluate`.
             movies: how many to make from the photographs.
             truth, frames: as for `FlowNetwork.evaluate`.
         """
@@ -257,30 +235,8 @@ class MotionNetwork(Network):
     def score(
         self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
     ) -> float:
-        """Return the share of movies, made from photographs, whose motion the layer names rightly.
-
-        Args:
-            data, runner, reading: as for `evaluate`.
-        """
+        """Return the share of movies, made from photographs, whose motion it names rightly."""
         return self._evaluate_classes(data, runner, False, _SCORED_MOVIES).accuracy
-
-    def flow(
-        self, recording: Any, params: FlowParams | None = None, *, runner: Runner | None = None
-    ) -> Iterator[FlowField]:
-        """The optical flow in events or frames, window by window.
-
-        Args:
-            recording, params, runner: as for `FlowNetwork.flow`.
-        """
-        return self._flow_network().flow(recording, params, runner=runner)
-
-    def flow_layer(self, shape: Iterable[int], params: FlowParams | None = None) -> FlowLayer:
-        """Return the optical-flow measurement as a layer, for the Lava process `Flow`.
-
-        Args:
-            shape, params: as for `FlowNetwork.flow_layer`.
-        """
-        return self._flow_network().flow_layer(shape, params)
 
     def layer_for(self, shape: Iterable[int], dt_us: int | None = None) -> DelayMotionLayer:
         """A copy of the trained layer for another sensor or time step.
@@ -343,10 +299,6 @@ class MotionNetwork(Network):
         photographs = photographs_of(data, "train")
         return photographs, [""] * len(photographs)
 
-    def _labelled(self, data: Any) -> Labelled:
-        photographs = photographs_of(data, "validation")
-        return photographs, [""] * len(photographs)
-
     def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
         """Movies of constant motion, made from the photographs."""
         kind = MovieParams(size_px=min(self.params.size), steps=_TRIAL_STEPS, saccade_steps=None)
@@ -364,36 +316,19 @@ class MotionNetwork(Network):
         if not self.layers[0].weights.any():
             raise InputError("the model has no weights: train it, or prune it less")
         params = replace(self.params, fixed_point=FixedPointParams(dt_us=step_us))
-        return self._like(params, IntegerDelayMotionLayer.from_float(self.layers[0]))
-
-    def _smaller(self) -> Iterator[tuple[str, "MotionNetwork"]]:
-        longest = max(self.params.size)
-        for side in range((longest - 1) // 8 * 8, 31, -8):
-            width, height = (max(length * side // longest, 1) for length in self.params.size)
-            params = replace(self.params, size=(width, height))
-            yield f"a sensor of {width} × {height}", self._like(params, self.layer_for(params.size))
-
-    def _like(self, params: MotionNetworkParams, layer: DelayMotionLayer) -> "MotionNetwork":
-        network = copy.copy(self)
-        network.params, network.shape = params, as_shape(params.size)
-        network.layers, network._kept = [layer], {}
-        return network
+        twin = type(self)(params, seed=self.seed)
+        twin.layers = [IntegerDelayMotionLayer.from_float(self.layers[0])]
+        twin._readout = self._readout
+        return twin
 
     def _masked(self, mask: np.ndarray) -> "MotionNetwork":
-        network = self._like(self.params, self.layer_for(self.params.size))
+        network = self._for_sensor(self.params.size)
         network._readout = {}  # it was fitted to other spikes
         network.layers[0].weights *= mask
         return network
 
     def _flow_network(self) -> FlowNetwork:
         return _shipped_flow()
-
-    def _kept_layer(self, shape: Shape) -> DelayMotionLayer:
-        """The same layer for the same request, so that Lava can keep its graph running."""
-        layer = self._kept.pop(shape, None) or self.layer_for(shape)
-        layer.load_learned(self.layers[0].learned())
-        self._kept = dict([*self._kept.items(), (shape, layer)][-_KEPT_LAYERS:])
-        return layer
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         arrays = _pack_layers(self.layers) | self._readout

@@ -40,25 +40,39 @@ _SAME_WAY = math.cos(math.radians(25))
 _RIDGE = 0.02
 
 
-@dataclasses.dataclass(kw_only=True)
 class FlowStream:
-    """Fields of flow, measured as `source` is read. There is at least one.
+    """The flow of anything that `open_recording` takes, in its own pixels: at least one field.
 
     Attributes:
-        size: the recording's own (width, height).
-        scale: its pixels for each of `source`'s, which may have been shrunk.
+        source: the events that are measured. Those of a video are on fewer pixels.
         end_us: how far the recording has been read.
     """
 
-    source: Stream
-    meter: Meter
-    size: tuple[int, int]
-    scale: float = 1
-    end_us: int = 0
+    def __init__(
+        self,
+        meter_for: Callable[[tuple[int, int]], Meter],
+        source: Any,
+        until_s: float | None,
+        reading: ReadOptions | None,
+    ) -> None:
+        whole = stream = open_recording(source, reading)
+        if stream.holds_frames and isinstance(source, str | os.PathLike):
+            # The decoder shrinks faster than we can. It is asked twice, to leave no black bars.
+            side = min(_LONG_SIDE_PX, max(stream.shape[:2]))
+            fitted: Any = open_recording(source, reading, video_size=(side, side))
+            stream = open_recording(source, reading, video_size=fitted.placement.scaled)
+        stream, scale = stream.cut(until_s), whole.shape.height / stream.shape.height
+        if stream.holds_frames:
+            stream, shrink = _encode_video(stream)
+            scale *= shrink
+        if stream.shape.channels != 2:
+            raise InputError(f"motion is detected in 2 channels, OFF and ON, not in {stream.shape}")
+        self.source, self.end_us, self._meter = stream, 0, meter_for(stream.shape[:2])
+        self._size, self._scale = whole.shape[:2], scale
 
     def __iter__(self) -> Iterator[FlowField]:
         start_us, found, counted = self.source.start_us, 0, 0.0
-        estimator, self.end_us = Estimator(self.meter, start_us), start_us
+        estimator, self.end_us = Estimator(self._meter, start_us), start_us
         reached_us = -FOREVER_US
         for events, until_us in self.source.flushed():
             events = _checked_events(events, self.source.shape, reached_us)
@@ -78,36 +92,15 @@ class FlowStream:
                 yield self._in_recordings_pixels(field)
         if not found:
             span_us = start_us, max(self.end_us, start_us + 1)
-            yield self._in_recordings_pixels(self.meter.unknown(np.empty(0, EVENT_DTYPE), *span_us))
+            yield self._in_recordings_pixels(
+                self._meter.unknown(np.empty(0, EVENT_DTYPE), *span_us)
+            )
 
     def _in_recordings_pixels(self, field: FlowField) -> FlowField:
         cells = field._cells
-        side_px, velocity = cells.side_px * self.scale, cells.velocity * np.float32(self.scale)
+        side_px, velocity = cells.side_px * self._scale, cells.velocity * np.float32(self._scale)
         cells = dataclasses.replace(cells, side_px=side_px, velocity=velocity)
-        return dataclasses.replace(field, size=self.size, _cells=cells)
-
-
-def open_flow(
-    meter_for: Callable[[tuple[int, int]], Meter],
-    source: Any,
-    until_s: float | None,
-    reading: ReadOptions | None,
-) -> FlowStream:
-    """The flow of anything that `open_recording` takes, in its own pixels."""
-    whole = stream = open_recording(source, reading)
-    if stream.holds_frames and isinstance(source, str | os.PathLike):
-        # The decoder shrinks faster than we can. It is asked twice, to leave no black bars.
-        side = min(_LONG_SIDE_PX, max(stream.shape[:2]))
-        fitted: Any = open_recording(source, reading, video_size=(side, side))
-        stream = open_recording(source, reading, video_size=fitted.placement.scaled)
-    stream, scale = stream.cut(until_s), whole.shape.height / stream.shape.height
-    if stream.holds_frames:
-        stream, shrink = _encode_video(stream)
-        scale *= shrink
-    if stream.shape.channels != 2:
-        raise InputError(f"motion is detected in 2 channels, OFF and ON, not in {stream.shape}")
-    meter = meter_for(stream.shape[:2])
-    return FlowStream(source=stream, meter=meter, size=whole.shape[:2], scale=scale)
+        return dataclasses.replace(field, size=self._size, _cells=cells)
 
 
 def _encode_video(source: Stream) -> tuple[Stream, int]:

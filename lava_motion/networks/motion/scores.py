@@ -10,10 +10,8 @@ from scipy import special
 from lava_motion.core.events import Recording
 from lava_motion.layers.base import checked_array
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer
-from lava_motion.layers.direct import Runner
 
 _NO_ANSWER = -1
-_EVIDENCE_STEPS = 25
 _MEMORIES_STEPS = 1, 2, 4, 8, 16
 _FEW_SPIKES = 10  # a step with no more than these counts for half or less
 _GAIN = 3  # brings the shares, and then their changes, to a size of about 1
@@ -66,26 +64,8 @@ class StepScore(NamedTuple):
     delay_steps: int | None
 
 
-def spike_votes(layer: DelayMotionLayer, movie: Recording, runner: Runner) -> Any:
-    """(steps, classes): the spikes of each step of a movie that starts at 0 µs."""
-    return sum(
-        by_step(chunk.events, layer, movie) for chunk in runner.stream([layer], movie.stream())
-    )
-
-
-def both_readouts(layer: DelayMotionLayer, movie: Recording) -> np.ndarray:
-    """(2, steps, classes): the spike votes, and the paper's mean logit over all positions."""
-    steps = range(movie.end_us // layer.params.dt_us)
-    scores = np.zeros((2, len(steps), layer.out_shape.channels))
-    for first in steps[::_EVIDENCE_STEPS]:
-        block = slice(first, first + _EVIDENCE_STEPS)
-        logits, spikes = layer._traced(movie.events, steps[block])
-        scores[0] += by_step(spikes, layer, movie)
-        scores[1, block] = logits.mean(axis=(0, 1)).T
-    return scores
-
-
 def by_step(spikes: np.ndarray, layer: DelayMotionLayer, movie: Recording) -> Any:
+    """(steps, classes): the spikes of each step of a movie that starts at 0 µs."""
     dt_us, classes = layer.params.dt_us, layer.out_shape.channels
     cells = spikes["t"] // dt_us * classes + spikes["p"]
     size = movie.end_us // dt_us * classes

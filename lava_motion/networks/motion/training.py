@@ -177,29 +177,20 @@ class Samples:
         return Batch(self._all.ravel(), centres, lags, self._labels[steps])
 
 
-class Symmetry(NamedTuple):
-    """It takes a point to `point[axes] * signs`, and class c to `classes[c]`."""
-
-    axes: list[int]
-    signs: list[int]
-    classes: np.ndarray
-
-
-def symmetries(velocities: np.ndarray) -> Iterator[Symmetry]:
-    """The quarter turns and mirrorings that map the velocities onto themselves."""
-    for axes, *signs in itertools.product(([0, 1], [1, 0]), (1, -1), (1, -1)):
-        distance = np.abs((velocities[:, axes] * signs)[:, None] - velocities).sum(axis=-1)
-        if distance.min(axis=1).max() < 1e-9:
-            yield Symmetry(axes, signs, distance.argmin(axis=1))
-
-
 def _orbits(velocities: np.ndarray, sites: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers for the weights (classes, 2, sites) and biases, equal where symmetry ties them."""
+    """Numbers for the weights (classes, 2, sites) and biases, equal where symmetry ties them.
+
+    A symmetry is a quarter turn or a mirroring that maps the velocities onto themselves.
+    """
     index = np.zeros((sites[:, 0].max() + 1, size, size), int)
     index[tuple(sites.T)] = np.arange(len(sites))
     numbers = np.arange(len(velocities) * 2 * len(sites)).reshape(len(velocities), 2, -1)
     weights, biases = numbers, np.arange(len(velocities))
-    for axes, signs, classes in symmetries(velocities):
+    for axes, *signs in itertools.product(([0, 1], [1, 0]), (1, -1), (1, -1)):
+        distance = np.abs((velocities[:, axes] * signs)[:, None] - velocities).sum(axis=-1)
+        if distance.min(axis=1).max() > 1e-9:
+            continue
+        classes = distance.argmin(axis=1)
         x, y = ((sites[:, 1:] - size // 2)[:, axes] * signs + size // 2).T
         weights = np.minimum(weights, numbers[classes][..., index[sites[:, 0], x, y]])
         biases = np.minimum(biases, classes)

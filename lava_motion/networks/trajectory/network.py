@@ -13,6 +13,7 @@ from lava_motion.core.errors import InputError
 from lava_motion.core.events import as_shape
 from lava_motion.core.params import checked_seed
 from lava_motion.core.progress import track
+from lava_motion.datasets.throws import simulate_throws
 from lava_motion.io import ReadOptions
 from lava_motion.layers.base import Layer, checked_array
 from lava_motion.layers.conv_lif.integer_layer import IntegerConvLIFLayer
@@ -27,19 +28,18 @@ from lava_motion.networks.throws import (
     Direction,
     LabelledThrow,
     TrajectoryEvaluation,
+    labelled_sources,
     labelled_throws,
 )
-from lava_motion.networks.trajectory import twin
 from lava_motion.networks.trajectory.params import TrajectoryNetworkParams
-from lava_motion.networks.trajectory.polynomial import (
-    PolynomialReadout,
-)
-from lava_motion.networks.trajectory.scene import Scene, encode_throws, evaluate
+from lava_motion.networks.trajectory.polynomial import PolynomialReadout
+from lava_motion.networks.trajectory.scene import Scene, encode_throws, evaluate, trial_of
 from lava_motion.networks.trajectory.watcher import TrajectoryPrediction, Watcher, replay
-from lava_motion.networks.trials import Examples, Labelled, Trial
+from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate
 from lava_motion.tracking.answers import BallFlight
 
-_TRAINING_THROWS, _SEARCH_THROWS = 400, 300
+_TRAINING_THROWS, _SEARCH_THROWS, _TRIAL_THROWS = 400, 300, 32  # simulated, without data
+_ADVICE = "With the training table as data, it is fitted to the new spikes."
 _GRAVITY_QUANTILES, _GRAVITY_THROWS = 32, 100
 
 
@@ -150,11 +150,10 @@ class TrajectoryNetwork(Network):
                 both.
         """
         scene = Scene.open(self, source, reading, until_s)
-        with scene.naming_lines():
-            watcher = scene.watch(readout, line_x)
-            for events, spikes in scene.chunks(runner or Runner()):
-                watcher.update(events, spikes)
-            answer = watcher.answer()
+        watcher = scene.watch(readout, line_x)
+        for events, spikes in scene.chunks(runner or Runner()):
+            watcher.update(events, spikes)
+        answer = watcher.answer()
         if answer.direction is None and (doubts := getattr(scene.stream, "doubts", ())):
             message = "; ".join(["no flight in view", *doubts])
             return dataclasses.replace(answer, message=message, doubts=doubts)
@@ -193,9 +192,7 @@ class TrajectoryNetwork(Network):
         Args:
             readout: as for `predict`.
         """
-        return evaluate(
-            self, data, runner or Runner(), reading=reading, progress=progress, readout=readout
-        )
+        return evaluate(self, data, runner or Runner(), reading, progress, readout)
 
     def score(
         self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
@@ -235,35 +232,69 @@ class TrajectoryNetwork(Network):
     def _search_data(
         cls, data: Any, params: Any, seed: int, reading: ReadOptions | None
     ) -> Labelled:
-        data = _simulated(_SEARCH_THROWS, seed) if data is None else data
+        data = simulate_throws(_SEARCH_THROWS, seed=seed) if data is None else data
         return labelled_throws(encode_throws(cls(params), data, reading, progress=False)[0])
 
     def _loss(self, data: Any) -> float:
         return self.evaluate(data, readout="polynomial").mean_error_px
 
     def _labelled(self, data: Any) -> Labelled:
-        return labelled_throws(twin.simulate(self) if data is None else data)
+        simulated = simulate_throws(_TRIAL_THROWS, seed=self.seed + 1)
+        return labelled_throws(simulated if data is None else data)
 
     def _trials(self, items: list[Any], reading: ReadOptions | None) -> Iterator[Trial]:
-        return twin.trials(self, items, reading)
+        return (trial_of(self, *pair, reading) for pair in labelled_sources(items))
 
     def _chain(self) -> list[Layer]:
         return [self.encoder, *self.layers]
 
     def _chain_input(self, source: Any, reading: ReadOptions | None) -> np.ndarray:
-        return twin.events_of(Scene.open(self, source, reading))
+        return Scene.open(self, source, reading).chain_input()
 
     def _in_integers(self, examples: Examples, dt_us: int | None) -> "TrajectoryNetwork":
-        return twin.build(self, examples, dt_us)
+        fixed_point = FixedPointParams(dt_us=dt_us) if dt_us else FixedPointParams()
+        twin, params = (
+            copy.deepcopy(self),
+            dataclasses.replace(self.params, fixed_point=fixed_point),
+        )
+        fresh: Any = TrajectoryNetwork(params, seed=self.seed)
+        for layer, exact in zip(fresh.layers[1:], self.layers[1:], strict=True):
+            layer._round_from(exact)
+        twin.params, twin.encoder, twin.layers = params, fresh.encoder, fresh.layers
+        calibrate(twin._chain(), examples)
+        if twin._polynomial.reliability.any() and not twin._refit_polynomial(examples):
+            examples.notes.append(f"The polynomial read-out was kept. {_ADVICE}")
+        return twin
 
     def _refit(self, examples: Examples) -> None:
-        twin.refit(self, examples)
+        if self._polynomial.reliability.any() and not self._refit_polynomial(examples):
+            self._polynomial.reliability[:] = 0
+            examples.notes.append(f"The polynomial read-out is switched off. {_ADVICE}")
+
+    def _refit_polynomial(self, examples: Examples) -> bool:
+        """Refit it, if the data have the training lines and at least half as many throws."""
+        if examples.simulated:
+            return False
+        data = examples.calibration_data()
+        throws, _ = encode_throws(self, data, examples.reading, examples.progress)
+        if 2 * len(throws) < self._training["throws"] or not self._has_lines_of(throws):
+            return False
+        self._polynomial.fit(throws, [Runner().run(self.layers, one.recording) for one in throws])
+        note = "The polynomial read-out was fitted anew, to the recordings for calibration."
+        examples.notes.append(note)
+        return True
+
+    def _has_lines_of(self, throws: Sequence[LabelledThrow]) -> bool:
+        """Whether they go in the network's directions, and all end at its lines."""
+        return {throw.direction for throw in throws} == set(self.lines) and all(
+            abs(one.arrival_x - self.lines[one.direction]) <= LINE_TOLERANCE_PX for one in throws
+        )
 
     def _on_grid(
         self, data: Any, reading: ReadOptions | None, progress: bool
     ) -> list[LabelledThrow]:
         """Training throws as events on the grid. It notes the size of their files."""
-        data = _simulated(_TRAINING_THROWS, self.seed) if data is None else data
+        data = simulate_throws(_TRAINING_THROWS, seed=self.seed) if data is None else data
         if isinstance(data, Sequence) and not isinstance(data, str):
             if not data:
                 raise InputError("training needs at least one throw")
@@ -276,12 +307,6 @@ class TrajectoryNetwork(Network):
         shape = self.layers[-1].out_shape if self.layers else self.shape
         self._polynomial = PolynomialReadout(shape, self.params.polynomial)
         self._gravities = np.zeros(_GRAVITY_QUANTILES)
-
-    def _with_params(self, params: TrajectoryNetworkParams) -> "TrajectoryNetwork":
-        """A copy of the read-outs, behind new layers of the same shapes."""
-        network, fresh = copy.deepcopy(self), TrajectoryNetwork(params, seed=self.seed)
-        network.params, network.encoder, network.layers = params, fresh.encoder, fresh.layers
-        return network
 
     def _respond(
         self,
@@ -312,7 +337,7 @@ class TrajectoryNetwork(Network):
         self.mean_arrival_y = float(np.mean([throw.arrival_y for throw in throws]))
         self._fit_gravity(throws, spikes)
         self._polynomial.reliability[:] = 0
-        if all(abs(t.arrival_x - self.lines[t.direction]) <= LINE_TOLERANCE_PX for t in throws):
+        if self._has_lines_of(throws):
             self._polynomial.fit(throws, spikes)
 
     def _fit_gravity(self, throws: Sequence[LabelledThrow], spikes: Sequence[np.ndarray]) -> None:
@@ -368,12 +393,6 @@ def _new_layers(params: TrajectoryNetworkParams, seed: int) -> list[Layer]:
     for settings, layer_seed in zip(params.layers, seeds, strict=True):
         layers.append(conv_lif(layers[-1].out_shape, settings, seed=layer_seed))
     return layers
-
-
-def _simulated(count: int, seed: int) -> Any:
-    from lava_motion.datasets.throws import simulate_throws
-
-    return simulate_throws(count, seed=seed)
 
 
 def _layer_makers(fixed_point: FixedPointParams | None) -> Sequence[Callable[..., Layer]]:

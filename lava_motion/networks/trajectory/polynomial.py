@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Shape
 from lava_motion.core.numerics.compiling import compiled
-from lava_motion.networks.throws import LINE_TOLERANCE_PX, Arrival, Direction, LabelledThrow
+from lava_motion.networks.throws import Arrival, Direction, LabelledThrow
 from lava_motion.networks.trajectory.params import PolynomialParams
 from lava_motion.tracking.answers import COVERAGE
 
@@ -144,13 +143,13 @@ class PolynomialReadout:
         """The score at many moments of each flight, and the index of the throw for each."""
         rows, owners = [], []
         for index, (throw, fired) in enumerate(zip(throws, spikes, strict=True)):
-            score = _Score(self)
+            watcher = PolynomialWatcher(self, {})
             cuts = np.searchsorted(
                 fired["t"], [throw.time_us(s) for s in _TRAINING_SHARES], "right"
             )
             for piece in np.split(fired, cuts)[:-1]:
-                score.add(piece)
-                if (row := score.normalised()) is not None:
+                watcher.update(piece)
+                if (row := watcher.score()) is not None:
                     rows.append(row)
                     owners.append(index)
         return np.array(rows), np.array(owners, int)
@@ -181,73 +180,35 @@ def _adjusted(
     return start + vectors @ (pull / (values + ridges[:, None])[..., None])
 
 
-class _Score:
-    def __init__(self, readout: PolynomialReadout) -> None:
-        self._readout = readout
-        self._sums = np.zeros((readout.shape.channels, TERMS))
-        self._base_us = -FOREVER_US
-
-    def add(self, spikes: np.ndarray) -> None:
-        readout = self._readout
-        self._base_us = add_to_score(
-            spikes,
-            self._sums,
-            self._base_us,
-            readout.reliability,
-            readout.params.tau_us,
-            *readout.shape[:2],
-        )
-
-    def normalised(self) -> np.ndarray | None:
-        total = self._sums[:, 0].sum()
-        return self._sums.ravel() / total if total > 0 else None
-
-
 class PolynomialWatcher:
-    """Follows one stream. `lines` are those of training; `line_x` must be one of them."""
+    """Follows one stream. `lines` are those of training."""
 
-    def __init__(
-        self, readout: PolynomialReadout, lines: Mapping[Direction, float], line_x: float | None
-    ) -> None:
-        if not readout.reliability.any():
-            raise InputError(
-                "this model has no polynomial read-out, which needs training throws that make "
-                "spikes and have one arrival_x for each direction; use the ballistic read-out"
-            )
-        self._lines = {
-            direction: x
-            for direction, x in lines.items()
-            if line_x is None or abs(x - line_x) <= LINE_TOLERANCE_PX
-        }
-        if not self._lines:
-            raise UntrainedLineError
-        self._readout, self._score = readout, _Score(readout)
+    def __init__(self, readout: PolynomialReadout, lines: Mapping[Direction, float]) -> None:
+        self._readout, self._lines = readout, lines
+        self._sums, self._base_us = np.zeros((readout.shape.channels, TERMS)), -FOREVER_US
         self._drift, self._last_us = np.zeros(5), -FOREVER_US
 
     def update(self, spikes: np.ndarray) -> None:
-        self._score.add(spikes)
-        tau_us = self._readout.params.tau_us
+        """Take the last layer's next spikes."""
+        readout, tau_us = self._readout, self._readout.params.tau_us
+        self._base_us = add_to_score(
+            spikes, self._sums, self._base_us, readout.reliability, tau_us, *readout.shape[:2]
+        )
         self._last_us = add_to_drift(spikes, self._drift, self._last_us, tau_us)
 
+    def score(self) -> np.ndarray | None:
+        """The weighted mean of the monomials, flat as (filters · 6,). None before any spike."""
+        total = self._sums[:, 0].sum()
+        return self._sums.ravel() / total if total > 0 else None
+
     def arrival(self) -> Arrival | None:
-        score = self._score.normalised()
-        if score is None:
+        """The answer so far. Its line is NaN for a direction that training has not seen."""
+        if (score := self.score()) is None:
             return None
         y, side = (score @ self._readout.coefficients.reshape(-1, 2)).tolist()
         if abs(drift := drift_px(self._drift)) > _PLAIN_DRIFT_PX:
             side = drift
         direction: Direction = "right" if side > 0 else "left"
-        if direction not in self._lines:
-            raise UntrainedLineError
-        x = self._lines[direction]
+        x = self._lines.get(direction, np.nan)
         margin = float(np.interp(abs(self._readout.centre_x(score) - x), *self._readout.margins))
         return Arrival(direction, x, y, y - margin, y + margin)
-
-
-class UntrainedLineError(InputError):
-    """The polynomial read-out was asked about a line that it was not trained on."""
-
-    def __init__(
-        self, message: str = "the polynomial read-out answers only for the lines it was trained on"
-    ) -> None:
-        super().__init__(message)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from types import SimpleNamespace
@@ -28,14 +29,15 @@ from lava_motion.networks.throws import (
     cut_times_s,
     labelled_sources,
 )
-from lava_motion.networks.trajectory.polynomial import UntrainedLineError
-from lava_motion.networks.trajectory.watcher import Watcher, replay
+from lava_motion.networks.trajectory.watcher import UntrainedLineError, Watcher, replay
+from lava_motion.networks.trials import Trial
 from lava_motion.parallel.spreading import each_source
 
 if TYPE_CHECKING:
     from lava_motion.networks.trajectory.network import TrajectoryNetwork
 
 _SAME_ASPECT = 0.005
+_MEASURES = {"combined": "error px", "polynomial": "polynomial px"}
 # The same layer again lets the Lava back end use the same graph again.
 _RESCALERS: WeakKeyDictionary[TrajectoryNetwork, dict[Shape, Layer]] = WeakKeyDictionary()
 
@@ -79,6 +81,20 @@ class Scene(NamedTuple):
         stream = Runner().stream(self.front, self.stream) if self.front else self.stream
         return stream.read()
 
+    def chain_input(self) -> np.ndarray:
+        """The frames for the encoder, or else the network's input."""
+        return (self.stream.read() if self.stream.holds_frames else self.events()).events
+
+    def cuts_us(self, times_s: Sequence[float], ends_us: Sequence[int]) -> list[int]:
+        """The last microsecond that counts, if the source is cut at each of some times.
+
+        A frame counts whole or not at all, and its events last until its end, one of `ends_us`.
+        """
+        times_us = [self.stream.start_us + round(time_s * 1e6) for time_s in times_s]
+        if not len(ends_us):
+            return times_us
+        return [int(ends_us[n]) - 1 for n in np.searchsorted(ends_us[:-1], times_us, "right")]
+
     def lag_s(self) -> float:
         """How late a video's events are: they show the ball halfway back to the frame before."""
         frames = next(iter(self.stream)).events if self.stream.holds_frames else ()
@@ -100,7 +116,7 @@ class Scene(NamedTuple):
 
     def respond(self, runner: Runner) -> Response:
         """Run the network through the whole scene, and keep what the read-outs need."""
-        ends_us: list[int] = [0]
+        ends_us: list[int] = []
         reached_us = [self.stream.start_us]
         last = [np.empty(0, self.stream.dtype)]
 
@@ -115,32 +131,28 @@ class Scene(NamedTuple):
 
     def watch(self, readout: str, line_x: float | None) -> Watcher:
         """A read-out for a line in the source's pixels."""
-        (width, height), (trained_width, trained_height) = (
-            self.placement.size,
-            self.model.scene_size,
-        )
+        width, height = self.placement.size
+        trained_width, trained_height = self.model.scene_size
         familiar = abs(width * trained_height / (height * trained_width) - 1) < _SAME_ASPECT
         how: Any = {"placement": self.placement, "familiar": familiar, "lag_s": self.lag_s()}
         return Watcher(self.model, readout, line_x, self.stream.start_us, **how)
 
-    @contextlib.contextmanager
-    def naming_lines(self) -> Iterator[None]:
-        """Add the model's lines, in the source's pixels, to a refusal of another one."""
-        try:
-            yield
-        except UntrainedLineError as error:
-            lines = " and ".join(
-                f"x = {self.placement.to_source(x, 0):.6g} for throws going {direction}"
-                for direction, x in self.model.lines.items()
-            )
-            raise InputError(f"{error}, {lines}; the ballistic read-out takes any line") from None
+    def watch_for(self, readout: str, label: Any) -> Watcher:
+        """A read-out for a throw's line. The model's own goes unnamed: it tells the way."""
+        trained = self.model.lines.get(label.direction, np.inf)
+        same = abs(self.placement.to_grid(label.arrival_x, 0) - trained) < 1e-3
+        return self.watch(readout, None if same else label.arrival_x)
+
+    def naive_y(self) -> float:
+        """The training throws' mean height, in the source's pixels."""
+        return self.placement.to_source(self.model.mean_arrival_y, 1)
 
 
 class Response(NamedTuple):
     """The network's input and output for a scene.
 
     Attributes:
-        ends_us: 0, and then when each frame of a video ends.
+        ends_us: when each frame of a video ends.
         last: the source's last frame or event, if it has any.
         reached_us: where the source ends, or was cut.
     """
@@ -154,12 +166,7 @@ class Response(NamedTuple):
 
     def follow(self, watcher: Watcher, times_s: Sequence[float]) -> list[Arrival | None]:
         """What `predict` would say if cut at each of some ascending times."""
-        stream, ends_us = self.scene.stream, self.ends_us
-        times_us = [stream.start_us + round(time_s * 1e6) for time_s in times_s]
-        if stream.holds_frames:  # a frame's events last until the next frame
-            shown = np.minimum(np.searchsorted(ends_us, times_us, "right"), len(ends_us) - 1)
-            times_us = [ends_us[index] - 1 for index in shown]
-        return replay(watcher, self.events, self.spikes, times_us)
+        return replay(watcher, self.events, self.spikes, self.scene.cuts_us(times_s, self.ends_us))
 
 
 def _tapped(stream: Stream, note: Callable[[Chunk], None]) -> Stream:
@@ -177,23 +184,19 @@ def evaluate(
     model: TrajectoryNetwork,
     data: Any,
     runner: Runner,
-    *,
     reading: ReadOptions | None,
     progress: bool,
-    readout: str = "combined",
+    readout: str,
 ) -> TrajectoryEvaluation:
     """Score a model on a table of clips, or on Clips or Throws."""
 
     def score(source: Any, label: Any) -> tuple[Any, ...]:
         cuts_s = cut_times_s(label)
         scene = Scene.open(model, source, reading, cuts_s[-1])
-        with scene.naming_lines():
-            watcher = scene.watch(readout, _line_to_ask(scene, label))
-            response = scene.respond(runner)
-            check_in_recording(label, (response.reached_us - scene.stream.start_us) / 1e6)
-            answers = response.follow(watcher, cuts_s)
+        watcher, response = scene.watch_for(readout, label), scene.respond(runner)
+        check_in_recording(label, (response.reached_us - scene.stream.start_us) / 1e6)
         truth = SimpleNamespace(direction=label.direction, arrival_y=label.arrival_y)
-        return truth, scene.placement.to_source(model.mean_arrival_y, 1), answers
+        return truth, scene.naive_y(), response.follow(watcher, cuts_s)
 
     rows = list(track(each_source(score, labelled_sources(data), runner), "Evaluating", progress))
     if not rows:
@@ -202,11 +205,28 @@ def evaluate(
     return TrajectoryEvaluation.of(readout, labels, naive, answers)
 
 
-def _line_to_ask(scene: Scene, label: Any) -> float | None:
-    """None, where the model's own line is the label's: naming it would give the direction away."""
-    trained = scene.model.lines.get(label.direction, np.inf)
-    same = abs(scene.placement.to_grid(label.arrival_x, 0) - trained) < 1e-3
-    return None if same else label.arrival_x
+def trial_of(
+    model: TrajectoryNetwork, source: Any, label: Any, reading: ReadOptions | None
+) -> Trial:
+    """A throw, on which to measure the network's integer and lowered forms."""
+    cuts_s = cut_times_s(label)
+    scene = Scene.open(model, source, reading, cuts_s[-1])
+    events = scene.chain_input()
+    cuts_us = scene.cuts_us(cuts_s, events["end"].tolist() if scene.stream.holds_frames else [])
+    return Trial(events, functools.partial(_errors, scene, label, cuts_us))
+
+
+def _errors(
+    scene: Scene, label: Any, cuts_us: list[int], model: TrajectoryNetwork, outputs: Sequence[Any]
+) -> dict[str, float]:
+    """The mean error that `evaluate` gives, with each read-out that knows the label's line."""
+    scene, errors = scene._replace(model=model), {}
+    for readout in _MEASURES if model._polynomial.reliability.any() else ["combined"]:
+        with contextlib.suppress(UntrainedLineError):
+            answers = replay(scene.watch_for(readout, label), outputs[0], outputs[-1], cuts_us)
+            score = TrajectoryEvaluation.of(readout, [label], [scene.naive_y()], [answers])
+            errors[_MEASURES[readout]] = score.mean_error_px
+    return errors
 
 
 def encode_throws(

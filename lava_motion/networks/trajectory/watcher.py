@@ -12,7 +12,7 @@ from lava_motion.core.events import Chunk
 from lava_motion.core.geometry import Placement
 from lava_motion.networks.throws import LINE_TOLERANCE_PX, Arrival
 from lava_motion.networks.trajectory.detector import Detector
-from lava_motion.networks.trajectory.polynomial import PolynomialWatcher, UntrainedLineError
+from lava_motion.networks.trajectory.polynomial import PolynomialWatcher
 from lava_motion.tracking.answering import rounded
 from lava_motion.tracking.answers import BallFlight, BallPrediction
 from lava_motion.tracking.detections import ERROR, RADIUS, XY, T
@@ -24,7 +24,7 @@ from lava_motion.tracking.tracker import Tracker
 _P = TypeVar("_P", bound=BallPrediction)
 
 READOUTS = ("combined", "ballistic", "polynomial")
-# The fit's constants were chosen on simulated throws of seven scenes, apart from those of the tests.
+# The fit's constants were chosen on simulated throws of seven scenes, not those of the tests.
 _LEAST_GRAVITY_SPREAD = 0.01  # as a share
 _OTHER_SCENE_SIGMAS = 5.0  # a flight whose gravity is this far off is not of the training scene
 _ANY_GRAVITY = 500.0, 400.0  # the mean and spread in px/s², for a throw that fills the view
@@ -38,6 +38,10 @@ _FALLING_SIGMAS = 2.0  # until it shows this plainly, the flight must fit the tr
 _CROSSING_SLACK_S = 0.05  # a ball that meets a wall at the line is last seen just before it
 _DOUBT = 1.5  # widens the polynomial's interval, which was measured on the training scene only
 _SETTLED_PX = 2.0  # a ballistic interval this narrow needs no help
+
+
+class UntrainedLineError(InputError):
+    """The polynomial read-out was asked about a line that it was not trained on."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -147,19 +151,23 @@ class Watcher:
         spread = max((high - low) / 2, _LEAST_GRAVITY_SPREAD * gravity)
         self._gravity = (gravity, spread) if familiar and gravity else None
         self._polynomial, self._ballistic, self._live = None, readout != "polynomial", live
-        if not self._ballistic:
-            asked = None if line_x is None else place.to_grid(line_x, 0)
-            self._polynomial = PolynomialWatcher(network._polynomial, network.lines, asked)
-        elif line_x is None and not network.lines:
+        if readout != "ballistic" and network._polynomial.reliability.any():
+            self._polynomial = PolynomialWatcher(network._polynomial, network.lines)
+        elif readout == "polynomial":
+            raise InputError(
+                "this model has no polynomial read-out, which needs training throws that make "
+                "spikes and have one arrival_x for each direction; use the ballistic read-out"
+            )
+        if line_x is None and not network.lines:
             raise InputError("an untrained network knows no line; give line_x")
-        elif readout == "combined" and familiar and network._polynomial.reliability.any():
-            self._polynomial = PolynomialWatcher(network._polynomial, network.lines, None)
         self._detector = Detector(size, place, self._limits.tolerance_px, start_us, lag_s)
         max_gap_s = self._limits.max_gap_s + _HALF_HIDDEN_S
         limits = TrackerParams(max_gap_s=max_gap_s, fast_speed=_FAST_SPEED)
         self.tracker = Tracker(place.size, limits, hindsight=False)
         lines = {way: round(place.to_source(x, 0), 3) for way, x in network.lines.items()}
-        self.tracker.question = _TrainedLines(line_x=line_x, lines=lines)
+        self.tracker.question = self._question = _TrainedLines(line_x=line_x, lines=lines)
+        if not self._ballistic:
+            self._check_asked(*network.lines.values())
         self._first_crossing: BallFlight | None = None
         self._tracked: BallPrediction | None = None
 
@@ -180,13 +188,9 @@ class Watcher:
     def answer(self) -> TrajectoryPrediction:
         """The first crossing of the line, seen or still to come, in the source's pixels."""
         answer = self._fitted() if self._ballistic else BallPrediction(message="no flight in view")
-        try:
-            learned = self._polynomial.arrival() if self._polynomial else None
-        except UntrainedLineError:
-            if not self._ballistic:
-                raise
-            learned = None
+        learned = self._polynomial.arrival() if self._polynomial else None
         if learned and not self._ballistic:
+            self._check_asked(learned.x)
             line_x = rounded(self._place.to_source(learned.x, 0))
             answer = BallPrediction(direction=learned.direction, line_x=line_x, outcome="expected")
             answer = self._at_height(answer, learned.y, learned.high - learned.y)
@@ -207,6 +211,17 @@ class Watcher:
         errors = points[:, ERROR] * np.hypot(1, excess.clip(0) / _SIZE_SLACK)
         xy = self._place.on_grid(grid.in_source(points[:, XY]))
         return Parabola.through(points[:, T], xy, errors * grid.scales[1] / self._place.scales[1])
+
+    def _check_asked(self, *trained_x: float) -> None:
+        """Refuse a question about none of these lines on the grid."""
+        asked, lines = self._question.line_x, self._question.lines
+        wanted = trained_x if asked is None else self._place.to_grid(asked, 0)
+        if not (np.abs(np.subtract(trained_x, wanted)) <= LINE_TOLERANCE_PX).any():
+            known = " and ".join(f"x = {x:.6g} for throws going {way}" for way, x in lines.items())
+            raise UntrainedLineError(
+                f"the polynomial read-out answers only for the lines it was trained on, {known}; "
+                "the ballistic read-out takes any line"
+            )
 
     def _fitted(self) -> BallPrediction:
         if self._first_crossing and not self._live:
