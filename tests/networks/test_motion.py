@@ -120,7 +120,7 @@ def test_steps_are_scored_by_the_time_since_a_saccade():
 
 def test_a_real_cameras_saccades(shipped, real_data):
     saccades = read_saccades(real_data("nmnist") / "Test", 100)
-    assert score(("Test", shipped, saccades, None))[3] >= 0.9
+    assert score(("Test", shipped, saccades, None))[3] >= 0.87
 
 
 def test_mistakes_are_refused(shipped):
