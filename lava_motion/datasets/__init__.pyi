@@ -1,13 +1,13 @@
 from .ball.scenes import BallScene as BallScene
 from .ball.scenes import BallThrow as BallThrow
 from .ball.scenes import simulate_ball_throws as simulate_ball_throws
-from .clouds import CloudParams as CloudParams
-from .clouds import motion_cloud as motion_cloud
 from .flow_scenes import FlowScene as FlowScene
 from .flow_scenes import simulate_flow as simulate_flow
 from .glyphs import simulate_glyphs as simulate_glyphs
+from .movies import CloudParams as CloudParams
 from .movies import Movie as Movie
 from .movies import MovieParams as MovieParams
+from .movies import motion_cloud as motion_cloud
 from .movies import simulate_movies as simulate_movies
 from .patterns import PatternParams as PatternParams
 from .patterns import simulate_patterns as simulate_patterns

@@ -1,1 +1,1 @@
-"""Optical flow: the delay-motion layer at several scales, and what is made of its spikes."""
+"""Optical flow: windows of events at several scales, and what is made of the network's spikes."""

@@ -81,11 +81,12 @@ class Alignment:
         """
         rows, columns = self.cells
         for reach in _REACHES:
-            trend = _trend(travel, counts)
+            trend = _trend(travel, counts.astype(np.float32))
             wider = np.pad(travel - trend, [(reach, reach), (reach, reach), (0, 0)], "edge")
             shifts = reach * np.array([(1, 1), (0, 1), (2, 1), (1, 0), (1, 2)])
             tried = np.array([wider[y : y + rows, x : x + columns] + trend for y, x in shifts])
-            differs = np.abs(tried - travel).max(axis=0).max(axis=-1) > _JUMP_PX
+            jumps = np.abs(tried - travel).max(axis=0)
+            differs = np.maximum(jumps[..., 0], jumps[..., 1]) > _JUMP_PX
             if counts[differs].sum() > _JUMPING_SHARE * counts.sum():
                 travel = self.improved(self._locally_best(tried), 1, stiffness)
         return travel
@@ -129,19 +130,24 @@ def _alike(sums: np.ndarray) -> np.ndarray:
     return sums[GXX] + sums[GYY] - sums[DXX] - sums[DYY]
 
 
+@compiled
 def _trend(travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The linear field with the median slopes of `travel`, taken where `weights` are high."""
-    if min(weights.shape) <= 2:
-        return np.zeros_like(travel)
-    return _ramp(travel, weights)[:, None] + _ramp(travel.swapaxes(0, 1), weights.T)
-
-
-def _ramp(travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(rows, 2): each row's number times the median step of `travel` from row to row."""
-    shared = np.minimum(weights[2:], weights[:-2]).ravel()
-    steps = (travel[2:] - travel[:-2]).reshape(-1, 2).compress(shared >= shared.mean() / 2, 0)
-    median = np.partition(steps, len(steps) // 2, axis=0)[len(steps) // 2] / 2
-    return np.arange(len(travel), dtype=np.float32)[:, None] * median
+    rows, columns = weights.shape
+    trend, steps = np.zeros_like(travel), np.empty((2, weights.size), np.float32)
+    for down in range(2 if min(rows, columns) > 2 else 0):
+        dy, dx, count = 2 * down, 2 - 2 * down, 0
+        shared = np.minimum(weights[dy:, dx:], weights[: rows - dy, : columns - dx])
+        least = shared.mean() / 2
+        for y, x in np.ndindex(shared.shape):
+            for axis in range(2):
+                steps[axis, count] = travel[y + dy, x + dx, axis] - travel[y, x, axis]
+            count += shared[y, x] >= least
+        for axis in range(2):
+            slope = np.partition(steps[axis, :count], count // 2)[count // 2] / np.float32(2)
+            for y, x in np.ndindex(rows, columns):
+                trend[y, x, axis] += slope * (y if down else x)
+    return trend
 
 
 @_fast

@@ -139,7 +139,9 @@ def enlarged(values: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.nd
         first = places.astype(int)
         shares = (places - first).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
         before, after = values.take(first, axis), values.take(np.minimum(first + 1, last), axis)
-        values = before + shares * (after - before)
+        after -= before  # in place, as a picture's worth of new memory takes most of the time
+        after *= shares
+        values = np.add(after, before, out=after)
     return values
 
 

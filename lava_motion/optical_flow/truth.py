@@ -1,6 +1,7 @@
 """Reading true flow: MVSEC's, DSEC's, and that which `write_flow` has written."""
 
 import itertools
+import math
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -131,9 +132,8 @@ def _as_published(
             )
             moved += np.where(inside[..., None], step, np.nan) if span_us > 0 else 0
         top, left = (max(side - _CROP_PX, 0) // 2 for side in (height, width))
-        crop = np.s_[
-            top : top + (_ROWS_ABOVE_BONNET if outdoors else _CROP_PX), left : left + _CROP_PX
-        ]
+        rows = _ROWS_ABOVE_BONNET if outdoors else _CROP_PX
+        crop = np.s_[top : top + rows, left : left + _CROP_PX]
         scored = np.full_like(moved, np.nan)
         scored[crop] = moved[crop]
         yield Truth(start_us, end_us, scored, published=True)
@@ -183,10 +183,8 @@ def _frames(archive: zipfile.ZipFile, name: str) -> Iterator[np.ndarray]:
             file.seek(0)
             yield from npy.read_array(file)
             return
-        for _ in range(count):
-            yield np.frombuffer(file.read(dtype.itemsize * int(np.prod(shape))), dtype).reshape(
-                shape
-            )
+        size = dtype.itemsize * math.prod(shape)
+        yield from (np.frombuffer(file.read(size), dtype).reshape(shape) for _ in range(count))
 
 
 def _folder(path: Path) -> Iterator[Truth]:

@@ -19,8 +19,7 @@ from lava_motion.layers.direct import Runner
 from lava_motion.layers.rescale.layer import RescaleLayer, RescaleParams
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import as_network
-from lava_motion.plots.event_panels import frames, overview
-from lava_motion.plots.event_survey import LONGEST_EXPOSURE_US, Survey
+from lava_motion.plots.event_panels import LONGEST_EXPOSURE_US, Survey, frames, overview
 from lava_motion.plots.figure import PICTURES, save_figure
 from lava_motion.recordings import open_events, open_on_grid
 

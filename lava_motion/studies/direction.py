@@ -131,9 +131,9 @@ def _paper_tables(runs: Records, quick: bool) -> dict[str, Table]:
         for claim, ours, holds in _findings(runs.where(inhibition_ms=ms))
     ]
     counted = Records(
-        run | {"runs": group}
-        for run in runs
-        for group in ("all", f"order {run['order']}", f"outputs {run['outputs']}")
+        run | {"runs": f"{name} {run[name]}" if name else "all"}
+        for group in runs.groups("inhibition_ms", "pattern").values()
+        for name, run in itertools.product(("", "order", "outputs"), group)
     )
     return {
         "paper_2019": Table(

@@ -11,8 +11,13 @@ from matplotlib.figure import Figure
 
 from lava_motion.core.events import Recording
 from lava_motion.core.report import Table
-from lava_motion.datasets.clouds import CloudParams, motion_cloud
-from lava_motion.datasets.movies import Movie, MovieParams, simulate_movies
+from lava_motion.datasets.movies import (
+    CloudParams,
+    Movie,
+    MovieParams,
+    motion_cloud,
+    simulate_movies,
+)
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.io import labelled_recordings, open_recording
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer

@@ -9,7 +9,7 @@ import lava_motion
 from lava_motion import InputError, Recording, make_events
 from lava_motion.core.events import join
 from lava_motion.layers import Runner
-from lava_motion.plots.event_survey import Survey
+from lava_motion.plots.event_panels import Survey
 from tests.helpers import random_events
 from tests.throws import one_throw, write_video
 

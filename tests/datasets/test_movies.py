@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from lava_motion import InputError
 from lava_motion.datasets import MovieParams, motion_cloud, simulate_movies
-from lava_motion.datasets.clouds import CloudParams
+from lava_motion.datasets.movies import CloudParams
 from lava_motion.datasets.photographs import load_photographs
 from lava_motion.layers import DelayMotionParams, to_dense
 from lava_motion.layers.residual_encoder.kernel import whiten

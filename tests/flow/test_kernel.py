@@ -41,15 +41,24 @@ def test_around_is_a_tent_filter(seed, reach, rows):
 
 @given(seed=seeds)
 def test_compare_equals_plain_sums(seed):
-    pictures = random(np.random.default_rng(seed), 2, 16, 24)
-    sums = kernel.compare(*pictures, np.zeros((2, 3, 2), np.float32))
+    pictures = random(np.random.default_rng(seed), 2, 16, 72)
+    sums = kernel.compare(*pictures, np.zeros((2, 9, 2), np.float32))
     taps = np.outer(*[[1, 4, 6, 4, 1]] * 2) / 256
     a, b = (ndimage.correlate(picture, taps, mode="nearest") for picture in pictures)
     (gy, gx), (dy, dx), e = np.gradient((a + b) / 2), np.gradient((b - a) / 2), b - a
     alike = np.multiply(np.gradient(a), np.gradient(b)).sum(axis=0)
     products = [gx * gx, gx * gy, gy * gy, dx * dx, dx * dy, dy * dy, gx * e, gy * e, e * e]
-    inside = np.array([*products, alike**2]) * np.pad(np.ones((14, 22)), 1)
-    np.testing.assert_allclose(sums, inside.reshape(10, 2, 8, 3, 8).sum(axis=(2, 4)), atol=1e-4)
+    inside = np.array([*products, alike**2]) * np.pad(np.ones((14, 70)), 1)
+    np.testing.assert_allclose(sums, inside.reshape(10, 2, 8, 9, 8).sum(axis=(2, 4)), atol=1e-4)
+
+
+@given(seed=seeds)
+def test_the_trend_is_a_linear_fields_own_despite_an_outlier(seed):
+    slopes = random(np.random.default_rng(seed), 2, 2)
+    linear = np.moveaxis(np.indices((6, 7), np.float32), 0, -1) @ slopes
+    travel = linear + 3
+    travel[2, 3] = 100
+    np.testing.assert_allclose(kernel._trend(travel, np.ones((6, 7), "f4")), linear, atol=1e-4)
 
 
 @given(seed=seeds)

@@ -3,8 +3,7 @@ import pytest
 
 from lava_motion import Shape
 from lava_motion.datasets import simulate_glyphs
-from lava_motion.studies.hots import Sigmoid, balance, fit_sigmoid
-from lava_motion.studies.hots_trial import change
+from lava_motion.studies.hots import Sigmoid, balance, change, fit_sigmoid
 from tests.helpers import random_events
 
 

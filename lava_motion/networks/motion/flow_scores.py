@@ -27,6 +27,7 @@ from lava_motion.optical_flow.window import without_hot
 SCENE_KINDS = "rotation", "zoom", "objects"
 ERRORS = "endpoint_error_px", "angular_error_deg", "over_1px", "over_2px", "over_3px", "outliers"
 _SCENE_WINDOW_US, _TRUTH_STEPS = 80_000, 4
+_OUTLIER_PX, _OUTLIER_SHARE = 3, 0.05  # MVSEC's
 _ROW = "{endpoint_error_px:8.2f} px{angular_error_deg:8.1f}°{over_1px:11.1%}{outliers:10.1%}"
 
 
@@ -237,17 +238,11 @@ def score_flow(
         total += len(events)
     if not intervals:
         raise InputError("no events fall in the intervals to score; are both on the same clock?")
-    methods = [
-        FlowScore(
-            method=name,
-            **{
-                key: one / counted if pixels else None for key, one in zip(ERRORS, row, strict=True)
-            },
-            warp_loss=float(loss / intervals),
-            seconds=float(spent),
-        )
-        for name, row, loss, spent in zip(names, sums.tolist(), losses, seconds, strict=True)
-    ]
+    methods = []
+    for name, row, loss, spent in zip(names, sums, losses.tolist(), seconds.tolist(), strict=True):
+        means: Any = dict(zip(ERRORS, (row / counted).tolist(), strict=True)) if pixels else {}
+        means = dict.fromkeys(ERRORS) | means
+        methods.append(FlowScore(method=name, warp_loss=loss / intervals, seconds=spent, **means))
     return FlowEvaluation(
         intervals=intervals,
         pixels=pixels,
@@ -274,7 +269,7 @@ def errors(found: np.ndarray, true: np.ndarray) -> np.ndarray:
     off = np.linalg.norm(found - true, axis=1)
     a, b = (np.c_[part, np.ones(len(part))] for part in (found, true))
     angle = np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), (a * b).sum(axis=1)))
-    outlier = (off > 3) & (off > 0.05 * np.linalg.norm(true, axis=1))
+    outlier = (off > _OUTLIER_PX) & (off > _OUTLIER_SHARE * np.linalg.norm(true, axis=1))
     return np.sum([off, angle, off > 1, off > 2, off > 3, outlier], axis=1, dtype=float)
 
 

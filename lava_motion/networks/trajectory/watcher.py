@@ -27,6 +27,7 @@ READOUTS = ("combined", "ballistic", "polynomial")
 # The fit's constants were chosen on simulated throws of seven scenes, not those of the tests.
 _LEAST_GRAVITY_SPREAD = 0.01  # as a share
 _OTHER_SCENE_SIGMAS = 5.0  # a flight whose gravity is this far off is not of the training scene
+_HELD_PARTS, _FEWEST_FREE = (3, 2), 5  # the first third or half may be in the hand, if 5 are left
 _ANY_GRAVITY = 500.0, 400.0  # the mean and spread in px/s², for a throw that fills the view
 _USUAL_SQUARE, _USUAL_COUNT = 0.3, 6  # residuals that stand in for those that a short flight lacks
 _BALL_QUANTILE, _SIZE_SLACK = 0.3, 0.1  # a cluster that is wider than most holds more than the ball
@@ -194,7 +195,7 @@ class Watcher:
             line_x = rounded(self._place.to_source(learned.x, 0))
             answer = BallPrediction(direction=learned.direction, line_x=line_x, outcome="expected")
             answer = self._at_height(answer, learned.y, learned.high - learned.y)
-        elif learned and (fitted := self._on_grid(answer)) and self._is_as_trained(answer):
+        elif learned and (fitted := self._on_grid(answer)) and self._as_trained(answer):
             answer = self._combined(answer, fitted, learned)
         return TrajectoryPrediction(
             **{one.name: getattr(answer, one.name) for one in dataclasses.fields(BallPrediction)}
@@ -204,13 +205,14 @@ class Watcher:
         """The same in short, or None if there is no height."""
         return Arrival.of(self.answer())
 
-    def parabola(self, answer: BallPrediction) -> Parabola:
-        """The plain parabola through the flight that an answer is about."""
+    def parabola(self, answer: BallPrediction, first: int = 0) -> Parabola:
+        """The plain parabola through an answer's flight, from one of its detections on."""
         points, grid = answer._flight.points, self.tracker._grid
         excess = points[:, RADIUS] / np.quantile(points[:, RADIUS], _BALL_QUANTILE) - 1
         errors = points[:, ERROR] * np.hypot(1, excess.clip(0) / _SIZE_SLACK)
         xy = self._place.on_grid(grid.in_source(points[:, XY]))
-        return Parabola.through(points[:, T], xy, errors * grid.scales[1] / self._place.scales[1])
+        errors *= grid.scales[1] / self._place.scales[1]
+        return Parabola.through(points[first:, T], xy[first:], errors[first:])
 
     def _check_asked(self, *trained_x: float) -> None:
         """Refuse a question about none of these lines on the grid."""
@@ -257,25 +259,35 @@ class Watcher:
         if length_px < least_px or gravity < limits.min_gravity_px_per_s2:
             return False
         falls = flight.fit.path[AY] > _FALLING_SIGMAS * flight.fit.gravity_error
-        return falls or self._is_as_trained(answer)
+        return falls or self._as_trained(answer) is not None
 
-    def _is_as_trained(self, answer: BallPrediction) -> bool:
-        """Whether the flight may be one of the training scene, by its gravity."""
-        return self._gravity is not None and self.parabola(answer).falls_by(*self._gravity)
+    def _as_trained(self, answer: BallPrediction) -> Parabola | None:
+        """The flight's parabola, if its gravity may be the training scene's.
+
+        A hand that drives the ball at first makes it seem lower, so later parts are tried too.
+        """
+        if self._gravity is None:
+            return None
+        curves, count = [self.parabola(answer)], len(answer._flight.points)
+        if curves[0].y[2] < self._gravity[0] and not curves[0].falls_by(*self._gravity):
+            firsts = (count // part for part in _HELD_PARTS)
+            curves = [self.parabola(answer, n) for n in firsts if count - n >= _FEWEST_FREE]
+        return next((curve for curve in curves if curve.falls_by(*self._gravity)), None)
 
     def _sharpened(self, answer: _P) -> _P:
         """The tracker allows for drag and perspective, which clusters of spikes are too coarse to
         show. A plain parabola tells the height sooner, above all with the training's gravity."""
         if answer.outcome == "stopped" or answer.line_x is None:
             return answer
-        curve, line_x = self.parabola(answer), self._place.to_grid(answer.line_x, 0)
-        known = self._gravity if self._is_as_trained(answer) else None
-        tracked = self._on_grid(answer)
-        if not curve.x[1] or not (known or tracked):
-            return answer
-        when_s, y, margin = curve.crossing(line_x, *(known or _ANY_GRAVITY))
-        if tracked and not known:  # in another scene, the interval must allow for them still
+        trained, tracked = self._as_trained(answer), self._on_grid(answer)
+        curve, line_x = trained or self.parabola(answer), self._place.to_grid(answer.line_x, 0)
+        if trained and self._gravity and curve.x[1]:
+            when_s, y, margin = curve.crossing(line_x, *self._gravity)
+        elif tracked and curve.x[1]:  # in another scene, the interval must allow for them still
+            when_s, y, margin = curve.crossing(line_x, *_ANY_GRAVITY)
             margin = max(margin, (tracked.high - tracked.low) / 2)
+        else:
+            return answer
         if when_s < answer._flight.start_s or margin > self._place.scaled[1] / 2:
             return answer
         return self._at_height(answer, y, margin)
