@@ -18,12 +18,20 @@ from lava_motion.core.extras import require
 from lava_motion.core.params import Params
 from lava_motion.core.progress import track
 from lava_motion.io import ReadOptions
-from lava_motion.io._atomic import check_writable, replacing
+from lava_motion.io._atomic import check_writable, write_bytes
 from lava_motion.io._migrations import is_same_search
 from lava_motion.networks.base import Network
 from lava_motion.networks.models import as_params, find_network
 from lava_motion.networks.trials import split
 from lava_motion.parallel.spreading import Workers
+
+FORMAT_VERSION = 1
+POPULATION = 8
+_VALIDATION_EVERY = 3
+# The share of its reach that a setting moves in one generation. Over the whole range, a few dozen
+# trials find nothing better than a good start.
+_STEP = 0.25
+_NAME = "lava-motion"
 
 
 def space_of(system: str, params: Params) -> dict[str, float]:
@@ -57,9 +65,6 @@ def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:
         return
     for key, item in value.items() if isinstance(value, dict) else enumerate(value):
         yield from _leaves(item, f"{path}{key}.")
-
-
-_VALIDATION_EVERY = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,14 +102,6 @@ class Objective:
             self.training, params, seed=self.seed, reading=None, progress=False
         )
         return model._loss(self.validation)
-
-
-FORMAT_VERSION = 1
-POPULATION = 8
-# The share of its reach that a setting moves in one generation. Over the whole range, a few dozen
-# trials find nothing better than a good start.
-_STEP = 0.25
-_NAME = "lava-motion"
 
 
 class Store:
@@ -283,11 +280,9 @@ def tune(
     if not done:
         raise InputError(f"no trial succeeded; {errors[0] if errors else f'see {journal}'}")
     best = min(done, key=lambda trial: trial.value)
-    _write_toml(
-        out,
-        f"{system}: {objective.network._loss_name} {best.value:.4g}",
-        scaled(params, best.params),
-    )
+    score = f"# {system}: {objective.network._loss_name} {best.value:.4g} on the validation split"
+    settings = require("tomli_w").dumps(scaled(params, best.params))
+    write_bytes(out, f"{score}\n{settings}".encode())
     return SearchResult(
         file=str(out),
         study=str(journal),
@@ -297,9 +292,3 @@ def tune(
         trials=len(done) + failed,
         failed=failed,
     )
-
-
-def _write_toml(path: Path, score: str, settings: Mapping[str, Any]) -> None:
-    text = f"# {score} on the validation split\n{require('tomli_w').dumps(settings)}"
-    with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")

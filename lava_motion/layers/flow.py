@@ -103,11 +103,6 @@ class FlowLayer(Layer):
         return np.concatenate([array.ravel() for array in arrays], dtype=np.float32)
 
     def load_learned(self, arrays: Any) -> None:
-        """Replace what the layers within have learned.
-
-        Args:
-            arrays: what `learned` returned for a layer with the same parameters.
-        """
         super().load_learned(arrays)  # for its checks
         rest = np.asarray(arrays["weights"])
         for layer in self.layers:

@@ -13,9 +13,9 @@ from lava_motion.layers.base import Layer
 
 _I = TypeVar("_I", bound="IntegerLayer")
 
-NOT_LOWERED, LOWERED, SUBTRACTING, INTERNEURON = range(4)
-"""The values of a learned array `lowered`, (1,), which a layer has if stock parts cannot compute
-its own equations. From LOWERED on it follows theirs. With SUBTRACTING, a spike takes the threshold
+LOWERED, SUBTRACTING, INTERNEURON = 1, 2, 3
+"""A layer whose equations stock parts cannot compute has the learned array `lowered`, (1,). With
+one of these values in place of 0, it follows theirs. With SUBTRACTING, a spike takes the threshold
 off the voltage as often as that goes. With INTERNEURON, one further neuron passes inhibition on."""
 
 

@@ -17,13 +17,13 @@ from .motion.flow import FlowNetworkParams as FlowNetworkParams
 from .motion.flow import MotionPrediction as MotionPrediction
 from .motion.network import MotionNetwork as MotionNetwork
 from .motion.network import MotionNetworkParams as MotionNetworkParams
+from .sequential.answers import SequentialPrediction as SequentialPrediction
 from .sequential.gradients import GradientParams as GradientParams
 from .sequential.network import ClassifierReadout as ClassifierReadout
 from .sequential.network import FiringReadout as FiringReadout
 from .sequential.network import LogisticReadout as LogisticReadout
 from .sequential.network import Readout as Readout
 from .sequential.network import Sequential as Sequential
-from .sequential.network import SequentialPrediction as SequentialPrediction
 from .sequential.params import SequentialParams as SequentialParams
 from .spiking import SpikingNetwork as SpikingNetwork
 from .spiking import SpikingNetworkParams as SpikingNetworkParams

@@ -21,7 +21,7 @@ from lava_motion.core.events import (
 from lava_motion.core.params import Params, checked_seed
 from lava_motion.core.progress import track
 from lava_motion.datasets.patterns import PatternParams, simulate_patterns
-from lava_motion.io import ReadOptions, labelled_recordings
+from lava_motion.io import ReadOptions
 from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import _checked_events
 from lava_motion.layers.dense_lif.integer_layer import IntegerDenseLIFLayer
@@ -30,14 +30,15 @@ from lava_motion.layers.direct import Runner
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import _pack_layers, _unpack_layers
 from lava_motion.networks.inputs import extent, open_without_video
-from lava_motion.networks.sequential.network import (
+from lava_motion.networks.sequential.answers import (
     Responses,
-    Sequential,
     SequentialPrediction,
     Spikes,
     parts_of,
 )
-from lava_motion.networks.trials import Examples, Trial, calibrate
+from lava_motion.networks.sequential.learning import learning, present
+from lava_motion.networks.sequential.network import Sequential
+from lava_motion.networks.trials import Examples, Trial
 from lava_motion.readouts.votes import VoteReadout
 from lava_motion.rules.delays import DelayAlignment
 
@@ -111,6 +112,7 @@ _D = TypeVar("_D", bound="DirectionNetwork")
 _ENOUGH_SPIKES = 1000  # for each output: long or large recordings need no further round
 _SIMULATED_PRESENTATIONS, _SIMULATED_TRIALS = 1000, 200
 _DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camera's ragged ones
+_REST_TAUS = 50  # after which a potential is exactly 0
 _TICKS_PER_TAU = 8, 64  # usually, and at most
 
 
@@ -164,7 +166,6 @@ class DirectionNetwork(Sequential):
         "layer.ltp_us": 2,
         "layer.inhibition_us": 2,
     }
-    layers: list[DenseLIFLayer]
     readout: VoteReadout
 
     def __init__(self, params: DirectionNetworkParams | None = None, *, seed: int = 0) -> None:
@@ -185,9 +186,6 @@ class DirectionNetwork(Sequential):
         """Return the direction for spikes that the layer has already produced, as in Lava.
 
         For plain arrays, the answer's `map` extends as far as the spikes do.
-
-        Args:
-            spikes: the layer's output for one recording, whole or in parts in order of time.
         """
         if not isinstance(spikes, Stream | Recording):
             events, outputs = join(parts_of(spikes)), self.params.layer.outputs
@@ -227,12 +225,10 @@ class DirectionNetwork(Sequential):
         return [self._tiled]
 
     def reset(self) -> None:
-        """Bring the layer to rest. What was learned stays."""
         super().reset()
         self._tiled = None
 
     def summary(self) -> dict[str, Any]:
-        """A few facts for people, ready for JSON."""
         layer, names = self.layers[0].params, self._names(self.votes).tolist()
         return {
             "system": self.system,
@@ -250,19 +246,13 @@ class DirectionNetwork(Sequential):
         return moving_lines(params, seed, _SIMULATED_PRESENTATIONS)
 
     @classmethod
-    def _train(
-        cls: type[_D],
-        data: Any,
-        params: Any,
-        *,
-        seed: int,
-        reading: ReadOptions | None,
-        progress: bool,
-    ) -> _D:
-        network = cls(params, seed=seed)
-        pairs = labelled_recordings(cls._simulated(params, seed) if data is None else data)
+    def _build_for(cls: type[_D], pairs: Any, params: Any, seed: int, reading: Any) -> _D:
+        return cls(params, seed=seed)
+
+    @classmethod
+    def _train(cls: type[_D], data: Any, params: Any, **how: Any) -> _D:
+        network = super()._train(data, params, **how)
         with naming_file(data):
-            network.fit(pairs, reading=reading, progress=progress)
             for label, votes in zip(network.labels, network.votes.T, strict=True):
                 if not votes.any():
                     raise InputError(
@@ -283,7 +273,12 @@ class DirectionNetwork(Sequential):
                 if spikes >= _ENOUGH_SPIKES * self.params.layer.outputs or (number and not spikes):
                     break
                 order = rng.permutation(len(streams))
-            spikes += self._learn(streams[order[number % len(streams)]], runner)
+            stream = streams[order[number % len(streams)]]
+            tiled = self.layers_for(stream.shape)
+            with learning(tiled):
+                spikes += present(tiled, stream, runner)
+            if tiled is not self.layers:
+                self.layers[0].load_learned(tiled[0].learned())
 
     def _start_readout(self, spikes: Responses, names: list[str]) -> None:
         self.readout.fit(spikes, names)
@@ -302,18 +297,6 @@ class DirectionNetwork(Sequential):
     def _respond(self, stream: Stream, runner: Runner) -> Stream:
         self._freeze()
         return runner.stream(self.layers_for(stream.shape), stream.flushed())
-
-    def _learn(self, stream: Stream, runner: Runner) -> int:
-        """Present one recording with learning on, and return the number of spikes."""
-        (layer,) = self.layers_for(stream.shape)
-        layer.learning = True
-        try:
-            spikes = sum(len(part) for part, _ in runner.stream([layer], stream.flushed()))
-        finally:
-            layer.learning = False
-        if layer is not self.layers[0]:
-            self.layers[0].load_learned(layer.learned())
-        return spikes
 
     def _names(self, votes: np.ndarray) -> Any:
         """The leading label along the last axis, or None where nothing voted."""
@@ -335,10 +318,9 @@ class DirectionNetwork(Sequential):
             yield from super()._trials([(in_turn, label)], None)
 
     def _in_integers(self: _D, examples: Examples, dt_us: int | None) -> _D:
-        clock = FixedPointParams(dt_us=dt_us or self._tick_us())
-        twin = self._with_layers([self.layers[0].quantized(dt_us=clock.dt_us)])
+        twin = super()._in_integers(examples, dt_us)
+        clock = {"dt_us": twin.layers[0].dt_us}
         twin.params, twin._tiled = self.params.updated({"fixed_point": clock}), None
-        calibrate(twin.layers, examples)
         return twin
 
     def _tick_us(self) -> int:
@@ -388,7 +370,7 @@ def _in_turn(events: np.ndarray, p: DenseLIFParams) -> np.ndarray:
     turns = np.unique(row.astype(np.int64) << 32 | column, return_inverse=True)[1]
     t = events["t"]
     if turns.any():
-        rest_us = max(p.delays_us) + max(50 * p.tau_us, p.refractory_us, p.inhibition_us)
+        rest_us = max(p.delays_us) + max(_REST_TAUS * p.tau_us, p.refractory_us, p.inhibition_us)
         period_us = (int(t[-1] - t[0]) + rest_us) // 10**6 * 10**6 + 10**6
         if int(t[-1]) + int(turns.max()) * period_us >= FOREVER_US:
             raise InputError("the recording is too long to calibrate on")

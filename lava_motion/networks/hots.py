@@ -18,16 +18,17 @@ from lava_motion.layers.hots.integer_layer import IntegerHotsLayer
 from lava_motion.layers.hots.layer import HotsLayer, HotsParams
 from lava_motion.layers.integer import FixedPointParams
 from lava_motion.networks.base import _pack_layers, _unpack_layers
-from lava_motion.networks.sequential.network import (
+from lava_motion.networks.sequential.answers import (
     Responses,
-    Sequential,
     SequentialPrediction,
     Spikes,
     parts_of,
 )
-from lava_motion.networks.trials import Examples, calibrate
-from lava_motion.readouts.hots import CLASSIFIERS, Evidence, HotsReadout, HotsReadoutParams
-from lava_motion.readouts.views import ViewParams
+from lava_motion.networks.sequential.learning import learning, present
+from lava_motion.networks.sequential.network import Sequential
+from lava_motion.networks.trials import Examples
+from lava_motion.readouts.hots import CLASSIFIERS, HotsReadout, HotsReadoutParams
+from lava_motion.readouts.views import Evidence, ViewParams
 
 PLAIN_READOUT = {
     "views": ViewParams(object=0, outline=0, motion=0),
@@ -109,7 +110,6 @@ class HotsPrediction(SequentialPrediction):
         return self.spikes
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
         return {**vars(self), "events": self.events}
 
     def __str__(self) -> str:
@@ -142,7 +142,6 @@ class HotsNetwork(Sequential):
     system = "hots"
     params_type = HotsNetworkParams
     search_space: ClassVar = {"layers.*.tau_us": 4, "layers.*.homeostasis": 4, "penalty": 30}
-    layers: list[HotsLayer]
     readout: HotsReadout
 
     def __init__(
@@ -156,7 +155,6 @@ class HotsNetwork(Sequential):
 
     @classmethod
     def build(cls: type[_H], shape: Iterable[int], params: Any, seed: int = 0) -> _H:
-        """Make an untrained network."""
         return cls(shape, params, seed=seed)
 
     def predict(
@@ -180,7 +178,6 @@ class HotsNetwork(Sequential):
         """Classify spikes that the last layer has already produced, for example in Lava.
 
         Args:
-            spikes: the last layer's output for one recording, whole or in parts in order of time.
             readout: the classifier: `logistic`, `neighbours` or `means`.
         """
         evidence = self._evidence_for(readout)
@@ -203,7 +200,6 @@ class HotsNetwork(Sequential):
             yield self._answer(evidence, readout)
 
     def summary(self) -> dict[str, Any]:
-        """A few facts for people, ready for JSON."""
         layers = self.params.layers
         return {
             "system": self.system,
@@ -232,14 +228,9 @@ class HotsNetwork(Sequential):
         self, streams: list[Stream], names: list[str], runner: Runner, progress: bool
     ) -> None:
         order = np.random.default_rng(self.seed).permutation(len(streams))
-        for layer in self.layers:
-            layer.learning = True
-        try:
+        with learning(self.layers):
             for index in track(order[: self.params.learning_recordings], "Training", progress):
-                for _ in runner.stream(self.layers, streams[index]):
-                    pass
-        finally:
-            self._freeze()
+                present(self.layers, streams[index], runner)
 
     def _start_readout(self, spikes: Responses, names: list[str]) -> None:
         self.readout.fit(spikes, names, [_span_us(stream) for stream in spikes.inputs])
@@ -253,7 +244,7 @@ class HotsNetwork(Sequential):
             known = ", ".join(CLASSIFIERS)
             raise InputError(f"a hots model's read-outs are {known}, not {readout!r}")
         self._check_fitted()
-        return Evidence(self.layers[-1].out_shape, self.readout)
+        return self.readout._evidence(self.layers[-1].out_shape)
 
     def _answer(self, evidence: Evidence, readout: str) -> HotsPrediction:
         label, scores = None, dict.fromkeys(self.labels, 1 / len(self.labels))
@@ -270,12 +261,13 @@ class HotsNetwork(Sequential):
 
     def _in_integers(self: _H, examples: Examples, dt_us: int | None) -> _H:
         self._check_fitted()
-        taus_us, (usual, most) = [layer.tau_us for layer in self.params.layers], _TICKS_PER_TAU
-        dt_us = dt_us or max(min(taus_us) // usual, -(-max(taus_us) // most))
-        twin = self._with_layers([layer.quantized(dt_us=dt_us) for layer in self.layers])
-        twin.params = self.params.updated({"fixed_point": FixedPointParams(dt_us=dt_us)})
-        calibrate(twin.layers, examples)
+        twin = super()._in_integers(examples, dt_us)
+        twin.params = self.params.updated({"fixed_point": {"dt_us": twin.layers[0].dt_us}})
         return twin
+
+    def _tick_us(self) -> int:
+        taus_us, (usual, most) = [layer.tau_us for layer in self.params.layers], _TICKS_PER_TAU
+        return max(min(taus_us) // usual, -(-max(taus_us) // most))
 
     def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         settings = {

@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import (
-    EVENT_DTYPE,
-    FOREVER_US,
-    Chunk,
-    Recording,
-    Shape,
-    Stream,
-)
+from lava_motion.core.events import EVENT_DTYPE, FOREVER_US, Chunk, Recording, Shape, Stream
 from lava_motion.io import ReadOptions, labelled_recordings, open_recording
 from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import Layer, _checked_events
@@ -78,13 +71,3 @@ def open_for(system: str, first: Layer, source: Any, reading: ReadOptions | None
 def extent(events: np.ndarray) -> tuple[int, int]:
     """The width and height of the smallest sensor that holds the events."""
     return int(events["x"].max(initial=0)) + 1, int(events["y"].max(initial=0)) + 1
-
-
-def classes_of(recordings: Sequence[Any], labels: Sequence[Any]) -> tuple[tuple[str, ...], Any]:
-    """The sorted labels as text, and each recording's index among them."""
-    if len(recordings) != len(labels):
-        raise InputError(f"there are {len(recordings)} recordings but {len(labels)} labels")
-    names, classes = np.unique(np.array([str(label) for label in labels]), return_inverse=True)
-    if len(names) < 2:
-        raise InputError(f"training needs at least two classes, not {names.tolist()}")
-    return tuple(names.tolist()), classes

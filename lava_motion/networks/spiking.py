@@ -10,8 +10,7 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import FOREVER_US, Chunk, Stream, as_shape
 from lava_motion.core.params import Params
-from lava_motion.io import ReadOptions, labelled_recordings
-from lava_motion.io._faults import naming_file
+from lava_motion.io import ReadOptions
 from lava_motion.layers.direct import Runner
 from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer
 from lava_motion.layers.spiking.params import SpikingConvParams, SpikingDenseParams
@@ -78,11 +77,6 @@ class SpikingNetwork(Sequential):
 
     @classmethod
     def build(cls: type[_S], shape: Iterable[int], params: Any, seed: int = 0) -> _S:
-        """Make an untrained network.
-
-        Args:
-            shape, params, seed: as for `Sequential.build`.
-        """
         shape, payloads, layers = as_shape(shape), 1, []
         last = params.last.updated({"filters": params.last.filters * params.classes})
         for number, p in enumerate((*params.layers, last)):
@@ -94,16 +88,7 @@ class SpikingNetwork(Sequential):
         return cls(layers, frozen=params.frozen, training=params.training, seed=seed)
 
     @classmethod
-    def _train(
-        cls: type[_S],
-        data: Any,
-        params: Any,
-        *,
-        seed: int,
-        reading: ReadOptions | None,
-        progress: bool,
-    ) -> _S:
-        pairs = labelled_recordings(cls.simulate(seed) if data is None else data)
+    def _build_for(cls: type[_S], pairs: Any, params: Any, seed: int, reading: Any) -> _S:
         sources = [source for source, _ in pairs]
         shape = common_shape(cls.system, sources, reading)
         timed = sources[:: len(sources) // _TIMED_RECORDINGS + 1]
@@ -111,9 +96,7 @@ class SpikingNetwork(Sequential):
         length_us = np.median([np.ptp(t) for t in times if len(t)] or [0])
         found = {"classes": len({label for _, label in pairs})}
         found["dt_us"] = params.dt_us or max(round(length_us / params.ticks), 1)
-        network = cls.build(shape, params.updated(found), seed)
-        with naming_file(data):
-            return network.fit(pairs, reading=reading, progress=progress)
+        return cls.build(shape, params.updated(found), seed)
 
     @classmethod
     def _import(cls: type[_S], layers: Sequence[Any], labels: Sequence[str] | None) -> _S:

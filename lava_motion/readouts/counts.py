@@ -41,7 +41,6 @@ class _CountReadout(Readout):
         self._counts = np.empty((0, 0), np.float32)
 
     def fit(self, spikes: Sequence[Recording], labels: Sequence[str]) -> Any:
-        """Learn from the start."""
         self._labels = np.empty(0, str)
         return self.partial_fit(spikes, labels)
 

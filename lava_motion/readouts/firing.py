@@ -21,18 +21,10 @@ class FiringReadout(Readout):
     def __init__(self, labels: Iterable[str] = (), payloads: int = 1) -> None:
         self.labels, self.payloads = list(map(str, labels)), checked_count("payloads", payloads)
 
-    def order(self, labels: Iterable[str]) -> list[str]:
-        """Return the classes in the order of their filters. Whole numbers are sorted as such.
-
-        Args:
-            labels: the class of each recording.
-        """
-        names = sorted(set(labels), key=lambda name: name.zfill(20) if name.isdigit() else name)
-        return self.labels if set(names) <= set(self.labels) else names
-
     def fit(self, spikes: Sequence[Recording], labels: Sequence[str]) -> "FiringReadout":
-        """Take over the names of the classes."""
-        self.labels = self.order(labels)
+        """Take over the names of the classes, unless it has them all. Numbers sort as such."""
+        if not set(labels) <= set(self.labels):
+            self.labels = sorted(set(labels), key=lambda n: n.zfill(20) if n.isdigit() else n)
         return self
 
     def predict(self, spikes: Recording) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """The read-out of HOTS: three classifiers, each of which gives scores that add up to 1."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +19,8 @@ from lava_motion.readouts.logistic import (
     odds,
     sharpness,
 )
-from lava_motion.readouts.structure import Structure, least_structure
-from lava_motion.readouts.views import ViewParams, ViewTally
+from lava_motion.readouts.structure import least_structure
+from lava_motion.readouts.views import Evidence, ViewParams
 
 CLASSIFIERS = ("logistic", "neighbours", "means")
 _BEGINNING_SHARES = 0.02, 0.7  # of a recording's spikes; drawn evenly on a logarithmic scale
@@ -63,19 +63,6 @@ class HotsReadoutParams(Params):
     def _inputs(self, channels: int) -> int:
         """The number of counts that the logistic classifier takes."""
         return sum(self.views._sizes((self.windows, *self.cells), channels).values())
-
-
-class Evidence(ViewTally):
-    """All that the classifiers know of a recording, as its spikes come in."""
-
-    def __init__(self, shape: Shape, readout: "HotsReadout") -> None:
-        grid = readout.params.windows, *readout.params.cells
-        super().__init__(shape, grid, readout.window_us, readout.params.views, readout.horizon_us)
-        self.structure = Structure(shape)
-
-    def _count(self, spikes: np.ndarray) -> None:
-        super()._count(spikes)
-        self.structure.add(spikes)
 
 
 class HotsReadout(Readout):
@@ -129,7 +116,9 @@ class HotsReadout(Readout):
         low, high = np.log(_BEGINNING_SHARES)
         for recording, count in zip(spikes, repeats, strict=True):
             shares = np.exp(np.sort(rng.uniform(low, high, count - 1)))
-            for evidence in self._growing(recording, shares):
+            evidence = self._evidence(recording.shape)
+            for part in np.split(recording.events, np.ceil(shares * len(recording)).astype(int)):
+                evidence.add(part)
                 next(rows)[:] = evidence.layout()
                 seen.append(evidence.spikes)
             histograms.append(evidence.histogram())
@@ -147,16 +136,13 @@ class HotsReadout(Readout):
 
     def predict(self, spikes: Recording) -> dict[str, float] | None:
         """The logistic classifier's score for each label, or None for what looks like noise."""
-        evidence = Evidence(spikes.shape, self)
+        evidence = self._evidence(spikes.shape)
         evidence.add(spikes.events)
         return None if self._refusal(evidence) else self._scores(evidence, "logistic")
 
-    def _growing(self, spikes: Recording, shares: np.ndarray) -> Iterator[Evidence]:
-        """One Evidence, as it stands after each of some ascending shares, and at the end."""
-        evidence = Evidence(spikes.shape, self)
-        for part in np.split(spikes.events, np.ceil(shares * len(spikes)).astype(int)):
-            evidence.add(part)
-            yield evidence
+    def _evidence(self, shape: Shape) -> Evidence:
+        p = self.params
+        return Evidence(shape, (p.windows, *p.cells), self.window_us, p.views, self.horizon_us)
 
     def _refusal(self, evidence: Evidence) -> str | None:
         """Why there is no answer, or None if there is one."""
@@ -173,16 +159,13 @@ class HotsReadout(Readout):
             factor = 1 if calibration is None else sharpness(calibration, evidence.spikes)
             votes = odds(learned["weights"], learned["biases"], evidence.layout(), float(factor))
         elif classifier == "means":
-            votes = self._closeness(self._class_means(), evidence)
+            means = [histograms[classes == c].mean(axis=0) for c in range(len(self.labels))]
+            votes = self._closeness(np.array(means), evidence)
         else:
             closeness = self._closeness(histograms, evidence)
             nearest = np.argsort(-closeness, kind="stable")[: self.params.neighbours]
             votes = np.bincount(classes[nearest], closeness[nearest], len(self.labels))
         return dict(zip(self.labels, (votes / votes.sum()).tolist(), strict=True))
-
-    def _class_means(self) -> np.ndarray:
-        histograms, classes = self.learned["histograms"], self.learned["classes"]
-        return np.array([histograms[classes == c].mean(axis=0) for c in range(len(self.labels))])
 
     def _closeness(self, histograms: np.ndarray, evidence: Evidence) -> np.ndarray:
         """1 / distance, with each feature in units of its spread over the training examples."""

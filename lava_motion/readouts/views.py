@@ -8,7 +8,7 @@ import numpy as np
 from lava_motion.core.errors import InputError
 from lava_motion.core.events import Shape
 from lava_motion.core.params import Params
-from lava_motion.readouts.structure import DIRECTIONS, NOTE_DTYPE, RADIUS, note_step
+from lava_motion.readouts.structure import DIRECTIONS, NOTE_DTYPE, RADIUS, Structure, note_step
 from lava_motion.readouts.tally import Tally, pool_points
 
 _MOST_NOTES = 2**14
@@ -51,9 +51,10 @@ class ViewParams(Params):
         return {name: size for name, size in sizes.items() if getattr(self, name)}
 
 
-class ViewTally(Tally):
-    """A Tally whose `layout` joins several views. Spikes within `horizon_us` are neighbours.
+class Evidence(Tally):
+    """All that HOTS's classifiers know of a recording, as its spikes come in.
 
+    Its `layout` joins several views. Spikes within `horizon_us` are neighbours.
     The object's frame is known only afterwards, so it keeps an even sample of the spikes: all of
     a short recording, and every second, fourth, ... of a longer one.
     """
@@ -71,7 +72,7 @@ class ViewTally(Tally):
         self._names = list(views._sizes(grid, shape.channels))
         self._fired_us = np.zeros((shape.width + 2 * RADIUS, shape.height + 2 * RADIUS), np.int64)
         self._notes: np.ndarray = np.empty(0, NOTE_DTYPE)
-        self._stride = 1
+        self._stride, self.structure = 1, Structure(shape)
 
     def layout(self) -> np.ndarray:
         """Each view's square roots of shares, weighted so that the whole has the length 1."""
@@ -86,6 +87,7 @@ class ViewTally(Tally):
 
     def _count(self, spikes: np.ndarray) -> None:
         super()._count(spikes)
+        self.structure.add(spikes)
         if self._names == ["place"]:
             return
         notes = np.empty(len(spikes), NOTE_DTYPE)

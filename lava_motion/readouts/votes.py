@@ -25,7 +25,6 @@ class VoteReadout(Readout):
         self.votes = np.zeros((0, 0))
 
     def fit(self, spikes: Sequence[Recording], labels: Sequence[str]) -> "VoteReadout":
-        """Learn from the start."""
         names, classes = np.unique(labels, return_inverse=True)
         counts = np.zeros((spikes[0].shape.channels, len(names)))
         for recording, index in zip(spikes, classes, strict=True):

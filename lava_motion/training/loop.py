@@ -21,6 +21,9 @@ _LARGEST_GRADIENT = 20.0
 # Adam's rates, as multiples of Muon's, which the hidden layers' weights have.
 _RATES = {"bias": 1.0, "delays": 3.0, "leaks": 0.1, "current_leaks": 0.1}
 _OTHER_RATE = 0.2
+_WEIGHT_DECAY = 0.012
+_SURE_LOGIT = 30.0  # of a class whose neurons all fire in every tick
+_SMOOTHING = 0.05  # the share of each label that is spread over all classes
 
 
 def train(
@@ -31,16 +34,14 @@ def train(
     *,
     rate: float = 0.02,
     spike_cost: float = 0.0,
-    weight_decay: float = 0.012,
-    rounding: bool = True,
     seed: int | None = None,
     progress: bool = False,
-    after_step: Callable[[int, float], None] | None = None,
 ) -> list[float]:
     """Train a model in place, on a GPU if there is one, and return the loss of each step.
 
-    Delays start spread over neighbouring ticks, and narrow to whole ones. Parameters that need no
-    gradient stay as they are. The model ends on the CPU, in evaluation mode.
+    Delays start spread over neighbouring ticks, and narrow to whole ones. The last steps, and the
+    result, have the chip's 8-bit weights. Parameters that need no gradient stay as they are. The
+    model ends on the CPU, in evaluation mode.
 
     Args:
         model: a SpikingStack, or any module with SpikingModules in it.
@@ -50,18 +51,15 @@ def train(
         rate: the highest learning rate. It falls to 0 in a straight line.
         spike_cost: what each layer's mean payload, for a neuron and a tick, adds to the loss. It
             rises to that over the first half of the steps.
-        weight_decay: of the spiking layers' weights.
-        rounding: whether the last steps, and the result, have the chip's 8-bit weights.
         seed: if given, seeds torch's random numbers, as dropout uses them.
         progress: whether to show a bar.
-        after_step: called with the number of steps done and the last loss.
     """
     device = torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
     model.to(device)
     if seed is not None:
         torch.manual_seed(seed)
     spiking = [module for module in model.modules() if isinstance(module, SpikingModule)]
-    optimisers = _optimisers(model, spiking, rate, weight_decay)
+    optimisers = _optimisers(model, spiking, rate)
     warm_up = min(_WARM_UP_STEPS, steps // 10 + 1)
     schedules = [
         torch.optim.lr_scheduler.LambdaLR(
@@ -72,7 +70,7 @@ def train(
     losses: list[float] = []
     fast = _multiplies_bfloat16(device)
     for inputs, target in track(itertools.islice(batches, steps), "training", progress, steps):
-        _anneal(spiking, len(losses) / steps, rounding, spike_cost)
+        _anneal(spiking, len(losses) / steps, spike_cost)
         model.train().zero_grad()
         with torch.autocast(device.type, torch.bfloat16, enabled=fast):
             output = model(_on(device, inputs))
@@ -88,44 +86,31 @@ def train(
         for module in spiking:
             module.constrain()
         losses.append(value.item())
-        if after_step:
-            after_step(len(losses), losses[-1])
     if len(losses) < steps:
         raise InputError(f"the batches ended after {len(losses)} of {steps} steps")
-    _anneal(spiking, 1.0, rounding, spike_cost)
+    _anneal(spiking, 1.0, spike_cost)
     model.cpu().eval()
     return losses
 
 
-def class_loss(classes: int, sure: float = 30.0, smoothing: float = 0.0) -> Callable[..., Any]:
-    """Return a loss for `train`, by which filter n learns to fire most for class n mod `classes`.
+def train_classifier(
+    stack: Any, batches: Any, classes: int, dropout: float, **options: Any
+) -> None:
+    """Train a stack's filter n to fire most for the class n mod `classes`, a batch's target.
 
-    Args:
-        classes: their number. A batch's target is the index of each recording's.
-        sure: the logit of a class whose neurons all fire in every tick.
-        smoothing: the share of each label that is spread over all classes.
+    `dropout` is the share of the last layer's input that is silenced. `options` are `train`'s.
     """
 
     def loss(spikes: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
         rates = spikes.mean((1, 3, 4)).unflatten(1, (-1, classes)).mean(1)
-        return nn.functional.cross_entropy(sure * rates, labels, label_smoothing=smoothing)
+        return nn.functional.cross_entropy(_SURE_LOGIT * rates, labels, label_smoothing=_SMOOTHING)
 
-    return loss
-
-
-def with_dropout(stack: nn.Sequential, share: float) -> nn.Module:
-    """Return the same modules, with a share of the last one's input silenced in training.
-
-    Args:
-        stack: a SpikingStack, which learns when the result does.
-        share: from 0 to 1.
-    """
     *hidden, last = stack
-    return nn.Sequential(*hidden, nn.Dropout(share), last)
+    train(nn.Sequential(*hidden, nn.Dropout(dropout), last), batches, loss, **options)
 
 
 def _optimisers(
-    model: nn.Module, spiking: list[SpikingModule], rate: float, weight_decay: float
+    model: nn.Module, spiking: list[SpikingModule], rate: float
 ) -> list[torch.optim.Optimizer]:
     """Muon for the weights of layers that fire, and Adam for everything else."""
     firing = [module.weights for module in spiking if not isinstance(module, LinearOutput)]
@@ -135,16 +120,16 @@ def _optimisers(
         for name, values in model.named_parameters()
         if values.requires_grad and not any(values is weights for weights in matrices)
     ]
-    muon = [torch.optim.Muon(matrices, rate, weight_decay=weight_decay)] if matrices else []
+    muon = [torch.optim.Muon(matrices, rate, weight_decay=_WEIGHT_DECAY)] if matrices else []
     return [*muon, *([torch.optim.Adam(groups, betas=(0.9, 0.99))] if groups else [])]
 
 
-def _anneal(spiking: list[SpikingModule], done: float, rounding: bool, spike_cost: float) -> None:
+def _anneal(spiking: list[SpikingModule], done: float, spike_cost: float) -> None:
     width = np.interp(done, (0, _DELAYS_FIXED_FROM), (_FIRST_DELAY_WIDTH, _LAST_DELAY_WIDTH))
     for module in spiking:
         learns = module.delays.requires_grad and done < _DELAYS_FIXED_FROM
         module.delay_width = float(width) if learns else 0.0
-        module.rounding = rounding and done >= _ROUNDED_FROM
+        module.rounding = done >= _ROUNDED_FROM
         module.spike_cost = float(np.interp(done, _COST_RISES, (0, spike_cost)))
 
 

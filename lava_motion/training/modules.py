@@ -234,7 +234,6 @@ class LinearOutput(SpikingModule):
         return inputs - 0.5  # half a threshold of bias makes the layer round to the nearest
 
     def constrain(self) -> None:
-        """Bring the parameters back within their limits."""
         super().constrain()
         self.bias.data.clamp_(max=0)
 

@@ -8,7 +8,7 @@ from lava_motion.core.events import Shape
 from lava_motion.readouts import structure as s
 from lava_motion.readouts.logistic import fit_calibration, fit_logistic, odds, sharpness
 from lava_motion.readouts.structure import Structure
-from lava_motion.readouts.views import ViewParams, ViewTally
+from lava_motion.readouts.views import Evidence, ViewParams
 
 SHAPE = Shape(14, 11, 3)
 seeds = st.integers(0, 2**32 - 1)
@@ -59,7 +59,7 @@ def test_chunks_change_nothing_even_when_the_spikes_are_thinned(seed, cuts):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("lava_motion.readouts.views._MOST_NOTES", 50)
         for parts in [spikes], np.split(spikes, sorted(cuts)):
-            tally, structure = ViewTally(SHAPE, (2, 3, 3), 400, ViewParams(), 200), Structure(SHAPE)
+            tally, structure = Evidence(SHAPE, (2, 3, 3), 400, ViewParams(), 200), Structure(SHAPE)
             for part in parts:
                 tally.add(part)
                 structure.add(part)
@@ -71,7 +71,7 @@ def test_chunks_change_nothing_even_when_the_spikes_are_thinned(seed, cuts):
 
 def layout(spikes, **weights):
     views = ViewParams(**{"place": 0, "object": 0, "outline": 0, "motion": 0, **weights})
-    tally = ViewTally(Shape(40, 40, 3), (2, 3, 3), 400, views, 200)
+    tally = Evidence(Shape(40, 40, 3), (2, 3, 3), 400, views, 200)
     tally.add(spikes)
     return tally.layout()
 

@@ -27,7 +27,7 @@ from numba.extending import overload
 _F = TypeVar("_F", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
 _IN_PACKAGE = _HERE / "__pycache__"
-_BORROWING = {"error_model": "numpy", "_nrt": False}
+_BORROWING: Any = {"error_model": "numpy", "_nrt": False}
 _IMPORT = re.compile(r"^from (lava_motion[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -83,7 +83,7 @@ def by_precision(floats: Callable[..., Any], integers: Callable[..., Any]) -> An
 
     @overload(either, strict=False, jit_options={**_BORROWING, "forceinline": True})
     def choose(*kinds: Any) -> Any:
-        first = kinds[0][0] if isinstance(kinds[0], numba.types.BaseTuple) else kinds[0]
+        first = getattr(kinds[0], "types", kinds)[0]  # a tuple's type lists those of its fields
         is_float = isinstance(getattr(first, "dtype", first), numba.types.Float)
         return floats if is_float else integers
 

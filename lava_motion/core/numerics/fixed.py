@@ -12,12 +12,15 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from lava_motion.core.numerics.compiling import by_precision, compiled, embedded, inlined
 from lava_motion.core.numerics.vector import (
     LANES,
+    MOST_TIMES,
+    WIDE_LANES,
     astype,
     bits,
     filled,
     load,
+    load_wide,
+    shrunk,
     store,
-    upper_product,
     where,
 )
 
@@ -33,7 +36,6 @@ RATE_BITS = 16
 """Learning rates and gains are whole multiples of 2^-16."""
 ONE = 1 << RATE_BITS
 
-_ROUND_TICKS = 6  # most waits are no longer, so the processor foresees the end of a loop over these
 _FINE_BITS = 28
 _LOG2_E = round(math.log2(math.e) * 2**_FINE_BITS)
 _SERIES = tuple(
@@ -86,29 +88,33 @@ decayed = by_precision(lambda values, kept: values * kept, _decayed_integers)
 
 
 @embedded
+def _leaked(values: Any, ticks: int, rate: int, rest_ticks: int) -> Any:
+    kept, sizes = 2**DECAY_BITS - rate, astype(abs(values), np.uint16)
+    if ticks >= rest_ticks:
+        return filled(values, 0)
+    if bits(abs(values) >= 2**16) or not rate:
+        for _ in range(ticks):
+            values = decayed(values, kept)
+        return values
+    while ticks > 0:
+        sizes = shrunk(sizes, kept << (16 - DECAY_BITS), min(ticks, MOST_TIMES))
+        ticks -= MOST_TIMES
+    return where(values < 0, -astype(sizes, np.int32), astype(sizes, np.int32))
+
+
+@embedded
 def leak(v: np.ndarray, at: int, lanes: int, ticks: int, rate: int, rest_ticks: int) -> None:
     """Apply `decay` for some ticks to v[at : at + lanes], whole vectors of int32.
 
-    `rest_ticks` is `ticks_to_rest(rate)`. For sizes below 2^16, a tick is the upper half of a
-    16-bit product, which is one instruction on x86.
+    `rest_ticks` is `ticks_to_rest(rate)`.
     """
-    kept, resting = 2**DECAY_BITS - rate, ticks >= rest_ticks
-    for i in range(at, at + lanes * resting, LANES):
-        store(v, i, filled(load(v, i), 0))
-    for done in range(0, 0 if resting else ticks, _ROUND_TICKS):
-        due = min(ticks - done, _ROUND_TICKS)
-        for i in range(at, at + lanes, LANES):
-            values = load(v, i)
-            if bits(abs(values) >= 2**16) or not rate:
-                for _ in range(due):
-                    values = decayed(values, kept)
-            else:
-                short = astype(abs(values), np.uint16)
-                for tick in range(_ROUND_TICKS):
-                    after = upper_product(short, kept << (16 - DECAY_BITS))
-                    short = where(filled(short, due) > tick, after, short)
-                values = where(values < 0, -astype(short, np.int32), astype(short, np.int32))
-            store(v, i, values)
+    end = at + lanes
+    while at + WIDE_LANES <= end:
+        store(v, at, _leaked(load_wide(v, at), ticks, rate, rest_ticks))
+        at += WIDE_LANES
+    while at < end:
+        store(v, at, _leaked(load(v, at), ticks, rate, rest_ticks))
+        at += LANES
 
 
 @compiled

@@ -23,6 +23,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_jitable, 
 
 LANES = 16
 WIDE_LANES = 4 * LANES  # four sums at once hide the latency of an addition
+MOST_TIMES = 6  # for `shrunk`; most waits fit, so the processor foresees the end of a loop over it
 _WORD, _LONG = ir.IntType(32), ir.IntType(64)
 
 
@@ -265,22 +266,32 @@ def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.add(builder.mul(a, b), c)
 
 
-@_operation()
-def upper_product(builder: Any, a: Any, b: Any) -> Any:
-    """a · b >> 16, for LANES numbers of uint16, or twice, four times, ... as many."""
-    count = a.type.count
-    if count > LANES:
-        halves = range(count // 2), range(count // 2, count)
-        low, high = (
-            upper_product(builder, *(_pick(builder, v, h) for v in (a, b))) for h in halves
-        )
-        return builder.shuffle_vector(low, high, ir.VectorType(_WORD, count)(list(range(count))))
+def _upper_product(builder: Any, a: Any, b: Any) -> Any:
     # LLVM widens a chain of the generic form to 32 bits, which takes three times as long.
     if "+avx2" in cpu_target.target_context.codegen().magic_tuple()[2].split(","):
         return _call(builder, "llvm.x86.avx2.pmulhu.w", a.type, a, b)
     words = ir.VectorType(_WORD, LANES)
     product = builder.mul(builder.zext(a, words), builder.zext(b, words))
     return builder.trunc(builder.lshr(product, words([16] * LANES)), a.type)
+
+
+@_operation()
+def shrunk(builder: Any, sizes: Any, factor: Any, times: Any) -> Any:
+    """sizes = sizes · factor >> 16, up to MOST_TIMES over, for 1, 2, 4, ... vectors of uint16.
+
+    Each time is one instruction on x86, and those beyond `times` are masked, which needs no branch.
+    """
+    count = sizes.type.count
+    if count > LANES:
+        low, high = (
+            shrunk(builder, *(_pick(builder, one, half) for one in (sizes, factor, times)))
+            for half in (range(count // 2), range(count // 2, count))
+        )
+        return builder.shuffle_vector(low, high, ir.VectorType(_WORD, count)(list(range(count))))
+    for time in range(MOST_TIMES):
+        due = builder.icmp_signed(">", times, times.type([time] * LANES))
+        sizes = builder.select(due, _upper_product(builder, sizes, factor), sizes)
+    return sizes
 
 
 def picker(lanes: Iterable[int]) -> Any:

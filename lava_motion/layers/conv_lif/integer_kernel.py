@@ -179,7 +179,7 @@ def _top_margin(v: np.ndarray, thresholds: np.ndarray) -> int:
     return highest(tops) if bits(tops > 0) else 0
 
 
-@embedded
+@borrowing
 def _compete(v: np.ndarray, thresholds: np.ndarray, top: int, c: Constants) -> tuple[int, int]:
     """Reset the first neuron with the margin `top`, and lower the others by f_inst · U.
 

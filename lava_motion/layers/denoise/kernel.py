@@ -65,10 +65,7 @@ def hot_pixel_step(
     """
     out, kept = np.empty(len(events), events.dtype), 0
     flat, row = counts.reshape(-1), counts.shape[1]
-    for n in range(len(events)):
-        event, later = events[n], events[min(n + _AHEAD, len(events) - 1)]
-        for dy in range(3):
-            prefetch(flat, (later.y + dy) * row + later.x + 1)
+    for event in events:
         if halved_us[0] == -FOREVER_US:
             halved_us[0] = event.t
         if event.t - halved_us[0] >= half_life_us:

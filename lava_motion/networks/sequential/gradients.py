@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from lava_motion.core.errors import InputError
-from lava_motion.core.events import Shape, _check_state_size
+from lava_motion.core.events import Recording, Shape, _check_state_size
 from lava_motion.core.numerics.compiling import compiled
 from lava_motion.core.params import Params
-from lava_motion.layers.spiking.layer import SpikingLayer
+from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer, SpikingLayer
+from lava_motion.networks.trials import Labelled, outputs_of, split
+from lava_motion.readouts.firing import FiringReadout
 
 _FIRST_RATE = 0.1  # the mean payload of a neuron in a tick, before training
 _USUAL_LENGTH = 0.9  # the quantile of the recordings' lengths that a batch has room for
-_SURE_LOGIT = 30.0  # of a class whose neurons all fire in every tick
-_SMOOTHING = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,25 +53,43 @@ class GradientParams(Params):
         self._within(0, math.inf, "spike_cost")
 
 
+def trained_from(layers: Sequence[Any], learns: Sequence[bool]) -> int:
+    """The index of the first layer that learns by gradients; the chain's length if none does."""
+    spiking = [isinstance(layer, SpikingConvLayer | SpikingDenseLayer) for layer in layers]
+    first = next((n for n in range(len(layers)) if spiking[n] and learns[n]), len(layers))
+    if not all(spiking[first:]) or any(one.precision == "fixed_pt" for one in layers[first:]):
+        raise InputError(
+            "gradients train float spiking layers at the end of a chain; "
+            "freeze others, and quantize afterwards"
+        )
+    return first
+
+
 def fit_by_gradients(
     layers: Sequence[SpikingLayer],
     learns: Sequence[bool],
-    examples: Sequence[tuple[np.ndarray, int]],
-    count: int,
+    examples: Labelled,
+    judge: FiringReadout,
     params: GradientParams,
-    rng: np.random.Generator,
     *,
+    seed: int,
+    rng: np.random.Generator,
     fresh: bool,
     progress: bool,
-) -> None:
-    """Teach the last layer's filter n to fire most for the class n mod `count`.
+) -> float | None:
+    """Teach the last layer to fire as `judge` reads it. `fresh` layers first get new thresholds.
 
-    An example is the first layer's input and its class. `fresh` layers first get new thresholds.
+    The examples are the first layer's inputs, and their labels. Returns the share of right answers
+    on those that `seed` leaves out for validation, if any.
     """
-    from lava_motion.training import SpikingStack, class_loss, train, with_dropout
+    from lava_motion.training import SpikingStack
+    from lava_motion.training.loop import train_classifier
 
-    first, filters = layers[0], layers[-1].neurons.filters
-    inputs, classes = zip(*examples, strict=True)
+    first, filters, count = layers[0], layers[-1].neurons.filters, len(judge.labels)
+    pairs = [(one, judge.labels.index(name)) for one, name in zip(*examples, strict=True)]
+    share = params.validation
+    kept, held_out = split((pairs, examples[1]), round(1 / share), seed) if share else (pairs, [])
+    inputs, classes = zip(*kept, strict=True)
     if len({layer.neurons.dt_us for layer in layers}) > 1:
         raise InputError("layers that learn by gradients need one and the same dt_us")
     if filters % count:
@@ -89,11 +107,12 @@ def fit_by_gradients(
     batches = _batches(layers, shape, inputs, np.array(classes), params, rng)
     if fresh:
         stack.balance(next(batches)[0], _FIRST_RATE)
-    train(
-        with_dropout(stack, params.dropout),
+    train_classifier(
+        stack,
         batches,
-        class_loss(count, _SURE_LOGIT, _SMOOTHING),
-        params.steps,
+        count,
+        params.dropout,
+        steps=params.steps,
         rate=params.learning_rate,
         spike_cost=params.spike_cost,
         seed=int(rng.integers(2**32)),
@@ -102,6 +121,11 @@ def fit_by_gradients(
     for layer, trained, learned in zip(layers, stack.to_layers(), learns, strict=True):
         if learned:
             layer.load_learned(trained.learned())
+    right = []
+    for events, index in held_out:
+        scores = judge.predict(Recording(outputs_of(layers, events)[-1], layers[-1].out_shape))
+        right.append(any(scores.values()) and np.argmax(list(scores.values())) == index)
+    return float(np.mean(right)) if right else None
 
 
 def _batches(

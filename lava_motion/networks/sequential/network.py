@@ -1,9 +1,8 @@
 """A network of any layers, which learn one after the other."""
 
 import copy
-import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -14,7 +13,6 @@ from lava_motion.core.events import (
     Recording,
     Shape,
     Stream,
-    as_events,
     as_shape,
     join,
     make_events,
@@ -28,13 +26,20 @@ from lava_motion.io._faults import naming_file
 from lava_motion.layers.base import Layer, layer_names
 from lava_motion.layers.direct import Runner, check_links
 from lava_motion.layers.integer import FixedPointParams
-from lava_motion.layers.spiking.layer import SpikingConvLayer, SpikingDenseLayer
+from lava_motion.layers.spiking.layer import SpikingDenseLayer
 from lava_motion.networks.accuracy import Accuracy
 from lava_motion.networks.base import Network, _pack_layers, _unpack_layers, check_options
-from lava_motion.networks.inputs import classes_of, common_shape, in_memory, open_for
-from lava_motion.networks.sequential.gradients import GradientParams, fit_by_gradients
+from lava_motion.networks.inputs import common_shape, in_memory, open_for
+from lava_motion.networks.sequential.answers import (
+    Responses,
+    SequentialPrediction,
+    Spikes,
+    parts_of,
+)
+from lava_motion.networks.sequential.gradients import GradientParams, fit_by_gradients, trained_from
+from lava_motion.networks.sequential.learning import learning, present, reward, takes_rewards
 from lava_motion.networks.sequential.params import SequentialParams, make_layer, make_readout
-from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate, outputs_of, split
+from lava_motion.networks.trials import Examples, Labelled, Trial, calibrate
 from lava_motion.parallel.spreading import each_source
 from lava_motion.readouts.base import Readout
 from lava_motion.readouts.counts import ClassifierReadout, LogisticReadout
@@ -43,33 +48,6 @@ from lava_motion.readouts.firing import FiringReadout
 _S = TypeVar("_S", bound="Sequential")
 _SIMULATED_RECORDINGS, _SIMULATED_TRIALS = 300, 100
 _TICKS_PER_TAU = 8
-
-Spikes = Recording | Stream | np.ndarray | Iterable[np.ndarray]
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SequentialPrediction:
-    """The read-out's answer.
-
-    Attributes:
-        label: the class, or None if the last layer was silent or the read-out has no answer.
-        scores: by label; empty if the read-out gives none.
-        spikes: the number of the last layer's spikes.
-    """
-
-    label: str | None
-    scores: dict[str, float]
-    spikes: int
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return dict(vars(self))
-
-    def __str__(self) -> str:
-        if self.label is None:
-            return f"no label ({self.spikes} spikes)"
-        score = f"score {self.scores[self.label]:.2f}, " if self.scores else ""
-        return f"{self.label} ({score}{self.spikes} spikes)"
 
 
 class Sequential(Network):
@@ -187,12 +165,10 @@ class Sequential(Network):
             data: a folder with a folder of recordings for each class, a Tonic data set, or
                 (recording, label) pairs. With `labels`, just the recordings.
             labels: the class of each recording, if `data` has none.
-            runner: the back end, from `open_backend`; by default the direct one.
-            reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
-            progress: whether to show progress bars on standard error.
+            runner: the back end, from `open_backend`. The default is the direct one.
         """
         streams, names = self._open(data, labels, reading)
-        classes_of(streams, names)
+        _check_classes(names)
         self._restart()
         self.labels, self._recordings = (), 0
         self._fit_layers(streams, names, runner or Runner(), progress)
@@ -212,23 +188,20 @@ class Sequential(Network):
         A read-out that has no `partial_fit` is fitted anew, so the data must then show every class.
 
         Args:
-            data, labels: labelled recordings, as for `fit`.
-            runner: the back end, from `open_backend`. The default is the direct one.
-            reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
-            progress: whether to show progress bars on standard error.
+            labels, runner: as for `fit`.
         """
         streams, names = self._open(data, labels, reading)
-        if type(self.readout).partial_fit is Readout.partial_fit:
+        if anew := type(self.readout).partial_fit is Readout.partial_fit:
             if missing := set(self.labels) - set(names):
                 raise InputError(
                     f"{type(self.readout).__name__} has no partial_fit, so it starts again and "
                     f"needs every class; these recordings lack {min(missing)!r}"
                 )
-            classes_of(streams, names)
-        if any(map(_takes_rewards, self.layers)) and self.labels and set(names) - {*self.labels}:
+            _check_classes(names)
+        if any(map(takes_rewards, self.layers)) and self.labels and set(names) - {*self.labels}:
             raise InputError("rewards share out the channels among the classes of the first call")
         self._fit_layers(streams, names, runner or Runner(), progress)
-        if type(self.readout).partial_fit is Readout.partial_fit:
+        if anew:
             self.labels, self._recordings = (), 0
         return self._fit_readout(streams, names, runner or Runner(), progress)
 
@@ -247,7 +220,7 @@ class Sequential(Network):
             data, labels, runner, reading, progress: as for `fit`.
         """
         streams, names = self._open(data, labels, reading)
-        classes_of(streams, names)
+        _check_classes(names)
         self.labels, self._recordings = (), 0
         return self._fit_readout(streams, names, runner or Runner(), progress)
 
@@ -259,14 +232,6 @@ class Sequential(Network):
         runner: Runner | None = None,
         reading: ReadOptions | None = None,
     ) -> SequentialPrediction:
-        """Classify one recording.
-
-        Args:
-            source: a file of events or video, an array of events, a Recording or a Stream.
-            until_s: use nothing later than this, counted from the start.
-            runner: the back end, from `open_backend`. The default is the direct one.
-            reading: a `ReadOptions`, for a file that leaves its time unit, size or frame rate open.
-        """
         stream = self._input(source, reading).cut(until_s)
         with naming_file(source):
             return self.classify(self._respond(stream, runner or Runner()))
@@ -320,12 +285,11 @@ class Sequential(Network):
         """Return the share of right answers.
 
         Args:
-            data, labels, runner, reading: as for `fit`.
+            labels: as for `fit`.
         """
         return self.evaluate(_as_pairs(data, labels), runner=runner, reading=reading).accuracy
 
     def summary(self) -> dict[str, Any]:
-        """A few facts for people, ready for JSON."""
         return {
             "system": self.system,
             "width": self.shape.width,
@@ -350,20 +314,16 @@ class Sequential(Network):
         return cls.simulate(seed)
 
     @classmethod
-    def _train(
-        cls: type[_S],
-        data: Any,
-        params: Any,
-        *,
-        seed: int,
-        reading: ReadOptions | None,
-        progress: bool,
-    ) -> _S:
+    def _train(cls: type[_S], data: Any, params: Any, *, seed: int, **how: Any) -> _S:
         pairs = labelled_recordings(cls._simulated(params, seed) if data is None else data)
-        shape = common_shape(cls.system, [source for source, _ in pairs], reading)
-        network = cls.build(shape, params, seed)
+        network = cls._build_for(pairs, params, seed, how["reading"])
         with naming_file(data):
-            return network.fit(pairs, reading=reading, progress=progress)
+            return network.fit(pairs, **how)
+
+    @classmethod
+    def _build_for(cls: type[_S], pairs: Any, params: Any, seed: int, reading: Any) -> _S:
+        """An untrained network that suits some (source, label) pairs."""
+        return cls.build(common_shape(cls.system, [one for one, _ in pairs], reading), params, seed)
 
     @classmethod
     def _search_data(
@@ -405,59 +365,34 @@ class Sequential(Network):
         labels = sorted({*self.labels, *names})
         rng = np.random.default_rng([self.seed or 0, self._recordings])
         self._freeze()
-        learning = list(filter(self._learns, range(len(self.layers))))
-        first = next((n for n in learning if _takes_gradients(self.layers[n])), len(self.layers))
-        if not all(
-            _takes_gradients(one) and one.precision != "fixed_pt" for one in self.layers[first:]
-        ):
-            raise InputError(
-                "gradients train float spiking layers at the end of a chain; "
-                "freeze others, and quantize afterwards"
-            )
-        for index in learning[: np.searchsorted(learning, first)]:
-            layer, title = self.layers[index], f"Training {layer_names(self.layers)[index]}"
+        learns = list(map(self._learns, range(len(self.layers))))
+        first = trained_from(self.layers, learns)
+        classes = [labels.index(name) for name in names]
+        for index in np.flatnonzero(learns[:first]):
             order = np.concatenate([rng.permutation(len(streams)) for _ in range(self.epochs)])
-            layer.learning = True
-            try:
-                for n in track(order, title, progress):
-                    for _ in runner.stream(self.layers[: index + 1], streams[n].flushed()):
-                        pass
-                    if _takes_rewards(layer):
-                        _reward(layer, labels.index(names[n]), len(labels))
-            finally:
-                layer.learning = False
-        if first < len(self.layers):
-            self._fit_by_gradients(first, streams, names, runner, rng, progress)
-
-    def _fit_by_gradients(
-        self,
-        first: int,
-        streams: list[Stream],
-        names: list[str],
-        runner: Runner,
-        rng: np.random.Generator,
-        progress: bool,
-    ) -> None:
-        """Train the layers from `first` on, and count their right answers on a part left out."""
-        layers, share = self.layers[first:], self.training.validation
-        judge = FiringReadout(getattr(self.readout, "labels", ()), layers[-1].params.payloads)
-        judge.fit([], [*self.labels, *names])
+            for n in track(order, f"Training {layer_names(self.layers)[index]}", progress):
+                with learning([self.layers[index]]):
+                    present(self.layers[: index + 1], streams[n], runner)
+                    reward(self.layers[index], classes[n], len(labels))
+        if first == len(self.layers):
+            return
+        judge = FiringReadout(getattr(self.readout, "labels", ()), self.layers[-1].params.payloads)
         inputs = [
             runner.run(self.layers[:first], one) if first else one.read().events
             for one in track(streams, "Reading", progress)
         ]
-        pairs = list(zip(inputs, map(judge.labels.index, names), strict=True))
-        kept, held_out = (
-            split((pairs, names), round(1 / share), self.seed) if share else (pairs, [])
+        accuracy = fit_by_gradients(
+            self.layers[first:],
+            learns[first:],
+            (inputs, names),
+            judge.fit([], labels),
+            self.training,
+            seed=self.seed,
+            rng=rng,
+            fresh=not self.labels,
+            progress=progress,
         )
-        learns = [self._learns(first + n) for n in range(len(layers))]
-        options = {"fresh": not self.labels, "progress": progress}
-        fit_by_gradients(layers, learns, kept, len(judge.labels), self.training, rng, **options)
-        right = []
-        for events, index in held_out:
-            scores = judge.predict(Recording(outputs_of(layers, events)[-1], layers[-1].out_shape))
-            right.append(any(scores.values()) and np.argmax(list(scores.values())) == index)
-        self._validation = {"validation_accuracy": round(float(np.mean(right)), 4)} if right else {}
+        self._validation = {} if accuracy is None else {"validation_accuracy": round(accuracy, 4)}
 
     def _fit_readout(
         self: _S, streams: list[Stream], names: list[str], runner: Runner, progress: bool
@@ -472,7 +407,7 @@ class Sequential(Network):
         self._recordings += len(streams)
         return self
 
-    def _start_readout(self, spikes: "Responses", names: list[str]) -> None:
+    def _start_readout(self, spikes: Responses, names: list[str]) -> None:
         if not any(len(spikes[index]) for index in range(len(spikes))):
             for depth, name in enumerate(layer_names(self.layers), 1):
                 if not any(len(Runner().run(self.layers[:depth], one)) for one in spikes.inputs):
@@ -608,34 +543,6 @@ class Sequential(Network):
         return network
 
 
-class Responses(Sequence[Recording]):
-    """The spikes for each of `inputs`, computed when asked for, so that they need not all fit."""
-
-    def __init__(
-        self, inputs: list[Stream], respond: Callable[[Stream], Recording], progress: bool
-    ) -> None:
-        self.inputs, self._respond, self._progress = inputs, respond, progress
-
-    def __len__(self) -> int:
-        return len(self.inputs)
-
-    def __iter__(self) -> Iterator[Recording]:
-        return map(self._respond, track(self.inputs, "Training the read-out", self._progress))
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return Responses(self.inputs[index], self._respond, self._progress)
-        return self._respond(self.inputs[index])
-
-
-def parts_of(spikes: Spikes) -> Iterator[np.ndarray]:
-    """Spikes in any of their forms, as arrays in order of time."""
-    if isinstance(spikes, Stream):
-        return (chunk.events for chunk in spikes)
-    parts = spikes.events if isinstance(spikes, Recording) else spikes
-    return map(as_events, [parts] if isinstance(parts, np.ndarray) else parts)
-
-
 def _trial_scores(
     label: str | None, model: Sequential, outputs: Sequence[np.ndarray]
 ) -> dict[str, float]:
@@ -651,16 +558,6 @@ def _as_pairs(data: Any, labels: Sequence[Any] | None) -> Any:
     return list(zip(recordings, map(str, labels), strict=True))
 
 
-def _takes_gradients(layer: Layer) -> bool:
-    return isinstance(layer, SpikingConvLayer | SpikingDenseLayer)
-
-
-def _takes_rewards(layer: Layer) -> bool:
-    return getattr(layer, "takes_rewards", False)
-
-
-def _reward(layer: Any, right: int, classes: int) -> None:
-    if classes < 2:
-        raise InputError("rewards need two or more classes")
-    chosen = np.arange(layer.out_shape.channels) % classes == right
-    layer.reward(np.where(chosen, 1, -1 / (classes - 1)))
+def _check_classes(labels: Sequence[str]) -> None:
+    if len(set(labels)) < 2:
+        raise InputError(f"training needs at least two classes, not {sorted(set(labels))}")
