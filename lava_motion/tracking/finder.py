@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,10 @@ _EXAMINED = 3  # candidates, for one answer
 _LATEST = 8  # detections, which say whether a candidate is worth examining
 _RIVALRY = 0.3  # the share of its detections that makes a flight another version of the same one
 _OFF_PATH, _ON_PATH_SHARE = 11.0, 0.85  # squared sigmas, and how many must be within them
+_LOOSER, _LEAST_SCALE = 1.5, 0.3  # how much more noise a joined flight may have than its parts
 _MOST_SURPRISE = 12.0
+_SAME_SIZE = 0.4  # the most by which the log diameters of one ball differ
+_FEWEST_RETURNED = 2  # detections on its path show that a ball has come back
 _SURE = 0.7  # the confidence of a detection that shows the ball to be elsewhere
 _RECENCY_S = 0.05  # a flight counts half for each such time that it has not been seen
 
@@ -63,7 +67,8 @@ class FlightFinder:
 
     def under_way(self, most_flaws: float = 1.0) -> list[Flight]:
         """The flights that are going on now, the clearest first. See `verdict.flaws`."""
-        flights, examined = list(self.ended), dict[tuple[float, ...], Flight | None]()
+        flights = [self._resumed(flight) or flight for flight in self.ended]
+        examined = dict[tuple[float, ...], Flight | None]()
         taken = serials(*(flight.points for flight in self.told))
         for _, points in self.linker.live:
             if len(examined) >= _EXAMINED * most_flaws**2:
@@ -105,9 +110,7 @@ class FlightFinder:
             return True
         if unseen_s > max(self.params.max_gap_s, 4 * frame_s):
             return False
-        later = self.linker.since(flight.end_s + frame_s / 2)
-        alike = np.abs(np.log(2 * later[:, RADIUS] / flight.diameter)) < 0.4
-        later = later[alike & (later[:, CONFIDENCE] > _SURE)]
+        later = self._alike_after(flight)
         reach = 1.2 * flight.speed(flight.end_s) * (later[:, T] - flight.end_s)
         near = np.hypot(*(later[:, XY] - flight.points[-1, XY]).T) < reach
         off = np.hypot(*(later[:, XY] - flight.fit.at(later[:, T])).T) > flight.diameter
@@ -119,6 +122,24 @@ class FlightFinder:
         apart = np.hypot(*(late.points[0, XY] - early.points[-1, XY]))
         reach = early.speed(early.end_s) * gap_s + 2 * early.diameter
         return bool(gap_s < self.params.max_rebound_gap_s and apart < reach)
+
+    def _alike_after(self, flight: Flight) -> np.ndarray:
+        """The sure detections of about its size since it was last seen."""
+        later = self.linker.since(flight.end_s + flight.frame_s / 2)
+        alike = np.abs(np.log(2 * later[:, RADIUS] / flight.diameter)) < _SAME_SIZE
+        return later[alike & (later[:, CONFIDENCE] > _SURE)]
+
+    def _resumed(self, flight: Flight) -> Flight | None:
+        """The flight with a ball that has just come back on its path, too briefly for a track."""
+        later = self._alike_after(flight)
+        later = later[later[:, T] > self.time_s - FEWEST_POINTS * flight.frame_s]
+        if len(later) < _FEWEST_RETURNED:
+            return None
+        later = later[squared_residuals(flight.fit, later, 0) < _OFF_PATH]
+        if len(later) < _FEWEST_RETURNED or not np.diff(later[:, T]).all():
+            return None
+        both = self._fitted(np.r_[flight.points, later])
+        return both if _explains(both, flight.fit.noise, flight.points, later) else None
 
     def _believed(self, flights: list[Flight]) -> list[Flight]:
         """Those that are whole, or cut short by the recording's end, or rebounds of such ones."""
@@ -195,11 +216,8 @@ class FlightFinder:
         if near and jump > 0.5 * fastest:
             return None
         both = self._fitted(np.r_[early.points, late.points[late.points[:, T] > early.end_s]])
-        scale, jitter_s = np.max([one.fit.noise for one in parts], 0)
-        calm = both.fit._replace(noise=(1.5 * scale + 0.3, jitter_s))
-        on_path = [np.mean(squared_residuals(calm, one.points, 0) < _OFF_PATH) for one in parts]
-        fits = min(on_path) > _ON_PATH_SHARE and both.fit.surprise < _MOST_SURPRISE
-        return both if fits else None
+        noise = np.max([one.fit.noise for one in parts], 0)
+        return both if _explains(both, noise, early.points, late.points) else None
 
     def _is_aloft(self, flight: Flight, time_s: float) -> bool:
         """Whether it has left the picture at the top, and is not yet due back."""
@@ -224,6 +242,13 @@ def are_rivals(first: Flight, second: Flight) -> bool:
     """Whether two flights are versions of the same one."""
     shared = len(serials(first.points) & serials(second.points))
     return shared > _RIVALRY * min(len(first.points), len(second.points))
+
+
+def _explains(flight: Flight, noise: Any, *parts: np.ndarray) -> bool:
+    """Whether a likely path passes through each of some parts, within little more than a noise."""
+    calm = flight.fit._replace(noise=(_LOOSER * noise[0] + _LEAST_SCALE, noise[1]))
+    on_path = [np.mean(squared_residuals(calm, points, 0) < _OFF_PATH) for points in parts]
+    return bool(min(on_path) > _ON_PATH_SHARE and flight.fit.surprise < _MOST_SURPRISE)
 
 
 def _is_new(points: np.ndarray, taken: set[float]) -> bool:

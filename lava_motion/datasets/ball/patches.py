@@ -12,6 +12,8 @@ from lava_motion.datasets.ball.materials import colour, heading, paint, spread, 
 SIDE, EVENT_SIDE = 72, 52
 MOST_BALLS = 3
 EVENT_TICKS = 16
+_SMALL_PX = 3  # the radius below which a ball is likely to be one of a sport
+_PASSES_A_PLAYER, _SMALL_STREAKS, _LARGE_STREAKS = 0.35, 0.45, 0.06  # shares of such balls
 
 
 class Clip(NamedTuple):
@@ -38,7 +40,7 @@ class _Throw:
         base = colour(rng, 0.9)
         if rng.random() < 0.15:  # faint
             base = np.clip(wall + rng.normal(0, 0.1) + rng.normal(0, 0.05, 3), 0, 1)
-        elif radius < 3 and rng.random() < 0.6:  # small balls are made white or yellow, to be seen
+        elif radius < _SMALL_PX and rng.random() < 0.6:  # made white or yellow, to be seen
             base = rng.uniform(0.7, 1) * np.array([1, 1, rng.choice([1, 1, 0.4])])
         is_round = not 1.5 < radius < 12 or rng.random() < (0.85 if side == SIDE else 0.6)
         self.look = Ball(rng, radius, base) if is_round else Projectile(rng, base, self._velocity)
@@ -80,6 +82,7 @@ class _Scene:
             for mesh in (False, True)
             if rng.random() < (0.07 if mesh else 0.2)
         ]
+        self.throws = [_Throw(rng, side, wall, *thing) for thing in things]
         self._behind: list[Person | Bar | Crowd] = [
             Crowd(rng, side, pace, speckle) for speckle in (False, True) if rng.random() < 0.06
         ]
@@ -87,12 +90,15 @@ class _Scene:
             Person(rng, somewhere(), float(spread(rng, 22, 380)), pace)
             for _ in range(rng.choice([0, 0, 0, 1, 1, 1, 1, 2]))
         ]
+        for throw in self.throws[:1] if side == SIDE else ():
+            if throw.radius < _SMALL_PX and rng.random() < _PASSES_A_PLAYER:
+                beside = throw.place(0) + heading(rng) * rng.uniform(5, 20)
+                self._behind.append(Person(rng, beside, float(spread(rng, 40, 160)), pace))
         self._behind += [Bar(rng, somewhere(), pace) for _ in range(rng.poisson(0.2))]
         self._front: list[Bar | Lines] = [
             Bar(rng, somewhere(), 0) for _ in range(rng.poisson(0.15))
         ]
         self._front += [Lines(rng, side, True)] if rng.random() < 0.03 else []
-        self.throws = [_Throw(rng, side, wall, *thing) for thing in things]
         self._camera = np.zeros(2)
 
     def draw(self, time: float, shutter: float = 0, empty: bool = False) -> np.ndarray:
@@ -143,12 +149,14 @@ def simulate_video_clip(rng: np.random.Generator) -> Clip:
             float(spread(rng, *rng.choice([(1.2, 5), (2.5, 7), (4, 20), (4, 20), (8, 62)]))) / 2
         )
         speed = min(pace * spread(rng, 1.5, 22) * (max(radius, 3) / 5) ** 0.3, 45)
-        streaks = pace > 0.6 and rng.random() < (0.3 if radius < 3 else 0.06)
+        streaks = pace > 0.6 and rng.random() < (
+            _SMALL_STREAKS if radius < _SMALL_PX else _LARGE_STREAKS
+        )
         things.append((radius, rng.uniform(15, 70) if streaks else speed))
     scene, camera = _Scene(rng, SIDE, pace, things), VideoCamera(rng)
     count = int(rng.integers(3, 9) if pace > 0.6 else rng.integers(5, 18))
     # A ball that is in the first frame leaves a ghost in the encoder's background.
-    clean_start, shutter = rng.random() < 0.7, rng.uniform(0, 1)
+    clean_start, shutter = rng.random() < 0.7, rng.uniform(0, 1) ** 0.75
     frames, balls = list[np.ndarray](), []
     for time in range(2 - count, 2):
         frames.append(camera.take(scene.draw(time, shutter, clean_start and not frames)))

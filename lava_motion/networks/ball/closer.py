@@ -8,7 +8,7 @@ since video keeps little colour in so few pixels.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -26,11 +26,38 @@ _SMALL_RADIUS_PX = 5.0
 _LARGEST_CLOSE_RADIUS_PX = 6.5  # a larger ball is left to the first look
 _WINDOW_TILES = 2  # on each side of a window's middle
 _FOLLOWED = 3  # the surest small balls of a frame get a look in the next
+_FADING, _FADED = 0.8, 0.45  # the confidence left after a miss, and when it is given up
 _HINT = 0.06  # a confidence that is worth a closer look
 _HINT_PROMISE = 0.1  # what a hint counts for, beyond its confidence
 _AROUND_TILES = 2  # on each side of a change, within which it should be alone
 _LEAST_CHANGE = 6.0  # payloads in a tile
 _DOUBTED = 0.5  # is left of the confidence in a speck that the closer look did not confirm
+
+
+class _Leads(NamedTuple):
+    """The last frames' small balls, as a table of points, and each one's step in a frame."""
+
+    balls: np.ndarray
+    steps: np.ndarray
+
+    def ahead(self) -> np.ndarray:
+        """Where they may be in the next frame."""
+        balls = self.balls.copy()
+        balls[:, XY] += self.steps
+        return balls
+
+    def updated(self, found: np.ndarray) -> "_Leads":
+        """With a frame's balls, each of which goes on from its nearest. Missed ones coast on."""
+        if not len(self.balls):
+            return _Leads(found, np.zeros((len(found), 2)))
+        steps, ahead = found[:, None, XY] - self.balls[:, XY], self.ahead()
+        off_course = np.linalg.norm(steps - self.steps, axis=-1)
+        apart = np.minimum(np.linalg.norm(steps, axis=-1), off_course)
+        nearest = (apart / self.balls[:, CONFIDENCE] ** 4).argmin(1)
+        ahead[:, CONFIDENCE] *= _FADING
+        missed = (off_course > TILE_PX).all(0) & (ahead[:, CONFIDENCE] > _FADED)
+        steps = steps[np.arange(len(found)), nearest]
+        return _Leads(np.r_[found, ahead[missed]], np.r_[steps, self.steps[missed]])
 
 
 class CloserLook(ChainLayer):
@@ -62,7 +89,7 @@ class CloserLook(ChainLayer):
     def _reset(self) -> None:
         super()._reset()
         self._coarse.reset()
-        self._before = self._expected = np.empty((0, CONFIDENCE + 1))
+        self._leads = _Leads(np.empty((0, CONFIDENCE + 1)), np.empty((0, 2)))
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
         self.time_us = max([until_us, *events["end"][-1:].tolist()])
@@ -71,7 +98,7 @@ class CloserLook(ChainLayer):
 
     def _detect(self, frame: np.void) -> np.ndarray:
         coarse, payloads = self._coarse_look(frame), self._encoder._encode(frame)
-        hints = np.concatenate([coarse[coarse[:, RADIUS] < _SMALL_RADIUS_PX], self._expected])
+        hints = np.concatenate([coarse[coarse[:, RADIUS] < _SMALL_RADIUS_PX], self._leads.ahead()])
         width, height, _ = self.in_shape
         changes = _tile_sums(payloads[0].reshape(height, width))
         middles = _best_tiles(_promise(changes, hints), self._looks)
@@ -87,7 +114,7 @@ class CloserLook(ChainLayer):
         inner = (np.abs(offsets).max(-1) < _WINDOW_TILES - 0.5).any(1)
         found = _merged(coarse, fine[inner & (fine[:, RADIUS] < _LARGEST_CLOSE_RADIUS_PX)])
         latest = found[found[:, RADIUS] < _LARGEST_CLOSE_RADIUS_PX][:_FOLLOWED]
-        self._expected, self._before = _expected(self._before, latest), latest
+        self._leads = self._leads.updated(latest)
         return found
 
     def _coarse_look(self, frame: np.void) -> np.ndarray:
@@ -132,16 +159,6 @@ def _best_tiles(promise: np.ndarray, most: int) -> np.ndarray:
         promise[_around(y, 1), _around(x, 1)] = 0
         middles.append((x, y))
     return np.reshape(middles, (-1, 2))
-
-
-def _expected(before: np.ndarray, latest: np.ndarray) -> np.ndarray:
-    """Where the last frame's balls may be next: each goes on from its nearest in the one before."""
-    ahead = latest.copy()
-    if len(before) and len(latest):
-        steps = latest[:, None, XY] - before[:, XY]
-        doubts = np.hypot(steps[..., 0], steps[..., 1]) / before[:, CONFIDENCE] ** 4
-        ahead[:, XY] += steps[np.arange(len(latest)), doubts.argmin(1)]
-    return ahead
 
 
 def _merged(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from lava_motion.layers.colour_encoder.kernel import PLANES, encode_planes, oppo
 _POOL_BYTES = 750_000_000
 _FIRST_CLIPS = 64
 _FRAMES_OF_A_CLIP = 3
+_GREY_SHARE = 0.2  # of the clips are encoded without colour, as for the closer look
 _RECENT_TICKS = 4
 
 
@@ -55,10 +56,10 @@ def shows_in_events(counts: np.ndarray, x: float, y: float, radius: float) -> bo
 def video_examples(rng: np.random.Generator) -> list[Example]:
     """The last frames of one simulated clip, encoded."""
     frames, balls = simulate_video_clip(rng)
-    side, examples = frames.shape[1], []
-    state = np.zeros((4, PLANES, side * side), np.int16)
+    side, colour, examples = frames.shape[1], rng.random() > _GREY_SHARE, []
+    state = np.zeros((4, PLANES if colour else 1, side * side), np.int16)
     for age, frame in enumerate(frames):
-        payloads = encode_planes(opponent_planes(frame.reshape(-1, 3)), state, age)
+        payloads = encode_planes(opponent_planes(frame.reshape(-1, 3), colour), state, age)
         if age >= max(len(frames) - _FRAMES_OF_A_CLIP, 1):
             payloads = payloads.reshape(-1, side, side)
             for ball in balls[age]:
