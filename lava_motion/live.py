@@ -107,11 +107,11 @@ def watch(
 
 
 def _warm_up(network: BallNetwork) -> None:
-    """Watch a made-up throw with each kind of camera, so that all code is loaded beforehand."""
-    images = np.full((10, 64, 2 * network.params.grid_px, 3), 60, np.uint8)
+    """Watch a made-up throw in a pan with each kind of camera, to load all code beforehand."""
+    images = np.empty((10, 64, 2 * network.params.grid_px, 3), np.uint8)
     rows, columns = np.indices(images.shape[1:3])
-    images += (columns // 8 % 2 * 9).astype(np.uint8)[..., None]
     for n, image in enumerate(images):
+        image[...] = 60 + 25 * (np.sin((columns + 0.6 * n) / 9) * np.cos(rows / 7))[..., None]
         image[np.hypot(columns - 18 * n, rows - 10 - 1.5 * (n - 5) ** 2) < 5] = 220
     ticks, y, x = np.nonzero(images[..., 0] > 200)
     events = Recording(make_events(1000 * ticks, x // 4, y // 4, 1), (192, 16))

@@ -25,6 +25,13 @@ class Placement(NamedTuple):
         scaled = max(1, round(width * scale)), max(1, round(height * scale))
         return cls(size, scaled, ((grid[0] - scaled[0]) // 2, (grid[1] - scaled[1]) // 2))
 
+    @classmethod
+    def scaled_to(
+        cls, size: tuple[int, int], long_side: int, pixel_aspect: float = 1.0
+    ) -> "Placement":
+        """Undistorted and without bars, with `long_side` pixels along its longer side."""
+        return cls.fit(size, (long_side, long_side), pixel_aspect)._replace(offset=(0, 0))
+
     def to_grid(self, value: Any, axis: int) -> Any:
         """Source pixels to grid pixels, along x (axis 0) or y (axis 1)."""
         return (value + 0.5) * self.scaled[axis] / self.size[axis] - 0.5 + self.offset[axis]

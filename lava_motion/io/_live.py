@@ -270,7 +270,7 @@ def _given_frames(
         raise InputError("there are no frames to watch")
     height, width = first[1].shape[:2]
     long_side = side_for(max(width, height))
-    placement = Placement.fit((width, height), (long_side, long_side))._replace(offset=(0, 0))
+    placement = Placement.scaled_to((width, height), long_side)
     every = itertools.chain([first], frames)
     return LiveVideo(placement, ((t, t + 1, scaled(image, placement)) for t, image in every))
 
@@ -295,7 +295,7 @@ def scaled(image: np.ndarray, placement: Placement) -> np.ndarray:
     shrinks = placement.scaled[0] < placement.size[0]
     method = Image.Resampling.BILINEAR if shrinks else Image.Resampling.BICUBIC
     picture = Image.fromarray(image).resize(placement.scaled, method, reducing_gap=1.5)
-    return np.asarray(picture.convert("RGB"))
+    return np.array(picture.convert("RGB"))  # writable, or kernels would be compiled for it again
 
 
 def _event_packets(drops: Drops) -> Generator[Any, None, None]:

@@ -100,8 +100,7 @@ class Upright:
         """Square pixels, `long_side` along the longer side, and no bars. None: the own size."""
         if long_side is None:
             return Placement(self.size, self.size, (0, 0))
-        fitted = Placement.fit(self.size, (long_side, long_side), self.pixel_aspect)
-        return fitted._replace(offset=(0, 0))
+        return Placement.scaled_to(self.size, long_side, self.pixel_aspect)
 
     def colour(self, picture: av.VideoFrame, size: tuple[int, int]) -> np.ndarray:
         """RGB as contiguous uint8 (height, width, 3), scaled to `size`, (width, height)."""

@@ -18,7 +18,6 @@ from lava_motion.io._live import scaled
 from lava_motion.io._pacing import ahead
 from lava_motion.io._video import VideoStream, colour_frames
 from lava_motion.networks.ball.following import Followed, follow
-from lava_motion.networks.ball.footage import fitted
 from lava_motion.networks.ball.network import BallNetwork
 from lava_motion.tracking.answering import Replay
 from lava_motion.tracking.tables import DetectionTable
@@ -47,7 +46,7 @@ def film_of(source: Any, reading: ReadOptions | None) -> Film:
     """Open a recording for drawing on. Events are shown in 60 pictures a second."""
     opened = open_recording(source, reading, default_size=STUDY_SIZE)
     size = opened.shape.width, opened.shape.height
-    placement = fitted(size, max(*size, _LEAST_SIDE))
+    placement = Placement.scaled_to(size, max(*size, _LEAST_SIDE))
     if isinstance(source, str | os.PathLike) and isinstance(opened, VideoStream):
         side = max(placement.scaled)
         _, placement, frames = colour_frames(Path(source), reading or ReadOptions(), side)

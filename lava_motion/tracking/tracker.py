@@ -69,9 +69,8 @@ class Tracker:
             self.question = dataclasses.replace(
                 self.question, calibration=camera.resized(self.size)
             )
-        grid = Placement.fit(self.size, (GRID_PX, GRID_PX), pixel_aspect)
-        self._grid = grid._replace(offset=(0, 0))
-        self._finder, self._rebound = FlightFinder(grid.scaled, self.params), Rebound()
+        self._grid = Placement.scaled_to(self.size, GRID_PX, pixel_aspect)
+        self._finder, self._rebound = FlightFinder(self._grid.scaled, self.params), Rebound()
         self._throw: deque[Flight] = deque(maxlen=_LONGEST_THROW)  # the latest one's flights
         self._untold, self._sized, self._frames = 0, False, 0
         self._verdict: tuple[Flight, bool] | None = None

@@ -6,12 +6,34 @@ import numpy as np
 
 from lava_motion.tracking.detections import CONFIDENCE, ERROR, RADIUS, XY, T
 from lava_motion.tracking.flights import Flight, pace
+from lava_motion.tracking.linking import FEWEST_POINTS
 from lava_motion.tracking.params import TrackerParams
-from lava_motion.tracking.physics import AY
+from lava_motion.tracking.physics import AY, median
 
 _LEAST_SIGMAS, _LEAST_WAY = 2.0, 1.5  # below either it is no flight, whatever else speaks for it
 _TELLING_COUNT, _BALL_LIKE = 6, 0.85  # detections, and their mean confidence
 _LEAST_GRAVITY = 20.0  # diameters/s²: a beach ball's
+_LONG_WAY, _LONG_COUNT = 12, 8  # diameters and detections, which make a whole arc
+_RESIDUAL_PX = 0.15  # that any detector has
+_SLOW_GRAVITY, _STRAIGHT_BOW, _ROLLING = 10.0, 0.3, 0.7  # and what both together count for
+# For each sign, its limit and the excess that alone is grave; and how much more a whole arc allows.
+_SIZE, _SEEN, _SURPRISE, _GRAVE_WAY = (0.14, 0.25), (0.75, 0.6), (4.0, 8.0), 3.5
+_GRAVE_DOUBT, _GRAVE_RESIDUAL, _GRAVE_FEW, _GRAVE_SLOWNESS = (0.22, 0.35), (0.08, 0.15), 0.3, 4.0
+# The same for a flight that is over: the share of the picture that it crosses, or that a fast one
+# does; and its sureness.
+_SHARE, _FAST_SHARE, _GRAVE_SURENESS = (0.15, 0.13), (0.5, 0.3), 9.0
+
+# A ball on a string. Its flight is this near a circle, in diameters or else in errors.
+_ROUND_DIAMETERS, _ROUND_ERRORS = 0.1, 1.5
+# It is looked for within so many radians of turning, beyond so many from the flight's middle, and
+# within a share of the radius; and must be seen along so many radians.
+_TURNING, _BEYOND, _BAND, _CIRCLED = 1.6, 0.8, 0.35, 0.6
+_SAME_SIZE = 0.5  # in log diameters
+_IN_STEP = 0.7  # of its distance from the flight's path, it may be from the turning point
+
+# A shadow is fainter by so much, or has this share of the merit. Its velocity is the ball's, scaled
+# within some limits, but for a share.
+_FAINTER, _LESSER, _SCALES, _OUT_OF_STEP = 0.04, 1 / 3, (0.3, 3.0), 0.25
 
 
 class Signs(NamedTuple):
@@ -69,6 +91,11 @@ def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def _excess(sign: float, scale: tuple[float, float]) -> float:
+    limit, grave = scale
+    return (sign - limit) / grave
+
+
 def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
     """Score the evidence against a flight: 0 if clear, 1 for one grave flaw or several slight.
 
@@ -77,20 +104,23 @@ def flaws(signs: Signs, diameter: float, params: TrackerParams) -> float:
     if (signs.sureness < _LEAST_SIGMAS and not signs.fast) or signs.way < _LEAST_WAY:
         return np.inf
     # Few things but a ball follow a long arc or a fast line, however little it looks like one.
-    arc = min(signs.way / 12, max(signs.bow, signs.fast), signs.count / 8, 1)
+    arc = min(signs.way / _LONG_WAY, max(signs.bow, signs.fast), signs.count / _LONG_COUNT, 1)
     unsure = 1 - signs.sureness / params.gravity_sigmas
+    residual = signs.residual - params.flight_residual - _RESIDUAL_PX / diameter
+    few = max(_TELLING_COUNT - signs.count, 0)
+    straight = signs.bow < _STRAIGHT_BOW and not signs.fast
     beyond = [
-        (params.flight_confidence - signs.confidence) / (0.22 + 0.35 * arc**2),
-        (signs.residual - params.flight_residual - 0.15 / diameter) / (0.08 + 0.15 * arc**2),
-        (signs.size - 0.14) / 0.25,
-        (0.75 - signs.seen) / 0.6,
-        (signs.surprise - 4) / 8,
-        min(unsure, 4 / signs.count) if signs.fast else unsure,
-        (params.flight_length - signs.way) / 3.5,
+        (params.flight_confidence - signs.confidence) / np.dot(_GRAVE_DOUBT, (1, arc**2)),
+        residual / np.dot(_GRAVE_RESIDUAL, (1, arc**2)),
+        _excess(signs.size, _SIZE),
+        -_excess(signs.seen, _SEEN),
+        _excess(signs.surprise, _SURPRISE),
+        min(unsure, FEWEST_POINTS / signs.count) if signs.fast else unsure,
+        (params.flight_length - signs.way) / _GRAVE_WAY,
         # Some curve leads through almost any four or five specks, so these must look like a ball.
-        max(_TELLING_COUNT - signs.count, 0) * (_BALL_LIKE - signs.confidence) / (0.3 + signs.fast),
+        few * (_BALL_LIKE - signs.confidence) / (_GRAVE_FEW + signs.fast),
         # Slow and straight is what rolls or drives towards the camera.
-        0.7 * min((10 - signs.gravity) / 4, 1) * (signs.bow < 0.3 and not signs.fast),
+        _ROLLING * straight * min((_SLOW_GRAVITY - signs.gravity) / _GRAVE_SLOWNESS, 1),
     ]
     return float(np.maximum(beyond, 0).sum())
 
@@ -102,11 +132,11 @@ def is_whole(flight: Flight, size: tuple[int, int], params: TrackerParams) -> bo
     """
     signs = signs_of(flight, size, params)
     share = signs.way * flight.diameter / max(size)
-    unsure = (2 * params.gravity_sigmas - signs.sureness) / 9
+    unsure = (2 * params.gravity_sigmas - signs.sureness) / _GRAVE_SURENESS
     short = [
-        min(unsure, (0.5 - share) / 0.3) if signs.fast else unsure,
+        min(unsure, -_excess(share, _FAST_SHARE)) if signs.fast else unsure,
         1 - signs.way / (2 * params.flight_length),
-        (0.15 - share) / 0.13,
+        -_excess(share, _SHARE),
     ]
     return flaws(signs, flight.diameter, params) + float(np.maximum(short, 0).sum()) < 1
 
@@ -121,23 +151,25 @@ def is_tethered(flight: Flight, around: np.ndarray) -> bool:
     )[0]
     centre, radius = middle + terms[:2], np.sqrt(terms[2] + terms[:2] @ terms[:2])
     arms = (points[:, XY] - centre) @ (1, 1j)
-    if np.std(np.abs(arms)) > max(0.1 * diameter, 1.5 * np.median(points[:, ERROR])):
+    most_off = max(_ROUND_DIAMETERS * diameter, _ROUND_ERRORS * median(points[:, ERROR]))
+    if np.std(np.abs(arms)) > most_off:
         return False
     middle_s, angles = points[:, T].mean(), np.cumsum(np.angle(arms / np.append(1, arms[:-1])))
     tau, angle = points[:, T] - middle_s, angles.mean()
     rate = tau @ angles / (tau @ tau)
     frames_a_radian = 1 / (abs(rate) * flight.frame_s + 1e-9)
     apart_s = np.maximum(flight.start_s - around[:, T], around[:, T] - flight.end_s)
-    alike = np.abs(np.log(2 * around[:, RADIUS] / diameter)) < 0.5
-    others = around[alike & (apart_s > 0) & (apart_s * abs(rate) < 1.6)]
+    alike = np.abs(np.log(2 * around[:, RADIUS] / diameter)) < _SAME_SIZE
+    others = around[alike & (apart_s > 0) & (apart_s * abs(rate) < _TURNING)]
     arms = (others[:, XY] - centre) @ (1, 1j) * np.exp(-1j * angle)
-    near = (np.abs(np.abs(arms) - radius) < 0.35 * radius) & (np.abs(np.angle(arms)) > 0.8)
-    if np.count_nonzero(near) < (enough := max(3, 0.6 * frames_a_radian)):
+    near = (np.abs(np.abs(arms) - radius) < _BAND * radius) & (np.abs(np.angle(arms)) > _BEYOND)
+    if np.count_nonzero(near) < (enough := max(3, _CIRCLED * frames_a_radian)):
         return False
     others, arms = others[near], arms[near]
     off_path = np.hypot(*(others[:, XY] - flight.fit.at(others[:, T])).T)
     on_circle = np.abs(np.abs(arms) - radius) < off_path / 2
-    in_step = np.abs(arms - radius * np.exp(1j * rate * (others[:, T] - middle_s))) < 0.7 * off_path
+    turned = radius * np.exp(1j * rate * (others[:, T] - middle_s))
+    in_step = np.abs(arms - turned) < _IN_STEP * off_path
     circling = on_circle & in_step & (off_path > diameter)
     # A hand that lingers near the circle is seen often, but at few places along it.
     places = np.unique(np.round(np.angle(arms[circling]) * frames_a_radian))
@@ -151,9 +183,9 @@ def is_shadow(flight: Flight, other: Flight) -> bool:
         return False
     times_s = np.linspace(first_s, last_s, 8)
     beside = np.hypot(*(flight.fit.at(times_s) - other.fit.at(times_s)).T) < 2 * other.diameter
-    fainter = flight.points[:, CONFIDENCE].mean() < other.points[:, CONFIDENCE].mean() - 0.04
-    if not fainter and flight.merit > other.merit / (1 if beside.all() else 3):
+    fainter = flight.points[:, CONFIDENCE].mean() < other.points[:, CONFIDENCE].mean() - _FAINTER
+    if not fainter and flight.merit > other.merit * (1 if beside.all() else _LESSER):
         return False
     first, second = (one.fit.velocity(times_s) for one in (flight, other))
-    scales = ((first * second).sum(0) / ((second**2).sum(0) + 1e-9)).clip(0.3, 3)
-    return bool(np.linalg.norm(first - scales * second) < 0.25 * np.linalg.norm(first))
+    scales = ((first * second).sum(0) / ((second**2).sum(0) + 1e-9)).clip(*_SCALES)
+    return bool(np.linalg.norm(first - scales * second) < _OUT_OF_STEP * np.linalg.norm(first))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter, shift
 
 from lava_motion import Recording, make_events
-from lava_motion.networks.ball.footage import fitted
+from lava_motion.core.geometry import Placement
 from lava_motion.networks.ball.integrator import pictures_of
 from lava_motion.networks.ball.stabilisation import Stabiliser
 from tests.helpers import random_events
@@ -46,7 +46,7 @@ def test_a_picture_is_a_leaky_sum_of_events(chunk):
     events = random_events(300, (6, 5))
     events["t"] = np.sort(np.random.default_rng(0).integers(0, 9000, 300))
     stream, trace = Recording(events, (6, 5), 0, 9000).stream(chunk), np.zeros((5, 6))
-    pictures = list(pictures_of(stream, fitted((6, 5), 6), 1000))
+    pictures = list(pictures_of(stream, Placement.scaled_to((6, 5), 6), 1000))
     assert [t for t, _, _ in pictures] == list(range(0, 9001, 1000))
     for t, _, image in pictures:
         trace *= 0.9
@@ -59,4 +59,4 @@ def test_idle_time_costs_nothing():
     stream = Recording(
         make_events(np.r_[np.zeros(50, int), np.arange(999) * 10**12], 1, 1, 1), (4, 4)
     ).stream()
-    assert 10 < len(list(pictures_of(stream, fitted((4, 4), 4), 1000))) < 40
+    assert 10 < len(list(pictures_of(stream, Placement.scaled_to((4, 4), 4), 1000))) < 40

@@ -114,6 +114,15 @@ def test_a_ball_above_the_picture_is_still_under_way():
     assert tracker.latest().arrival_time_s == pytest.approx(1.68, abs=0.05)
 
 
+@pytest.mark.parametrize(("aside", "outcome"), [(0, "expected"), (-60, "stopped")])
+def test_a_ball_that_comes_back_on_its_path_is_in_flight_at_once(aside, outcome):
+    def ball(t):
+        return None if 0.45 < t < 0.88 else thrown(t, x=30 + aside * (t > 0.5))
+
+    answer = feed(ball, until_s=0.95, line_x=360)[0].prediction()
+    assert answer.outcome == outcome and (answer.end_s > 0.9) == (outcome == "expected")
+
+
 @pytest.mark.parametrize("slowed", [1, 2, 8, 0.5])
 def test_gravity_tells_how_fast_the_film_runs(slowed):
     film = {"until_s": 1.1 * slowed, "fps": 60 if slowed < 1 else 30, "line_x": 300}

@@ -77,6 +77,23 @@ def test_a_source_ahead_of_its_clock_loses_nothing():
     assert list(pacing.ahead((item for item in items), drops)) == items and drops.count == 0
 
 
+LOADED_KERNELS = """
+import gc, sys, lava_motion
+from numba.core.registry import CPUDispatcher
+def loaded():
+    return sum(len(one.overloads) for one in gc.get_objects() if type(one) is CPUDispatcher)
+updates = lava_motion.watch(sys.argv[1], pace=False)
+print(next(updates) and loaded(), list(updates) and loaded())
+"""
+
+
+def test_no_kernel_is_loaded_after_the_first_frame(tmp_path):
+    write_film(tmp_path / "pan.mkv", (np.roll(one, n, 1) for n, one in enumerate(IMAGES)), 30)
+    words = sys.executable, "-c", LOADED_KERNELS, tmp_path / "pan.mkv"
+    first, last = subprocess.check_output(words, timeout=300).split()
+    assert 0 < int(first) == int(last)
+
+
 def test_a_stream_on_standard_input(film):
     done = subprocess.run(COMMAND, input=film.read_bytes(), capture_output=True, timeout=150)
     lines = [json.loads(line) for line in done.stdout.splitlines()]

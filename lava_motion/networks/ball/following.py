@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lava_motion.core.progress import track
 from lava_motion.io import ReadOptions
+from lava_motion.io._live import open_live
 from lava_motion.io._pacing import Drops
 from lava_motion.layers.direct import Runner
-from lava_motion.networks.ball.footage import Footage, live_footage, open_footage
+from lava_motion.networks.ball.footage import Footage, open_footage
 from lava_motion.networks.ball.readout import Readout
 from lava_motion.tracking.answers import BallFlight
 from lava_motion.tracking.detections import Observation
@@ -82,8 +83,8 @@ def follow(
         tracker = Tracker(size, params, hindsight=hindsight, **vars(question))
         return Following(tracker, source.observations(from_s, until_s), source)
     if isinstance(source, Iterator | list | tuple) or getattr(source, "ndim", 1) > 2:
-        footage = live_footage(source, model.params, reading or ReadOptions(), Drops(), False)
-        footage = footage.between(from_s, until_s)
+        live = open_live(source, model.params.frame_side, Drops(), reading or ReadOptions())
+        footage = open_footage(live, model.params, None, until_s, from_s, through=iter)
     else:
         footage = open_footage(source, model.params, reading, until_s, from_s)
     tracker = tracker_for(footage, params, hindsight, vars(question))
@@ -114,7 +115,7 @@ def observations(
                 sent.append(chunk.events)
                 yield chunk
 
-    detector, until_us = model.detector(footage.size), footage.start_us
+    detector = model.detector(footage.size)
     for spikes, until_us in runner.stream([detector], dataclasses.replace(footage, chunks=chunks)):
         yield from readout.add(sent.popleft(), spikes, until_us)
     yield from readout.finish()

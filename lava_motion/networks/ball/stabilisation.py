@@ -17,7 +17,14 @@ _LEAST_TILES = 7
 _SMALLEST_PX = 16
 _CUT = 22.0  # the mean difference, in grey levels, of most tiles after a cut to another scene
 _CUT_PX = 10_000.0
-_MOST_STEPS = 12
+# Mean differences in a tile, in grey levels: of one that has changed, and of one left unexplained.
+_CHANGED, _UNEXPLAINED = 0.15, 1.0
+_BETTER_SHARE, _BETTER_LEVELS = 0.8, 0.03  # what is left of it, and less, if a match is better
+_WIDE_SHARES = 0.6, 0.9  # of the columns, or of the rows, must have a tile that matches better
+_FLICKER = 0.5, 2.0  # the limits of the gain between two frames
+# In pixels of the measured picture: a shift that counts as none, and a step that ends the search.
+_NO_SHIFT, _LAST_STEP, _MOST_STEPS = 0.015, 0.02, 12
+_NO_RESAMPLING_PX = 0.01
 _TAP_UNIT = 256
 
 
@@ -45,7 +52,7 @@ class Stabiliser:
                 self.camera = self.camera + factor * _motion(now, self._before)
             self._before = now
         rest = np.round(self.camera) - self.camera
-        if np.abs(rest).max() < 0.01:
+        if np.abs(rest).max() < _NO_RESAMPLING_PX:
             out[...] = image
         else:
             rows_in, rows_out = (one.reshape(len(one), -1) for one in (image, out))
@@ -76,25 +83,29 @@ def _motion(now: list[np.ndarray], before: list[np.ndarray]) -> np.ndarray:
     """The shift d for which now(p) is before(p + d)."""
     still = _mismatch(now[0], before[0], np.zeros(2))
     best, most, left = np.zeros(2), 0, still
-    if np.count_nonzero(still > 0.15) < _LEAST_TILES:
+    if np.count_nonzero(still > _CHANGED) < _LEAST_TILES:
         return best
     for leap in (False, True):
         explained = most > still.size / 2 and median(left.ravel()) < median(still.ravel()) / 2
-        if leap and (np.count_nonzero(left > 1) < _LEAST_TILES or explained):
+        if leap and (np.count_nonzero(left > _UNEXPLAINED) < _LEAST_TILES or explained):
             break
         shift = _correlated(now[1], before[1]) if leap else np.zeros(2)
         if leap and not shift.any():
             break
         shift = _refined(now[0], before[0], 2 * _refined(now[1], before[1], shift))
-        if np.abs(shift).max() < 0.015:
+        if np.abs(shift).max() < _NO_SHIFT:
             continue
         moved = _mismatch(now[0], before[0], shift)
-        better, worse = moved < 0.8 * still - 0.03, still < 0.8 * moved - 0.03
+        better, worse = _is_better(moved, still), _is_better(still, moved)
         votes = int(better.sum() - 2 * worse.sum())
-        wide = max(better.any(0).mean(), better.any(1).mean() / 1.5) > 0.6
+        wide = any(better.any(axis).mean() > share for axis, share in enumerate(_WIDE_SHARES))
         if votes >= max(most, 1) and wide and better.sum() >= _LEAST_TILES:
             best, most, left = shift, votes, moved
     return np.array([_CUT_PX, 0]) if median(left.ravel()) > _CUT else best
+
+
+def _is_better(mismatch: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return mismatch < _BETTER_SHARE * other - _BETTER_LEVELS
 
 
 def _overlap(now: np.ndarray, before: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -107,7 +118,7 @@ def _overlap(now: np.ndarray, before: np.ndarray, shift: np.ndarray) -> tuple[np
     part = part[:, :-1] + a * (part[:, 1:] - part[:, :-1]) if a else part[:, :-1]
     present = now[top : bottom - 1, left : right - 1]
     ratios = present[::5, ::5] / (part[::5, ::5] + 1e-3)
-    gain = min(max(median(ratios.ravel()) or 1, 0.5), 2)  # flicker
+    gain = min(max(median(ratios.ravel()) or 1, _FLICKER[0]), _FLICKER[1])
     return np.ascontiguousarray(present), part * np.float32(gain)
 
 
@@ -139,7 +150,7 @@ def _refined(now: np.ndarray, before: np.ndarray, shift: np.ndarray) -> np.ndarr
         step = np.array([yy * along_x - xy * along_y, xx * along_y - xy * along_x])
         step /= xx * yy - xy * xy
         shift = np.clip(shift + step, -limit, limit)
-        if np.abs(step).max() < 0.02:
+        if np.abs(step).max() < _LAST_STEP:
             break
     return shift
 
