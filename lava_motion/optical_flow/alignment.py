@@ -48,7 +48,8 @@ class Alignment:
         self._scale, self._pixels = scale, cells_of(window.size, scale)
         self.cells = cells_of(window.size, scale * CELL_PX)
         every = max(1, len(window.points) // (_EVENTS_A_PIXEL * int(np.prod(self._pixels))))
-        self._halves = [half[::every].copy() for half in np.split(window.points, [window.middle])]
+        halves = np.split(window.points, [window.middle])
+        self._halves = [half[::every].copy("F") for half in halves]  # by columns, for vectors
         for half in self._halves:
             half[:, 3] *= len(window.points) / (2 * every * len(half))
         self._apart = float(self._halves[1][:, 2].mean() - self._halves[0][:, 2].mean())
@@ -176,27 +177,31 @@ def warp(points: np.ndarray, travel: np.ndarray, cell_px: int, scale: int, out: 
 def _moved_back(points: np.ndarray, travel: np.ndarray, cell_px: int, scale: int) -> Any:
     """The picture's x and y at τ = 0, with `travel` interpolated between the cells' centres."""
     rows, columns, _ = travel.shape
-    half, per_cell, per_px = np.float32(0.5), np.float32(1 / cell_px), np.float32(1 / scale)
-    field, count = travel.reshape(-1), len(points)
+    zero, half = np.float32(0), np.float32(0.5)
+    per_cell, per_px = np.float32(1 / cell_px), np.float32(1 / scale)
+    wider = np.empty((rows + 1, columns + 1, 2), np.float32)  # so each cell has a next one
+    wider[:-1, :-1], wider[-1], wider[:, -1] = travel, 0, 0
+    field, pitch, count = wider.reshape(-1), np.uintp(2 * columns + 2), len(points)
     xs, ys = np.empty(count, np.float32), np.empty(count, np.float32)
-    for n in range(count):
-        x, y, tau = points[n, 0] + half, points[n, 1] + half, points[n, 2]
-        across = min(max(x * per_cell - half, np.float32(0)), np.float32(columns - 1))
-        down = min(max(y * per_cell - half, np.float32(0)), np.float32(rows - 1))
+    cells = np.empty(count, np.uint32)
+    for n in range(count):  # first, in vectors, each event's cell and its place within that
+        across = min(max((points[n, 0] + half) * per_cell - half, zero), np.float32(columns - 1))
+        down = min(max((points[n, 1] + half) * per_cell - half, zero), np.float32(rows - 1))
         column, row = np.int32(across), np.int32(down)
-        a, b = across - np.float32(column), down - np.float32(row)
-        first = np.uintp(2 * (row * columns + column))
-        right = np.uintp(2 * (column < columns - 1))
-        below = first + np.uintp(2 * columns * (row < rows - 1))
-        xs[n] = (x - tau * _between(field, first, below, right, a, b)) * per_px - half
-        first, below = first + np.uintp(1), below + np.uintp(1)
-        ys[n] = (y - tau * _between(field, first, below, right, a, b)) * per_px - half
+        xs[n], ys[n] = across - np.float32(column), down - np.float32(row)
+        cells[n] = 2 * (row * (columns + 1) + column)
+    for n in range(count):
+        a, b, at, tau = xs[n], ys[n], np.uintp(cells[n]), points[n, 2]
+        dx, dy = _between(field, at, pitch, a, b), _between(field, at + np.uintp(1), pitch, a, b)
+        xs[n] = (points[n, 0] + half - tau * dx) * per_px - half
+        ys[n] = (points[n, 1] + half - tau * dy) * per_px - half
     return xs, ys
 
 
 @compiled_with(fastmath=True, inline="always")
-def _between(field: np.ndarray, first: Any, below: Any, right: Any, a: Any, b: Any) -> Any:
-    upper = field[first] + a * (field[first + right] - field[first])
+def _between(field: np.ndarray, at: Any, pitch: Any, a: Any, b: Any) -> Any:
+    below, right = at + pitch, np.uintp(2)
+    upper = field[at] + a * (field[at + right] - field[at])
     lower = field[below] + a * (field[below + right] - field[below])
     return upper + b * (lower - upper)
 
