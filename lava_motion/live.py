@@ -33,10 +33,7 @@ def follow(
 ) -> following.Followed:
     """Find a whole recording's flights, and with hindsight the object's place in every frame.
 
-    Args:
-        source, backend, reading, options: as for `track`.
-        model: a ball network, its file or its name.
-        progress: whether to count the frames on standard error.
+    `model` is a ball network, its file or its name. The other arguments are as for `track`.
 
     >>> from lava_motion.datasets import BallScene, simulate_ball_throws
     >>> throw = next(simulate_ball_throws(1, BallScene(size=(320, 180))))

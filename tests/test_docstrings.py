@@ -1,15 +1,15 @@
-"""Docstrings describe every public parameter, and their examples give what they show."""
+"""The main names have examples, which give what they show. Ruff's D417 checks `Args:`."""
 
 import doctest
 import importlib
 import importlib.util
+import inspect
 import re
 from pathlib import Path
 
 import pytest
 
 import lava_motion
-from tests.surface import described, everything, public
 
 ROOT = Path(lava_motion.__file__).parent
 FILES = [file for file in sorted(ROOT.rglob("*.py")) if ">>> " in file.read_text(encoding="utf-8")]
@@ -22,38 +22,18 @@ MAIN = {
 }
 
 
-def test_every_public_parameter_is_described():
-    """Give it a line `name: what it is.` under `Args:`, or for a dataclass under `Attributes:`."""
-    found = everything()
-    assert "until_s" in found["lava_motion.api:predict"][0]
-    lacking = {
-        name: set(parameters).difference(*map(described, docstrings))
-        for name, (parameters, docstrings) in found.items()
-    }
-    assert {name: names for name, names in lacking.items() if names} == {}
-
-
-def test_no_docstring_describes_an_argument_that_is_gone():
-    gone = {
-        name: described(docstrings[0], ["Args"]) - set(parameters)
-        for name, (parameters, docstrings) in everything().items()
-    }
-    assert {name: names for name, names in gone.items() if names} == {}
-
-
-def test_a_mention_in_passing_is_no_description():
-    docstring = """Takes `a`, and b: more.
-
-    Args:
-        c, d: two at once, and a long text that goes
-            on: and on.
-        e:
-    """
-    assert described(docstring) == {"c", "d"}
+def public(module=lava_motion):
+    """The classes and functions of a package, and of the packages without Lava that it lists."""
+    for name in set(module.__all__) - {"deploy"}:
+        thing = getattr(module, name)
+        if inspect.ismodule(thing):
+            yield from public(thing)
+        elif callable(thing):
+            yield thing
 
 
 def test_the_main_names_have_examples():
-    assert MAIN - {thing.__name__ for thing in public() if ">>> " in thing.__doc__} == set()
+    assert MAIN - {thing.__name__ for thing in public() if ">>> " in (thing.__doc__ or "")} == set()
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: str(file.relative_to(ROOT)))

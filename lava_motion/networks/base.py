@@ -76,8 +76,7 @@ class Network(ABC):
     ) -> _N:
         """Go on from what has been learned, and return the network.
 
-        Args:
-            data, reading, progress: as for `fit`.
+        The arguments are as for `fit`.
         """
         raise InputError(f"a {self.system} model cannot go on learning; `fit` starts again")
 
@@ -104,8 +103,7 @@ class Network(ABC):
     ) -> Iterator[Result]:
         """Yield each flight of a recording, if this network follows balls.
 
-        Args:
-            source, runner, reading: as for `predict`.
+        The arguments are as for `predict`.
         """
         raise InputError(f"tracking needs a ball or trajectory model, not a {self.system} one")
 
@@ -120,9 +118,7 @@ class Network(ABC):
     ) -> Result:
         """Measure the answers on labelled data, beside a naive baseline.
 
-        Args:
-            data, reading, progress: as for `fit`.
-            runner: the back end, from `open_backend`. The default is the direct one.
+        `runner` is as for `predict`. The other arguments are as for `fit`.
         """
 
     @abstractmethod
@@ -132,9 +128,6 @@ class Network(ABC):
         """Return the main figure of `evaluate`, such that higher is better.
 
         That is the share of right answers, or else minus the mean error in pixels.
-
-        Args:
-            data, runner, reading: as for `evaluate`.
         """
 
     def quantized(

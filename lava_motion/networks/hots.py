@@ -168,8 +168,7 @@ class HotsNetwork(Sequential):
     ) -> HotsPrediction:
         """Classify one recording.
 
-        Args:
-            readout: the classifier: `logistic`, `neighbours` or `means`.
+        `readout` is the classifier: `logistic`, `neighbours` or `means`.
         """
         stream = self._input(source, reading).cut(until_s)
         return self.classify(self._respond(stream, runner or Runner()), readout=readout)
@@ -177,8 +176,7 @@ class HotsNetwork(Sequential):
     def classify(self, spikes: Spikes, *, readout: str = "logistic") -> HotsPrediction:
         """Classify spikes that the last layer has already produced, for example in Lava.
 
-        Args:
-            readout: the classifier: `logistic`, `neighbours` or `means`.
+        `readout` is the classifier: `logistic`, `neighbours` or `means`.
         """
         evidence = self._evidence_for(readout)
         for part in parts_of(spikes):

@@ -45,11 +45,8 @@ def plot_prediction(
 ) -> Figure:
     """Draw the flight and its predicted path on the scene, beside the answer over time.
 
-    Args:
-        model: the ball network.
-        source, until_s, from_s, reading: as for `lava_motion.predict`.
-        true_y: the true height of arrival, to draw beside the prediction.
-        options: the target, such as `line_x`, and the other options of `lava_motion.predict`.
+    `true_y` is the true height of arrival, to draw beside the prediction. The other arguments are
+    as for `lava_motion.predict`.
     """
     asked = options | {"from_s": from_s}
     following = follow(model, source, None, reading, asked, until_s=until_s)
@@ -90,10 +87,7 @@ def plot_flights(
 ) -> Figure:
     """Draw the flights that `track` found, numbered, on a frame from the middle of the first.
 
-    Args:
-        model: the ball network.
-        source, reading: as for `lava_motion.track`.
-        flights: what that yielded.
+    `flights` is what it yielded. The other arguments are as for `lava_motion.track`.
     """
     middle_s = (flights[0].start_s + flights[0].end_s) / 2 if flights else 0
     image, size = _frame(source, reading, middle_s, reading and reading.sensor_size)

@@ -105,12 +105,8 @@ def render(
     Each frame keeps its time, and a video keeps its sound. The ball is circled where it was
     detected. The prediction in each frame is the one from the detections up to then.
 
-    Args:
-        model: the ball network.
-        source, until_s, reading: as for `lava_motion.predict`.
-        path: the file to write. Its suffix gives the format, such as `.mp4` or `.gif`.
-        force: replace a file that is not a drawing of ours.
-        options: `from_s`, the target, and the other options of `lava_motion.predict`.
+    The suffix of `path` gives the format, such as `.mp4` or `.gif`. With `force` it may replace a
+    file that is not a drawing of ours. The other arguments are as for `lava_motion.predict`.
     """
     check_drawing(check_film_path(path), force)
     if isinstance(source, DetectionTable) or options.get("detections"):
@@ -129,9 +125,7 @@ def draw_film(
 ) -> None:
     """The second half of `render`, for what was found in the recording.
 
-    Args:
-        found: what `lava_motion.follow` returned.
-        source, path, reading, from_s, until_s: as for `render`.
+    `found` is what `lava_motion.follow` returned. The other arguments are as for `render`.
     """
     (placement, frames), (flights, tracks, tracker) = film_of(source, reading), found
     rows = [point[:4] for track in tracks for point in track.points if point.seen]

@@ -60,9 +60,7 @@ def plot_prediction(
 ) -> Figure:
     """Draw the input and output spikes of one window, or a larger sensor's map of directions.
 
-    Args:
-        model: a trained direction network.
-        source, until_s, reading: as for `lava_motion.predict`.
+    The arguments are as for `lava_motion.predict`.
     """
     stream = model._input(source, reading).cut(until_s)
     answer, figure = model.classify(model._respond(stream, Runner())), new_figure(12, 4.8)

@@ -75,7 +75,8 @@ def show(
         out: a picture (.png, .jpg, .pdf, .svg) or a video (.gif, .mp4, .mov, .mkv, .avi, .webm).
         model: a network, a model file or a shipped model's name, to draw its spikes for `source`.
         layer: which of the model's layers, from 1; 0 is its input. The default is the last.
-        from_s, until_s: the part to draw, counted from the source's start.
+        from_s: where the part to draw begins, counted from the source's start.
+        until_s: where it ends.
         speed: the seconds of the recording in a second of video. The default is 1, or the nearest
             that makes the video last 2 to 20 s.
         reading: how to read an ambiguous file.
@@ -116,8 +117,7 @@ def plot_events(
 ) -> Figure:
     """Return the picture that `show` saves, as a Matplotlib figure.
 
-    Args:
-        source, model, layer, from_s, until_s, reading: as for `show`.
+    The arguments are as for `show`.
     """
     return overview(*_survey(source, model, layer, from_s, until_s, reading))
 

@@ -47,10 +47,7 @@ def plot_prediction(
 ) -> Figure:
     """Draw a recording's events, the last layer's histogram, and the best scores over time.
 
-    Args:
-        model: a trained HOTS network.
-        source, until_s, reading: as for `lava_motion.predict`.
-        readout: the classifier: `logistic`, `neighbours` or `means`.
+    The arguments are as for `lava_motion.predict`.
     """
     stream = model._input(source, reading).cut(until_s)
     picture, count = np.zeros((model.shape.height, model.shape.width)), 0

@@ -97,10 +97,7 @@ def plot_prediction(
 ) -> Figure:
     """Draw the flow at up to three times, and its directions and speeds over the recording.
 
-    Args:
-        model: a trained motion network.
-        source, until_s, reading: as for `lava_motion.predict`.
-        dt_us: the layer's time step. None finds one that suits the speed.
+    The arguments are as for `lava_motion.predict`.
     """
     stream = model._flow_network()._open(source, windows_of(dt_us), None, until_s, reading)
     fields: list[FlowField] = []

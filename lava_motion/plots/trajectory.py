@@ -32,10 +32,8 @@ def plot_prediction(
 ) -> Figure:
     """Draw the spikes and the predicted flight on the scene, beside the prediction over time.
 
-    Args:
-        model: a trained trajectory network.
-        source, until_s, reading, line_x, readout: as for `lava_motion.predict`.
-        true_y: the true height of arrival, to draw beside the prediction.
+    `true_y` is the true height of arrival, to draw beside the prediction. The other arguments are
+    as for `lava_motion.predict`.
     """
     scene = Scene.open(model, source, reading, until_s)
     watcher, response = scene.watch(readout, line_x), scene.respond(Runner())

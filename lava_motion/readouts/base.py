@@ -34,8 +34,7 @@ class Readout(ABC):
     def partial_fit(self, spikes: Sequence[Recording], labels: Sequence[str]) -> Any:
         """Go on learning, from more recordings. A subclass need not offer this.
 
-        Args:
-            spikes, labels: as for `fit`.
+        The arguments are as for `fit`.
         """
         raise InputError(f"{type(self).__name__} has no partial_fit, so it can only start again")
 

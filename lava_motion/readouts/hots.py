@@ -100,8 +100,7 @@ class HotsReadout(Readout):
     ) -> "HotsReadout":
         """Learn from the start.
 
-        Args:
-            spans_us: how long the recordings last. None takes that from their spikes.
+        `spans_us` is how long the recordings last. None takes that from their spikes.
         """
         p, rng = self.params, np.random.default_rng(self.seed)
         names, classes = np.unique(labels, return_inverse=True)

@@ -121,7 +121,8 @@ class Camera:
 
         Args:
             size: the picture's (width, height).
-            points_px, points_m: the points in the picture, (n, 2), and in the world, (n, 3).
+            points_px: the points in the picture, (n, 2).
+            points_m: the same in the world, (n, 3).
             lens: a calibration file, such as OpenCV's from a chessboard, for K and the distortion.
         """
         seen = _numbers("the points in the picture", points_px, (-1, 2))

@@ -62,7 +62,8 @@ def robust_step(
     Args:
         rows: (priors, values, n + 1), each value's slopes and then its residual.
         weights: (noises, values), the values' inverse variances.
-        precisions, pulls: (priors, n), of each prior, and the way to its mean.
+        precisions: (priors, n), of each prior.
+        pulls: (priors, n), the way to its mean.
         normal: (priors, noises, n + 1, n + 1), the values' normal equations. It is overwritten.
         trust: (priors, noises, values), receives the factor on each weight for the next step.
         steps: (priors, noises, n), receives the steps.

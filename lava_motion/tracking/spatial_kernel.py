@@ -223,11 +223,14 @@ def refine(
     """Improve `flight` in place by Levenberg and Marquardt's method, and return its `_cost`.
 
     Args:
-        flight, ball, limit, times_s: as for `fly`.
+        flight: as for `fly`.
+        ball: likewise.
+        limit: likewise.
+        times_s: likewise.
         prior: the unknowns' means and standard deviations, (2, UNKNOWNS).
         pose: the camera's [R | t], (3, 4).
-        seen, weights: each detection's x, y and diameter over the focal length, and 1 / their
-            standard deviations, both (n, 3). A weight of 0 leaves a value out.
+        seen: each detection's x, y and diameter over the focal length, (n, 3).
+        weights: 1 / their standard deviations, (n, 3). A weight of 0 leaves a value out.
         steps: the most steps to take.
         normal: receives the posterior's precision in its lower triangle, in units of the prior's
             standard deviations, and the gradient in its last row, (UNKNOWNS + 1, UNKNOWNS).

@@ -42,8 +42,7 @@ class DetectionTable:
     def size_with(self, camera: Any, given: tuple[int, int] | None) -> tuple[int, int]:
         """The picture's size: as given, or a calibration's, or else what holds the detections.
 
-        Args:
-            camera, given: a calibration and a (width, height), or None.
+        `camera` is a calibration and `given` a (width, height). Either may be None.
         """
         if size := given or (camera and (camera.width, camera.height)):
             return size
@@ -53,8 +52,7 @@ class DetectionTable:
     def observations(self, from_s: float | None, until_s: float | None) -> Iterator[Observation]:
         """Each frame between two times.
 
-        Args:
-            from_s, until_s: in the table's own seconds, or None.
+        They are in the table's own seconds, or None.
         """
         times_s, firsts = np.unique(self.rows[:, 0], return_index=True)
         # With one detection in each frame and no word of doubt, the user has chosen the object.

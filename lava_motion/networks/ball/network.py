@@ -127,10 +127,8 @@ class BallNetwork(Network):
     ) -> "BallNetwork":
         """Fine-tune the shipped weights on labelled data, or train random ones on the simulator.
 
-        Args:
-            data: a table of points or of clips, or Clips or simulated throws. None trains on the
-                simulator.
-            reading, progress: as for `Network.fit`.
+        `data` is a table of points or of clips, or Clips or simulated throws. None trains on the
+        simulator.
         """
         from lava_motion.networks.ball.training import train  # which loads the simulator
 
@@ -140,11 +138,7 @@ class BallNetwork(Network):
     def partial_fit(
         self, data: Any, *, reading: ReadOptions | None = None, progress: bool = False
     ) -> "BallNetwork":
-        """Like `fit`, but from the present weights.
-
-        Args:
-            data, reading, progress: as for `fit`.
-        """
+        """Like `fit`, but from the present weights."""
         from lava_motion.networks.ball.training import train
 
         train(self, data, reading, progress, restart=False)
@@ -161,9 +155,7 @@ class BallNetwork(Network):
     ) -> BallPrediction:
         """Say when and where the ball crosses a target.
 
-        Args:
-            source, until_s, runner, reading: as for `Network.predict`.
-            asked: `from_s`, the target and the rest, as for `lava_motion.predict`.
+        `asked` is `from_s`, the target and the rest, as for `lava_motion.predict`.
         """
         following = follow(self, source, runner, reading, asked, until_s=until_s)
         return following.fed().prediction(getattr(following.source, "doubts", ()))
@@ -178,8 +170,7 @@ class BallNetwork(Network):
     ) -> Iterator[BallFlight]:
         """Yield each free flight, soon after it ends.
 
-        Args:
-            source, runner, reading, asked: as for `predict`.
+        The arguments are as for `predict`.
         """
         return follow(self, source, runner, reading, asked).flights()
 
@@ -191,11 +182,7 @@ class BallNetwork(Network):
         reading: ReadOptions | None = None,
         progress: bool = False,
     ) -> evaluation.BallEvaluation | evaluation.PointEvaluation:
-        """Measure the arrivals of labelled throws, or the tracks against a table of points.
-
-        Args:
-            data, runner, reading, progress: as for `Network.evaluate`.
-        """
+        """Measure the arrivals of labelled throws, or the tracks against a table of points."""
         return evaluation.evaluate(
             self, data, runner or Runner(), reading=reading, progress=progress
         )
@@ -203,11 +190,7 @@ class BallNetwork(Network):
     def score(
         self, data: Any, *, runner: Runner | None = None, reading: ReadOptions | None = None
     ) -> float:
-        """Return minus the mean error of the arrival heights in pixels, or for points their F1.
-
-        Args:
-            data, runner, reading: as for `evaluate`.
-        """
+        """Return minus the mean error of the arrival heights in pixels, or for points their F1."""
         result = self.evaluate(data, runner=runner, reading=reading)
         return (
             result.f1 if isinstance(result, evaluation.PointEvaluation) else -result.mean_error_px

@@ -127,8 +127,7 @@ class MotionModel(Network):
     ) -> MotionPrediction:
         """Return the main motion in events or frames.
 
-        Args:
-            dt_us: the time step, 12 to a window. None suits it to the speed.
+        `dt_us` is the time step, 12 to a window. None suits it to the speed.
         """
         fields = self._flow_network()._open(source, windows_of(dt_us), runner, until_s, reading)
         return main_motion(fields, dt_us or TICK_US)
@@ -197,8 +196,7 @@ class FlowNetwork(MotionModel):
     ) -> "FlowNetwork":
         """Train from the start, on simulated scenes. It needs torch.
 
-        Args:
-            data: photographs for the scenes, as a folder or a list. None takes built-in ones.
+        `data` is photographs for the scenes, as a folder or a list. None takes built-in ones.
         """
         from lava_motion.training import LinearOutput, SpikingStack, train
 
@@ -225,9 +223,8 @@ class FlowNetwork(MotionModel):
     ) -> FlowEvaluation:
         """Score the flow on a recording, a data set's folder or `scenes`, beside the baselines.
 
-        Args:
-            truth: the file of a recording's true flow.
-            frames: for MVSEC, how many grey frames apart an interval's ends lie. Default: 1.
+        `truth` is the file of a recording's true flow. For MVSEC, `frames` is how many grey frames
+        apart an interval's ends lie, by default 1.
         """
         flow = functools.partial(self.flow, runner=runner)
         return evaluate_flow(flow, data, truth, frames, reading, progress)

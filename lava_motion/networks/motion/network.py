@@ -124,10 +124,9 @@ class MotionNetwork(MotionModel):
     ) -> "MotionNetwork":
         """Train the layer from scratch, with labels.
 
-        Args:
-            data: photographs to make movies from, as a folder or a list; None takes built-in ones.
-                Or movies of one size, each with its class at every time step, as from
-                `simulate_movies`.
+        `data` is photographs to make movies from, as a folder or a list; None takes built-in ones.
+        Or it is movies of one size, each with its class at every time step, as from
+        `simulate_movies`.
         """
         named = data is None or isinstance(data, str | os.PathLike)
         items: Iterator[Any] = iter(photographs_of(data, "train") if named else data)
@@ -193,9 +192,8 @@ class MotionNetwork(MotionModel):
     ) -> MotionEvaluation | FlowEvaluation:
         """Score the layer's classes on photographs, or the flow on a recording or on `scenes`.
 
-        Args:
-            movies: how many to make from the photographs.
-            truth, frames: as for `FlowNetwork.evaluate`.
+        `movies` is how many to make from the photographs. `truth` and `frames` are as for
+        `FlowNetwork.evaluate`.
         """
         if truth is None and frames is None and not has_flow_to_score(data):
             movies = checked_count("movies", _EVALUATED_MOVIES if movies is None else movies)

@@ -161,11 +161,9 @@ class Sequential(Network):
         -1 / (C - 1) for the others. Spiking layers at the end of the chain learn together, by
         gradients, to make that channel fire most; this needs torch.
 
-        Args:
-            data: a folder with a folder of recordings for each class, a Tonic data set, or
-                (recording, label) pairs. With `labels`, just the recordings.
-            labels: the class of each recording, if `data` has none.
-            runner: the back end, from `open_backend`. The default is the direct one.
+        `data` is a folder with a folder of recordings for each class, a Tonic data set, or
+        (recording, label) pairs; or just the recordings, whose classes are `labels`. `runner` is
+        the back end, from `open_backend`, by default the direct one.
         """
         streams, names = self._open(data, labels, reading)
         _check_classes(names)
@@ -186,9 +184,6 @@ class Sequential(Network):
         """Like `fit`, but go on from what has been learned. The data may bring new classes.
 
         A read-out that has no `partial_fit` is fitted anew, so the data must then show every class.
-
-        Args:
-            labels, runner: as for `fit`.
         """
         streams, names = self._open(data, labels, reading)
         if anew := type(self.readout).partial_fit is Readout.partial_fit:
@@ -216,8 +211,7 @@ class Sequential(Network):
     ) -> _S:
         """Fit only the read-out, anew, on layers that have learned elsewhere, such as in Lava.
 
-        Args:
-            data, labels, runner, reading, progress: as for `fit`.
+        The arguments are as for `fit`.
         """
         streams, names = self._open(data, labels, reading)
         _check_classes(names)
@@ -264,8 +258,7 @@ class Sequential(Network):
     ) -> Accuracy:
         """Return the accuracy, with its interval and by class.
 
-        Args:
-            options: further arguments of `predict`.
+        `options` are further arguments of `predict`.
         """
         check_options(self, self.predict, options)
         pairs = self._known(data)
@@ -284,8 +277,7 @@ class Sequential(Network):
     ) -> float:
         """Return the share of right answers.
 
-        Args:
-            labels: as for `fit`.
+        `labels` is as for `fit`.
         """
         return self.evaluate(_as_pairs(data, labels), runner=runner, reading=reading).accuracy
 

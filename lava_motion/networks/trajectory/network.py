@@ -99,8 +99,7 @@ class TrajectoryNetwork(Network):
     ) -> "TrajectoryNetwork":
         """Train new layers one after another, without labels, and then the read-outs.
 
-        Args:
-            data: a table of clips, or Clips, Throws or LabelledThrows. None simulates throws.
+        `data` is a table of clips, or Clips, Throws or LabelledThrows. None simulates throws.
         """
         self.layers = _new_layers(self.params, self.seed)
         return self.partial_fit(data, reading=reading, progress=progress)
@@ -125,8 +124,7 @@ class TrajectoryNetwork(Network):
     ) -> "TrajectoryNetwork":
         """Fit the read-outs only, on layers that have learned elsewhere, such as in Lava.
 
-        Args:
-            data, reading, progress: as for `fit`.
+        The arguments are as for `fit`.
         """
         throws = self._on_grid(data, reading, progress)
         self._fit_readouts(throws, self._respond(throws, progress))
@@ -144,10 +142,8 @@ class TrajectoryNetwork(Network):
     ) -> TrajectoryPrediction:
         """Say where the ball crosses a vertical line.
 
-        Args:
-            line_x: the line. The default is that of the training throws in the same direction.
-            readout: `ballistic` fits a flight, `polynomial` is the paper's, and `combined` uses
-                both.
+        `line_x` is by default that of the training throws in the same direction. The `readout`
+        `ballistic` fits a flight, `polynomial` is the paper's, and `combined` uses both.
         """
         scene = Scene.open(self, source, reading, until_s)
         watcher = scene.watch(readout, line_x)
@@ -169,8 +165,7 @@ class TrajectoryNetwork(Network):
     ) -> Iterator[BallFlight]:
         """Yield each free flight, soon after it ends.
 
-        Args:
-            source, runner, reading, line_x: as for `predict`.
+        The arguments are as for `predict`.
         """
         scene = Scene.open(self, source, reading)
         watcher = scene.watch("ballistic", line_x)
@@ -189,8 +184,7 @@ class TrajectoryNetwork(Network):
     ) -> TrajectoryEvaluation:
         """Measure the arrival heights on labelled throws.
 
-        Args:
-            readout: as for `predict`.
+        `readout` is as for `predict`.
         """
         return evaluate(self, data, runner or Runner(), reading, progress, readout)
 
