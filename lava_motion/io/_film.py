@@ -30,6 +30,7 @@ _OPTIONS = {
     "libvpx-vp9": {"deadline": "realtime", "cpu-used": "6"},
 }
 _LARGE_PX = 1920 * 1200  # beyond this, the encoder holds no frames back, to save memory
+_FRUGAL = {"tune": "zerolatency", "preset": "ultrafast"}
 _TICK = Fraction(1, 60_000)
 _SAMPLE_RATE = 48_000
 _HIGHEST_FPS = 1000
@@ -58,12 +59,13 @@ def write_timed_film(
     suffix, frames = Path(path).suffix.lower(), iter(frames)
     if not (firsts := list(itertools.islice(frames, 2))):
         raise InputError("there are no frames to draw")
-    codec, (start_s, first) = CODECS[suffix], firsts[0]
+    codec, start_s, size = CODECS[suffix], firsts[0][0], firsts[0][1].shape[:2]
     fps = 1 / (firsts[1][0] - start_s) if len(firsts) > 1 else USUAL_FPS
     rate = Fraction(min(max(fps, 1), _HIGHEST_FPS)).limit_denominator(1001)
     # AVI has no timestamps, only empty frames to wait in.
     tick = Fraction(1, min(4 * round(rate), _HIGHEST_FPS)) if suffix == ".avi" else _TICK
-    height, width = (side - side % 2 for side in first.shape[:2])  # as 4:2:0 colour needs
+    height, width = (side - side % 2 for side in size)  # as 4:2:0 colour needs
+    frames = itertools.chain((firsts.pop(0) for _ in range(len(firsts))), frames)  # keeping none
     with replacing(path) as temporary:
         with av.open(os.fspath(temporary), "w") as container, contextlib.ExitStack() as stack:
             container.metadata["comment"] = DRAWN_BY
@@ -72,12 +74,12 @@ def write_timed_film(
             stream.pix_fmt = "pal8" if codec == "gif" else "yuv420p"
             stream.time_base = stream.codec_context.time_base = tick
             frugal = codec == "libx264" and width * height > _LARGE_PX
-            stream.options = _OPTIONS.get(codec, {}) | ({"tune": "zerolatency"} if frugal else {})
+            stream.options = _OPTIONS.get(codec, {}) | (_FRUGAL if frugal else {})
             if codec != "libx264":
                 stream.bit_rate = _BIT_RATE
             sounds = _Sound(container, stack, sound, _SOUND_CODECS.get(suffix, "aac"), start_s)
             pts, time_s = -1, start_s
-            for time_s, image in itertools.chain(firsts, frames):
+            for time_s, image in frames:
                 image = np.ascontiguousarray(image[:height, :width])
                 frame = _indexed(image) if codec == "gif" else av.VideoFrame.from_ndarray(image)
                 pts = max(round((time_s - start_s) / tick), pts + 1)

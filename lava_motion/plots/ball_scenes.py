@@ -27,7 +27,7 @@ SEEN, AHEAD, ARRIVAL = "#ffd21f", "#22d3ee", "#ff3d71"
 _LEAST_SIDE = 640
 _EVENT_FRAME_US, _EVENT_COLOURS = 16_667, np.array([(40, 90, 255), (255, 255, 255)], np.uint8)
 _TRAIL_S, _CONTACT_S = 0.4, 0.3  # for how long they are shown
-_FRAMES_AHEAD = 2
+_FRAMES_AHEAD = 1
 
 
 class Film(NamedTuple):
