@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import Akima1DInterpolator
 
 from lava_motion.core.numerics.compiling import compiled, unlocked
 from lava_motion.tracking.answering import rounded
@@ -145,6 +144,8 @@ def _track(
 
 def _bridged(path: np.ndarray, turns: Sequence[Turn], times_s: np.ndarray) -> np.ndarray:
     """The places at some times: the detections', and between them a curve with corners at turns."""
+    from scipy.interpolate import Akima1DInterpolator  # slow to load, and `predict` needs none
+
     corners = [(turn.time_s, *turn.place) for turn in turns if turn.time_s not in path[:, T]]
     knots = np.array(sorted([*map(tuple, path[:, :3].tolist()), *corners]))
     if len(knots) < 3:
