@@ -147,6 +147,16 @@ def test_the_keys_of_other_results_are_in_the_manual(line, readers_folder, cli):
     assert [key for record in records for key in keys_of(record) if key not in described] == []
 
 
+def test_every_public_name_is_shown():
+    """On a page, in a notebook or in a script. A layer's name stands for its integer twin too."""
+    files = [*PAGES, *NOTEBOOKS, *(ROOT / "processes").glob("*.py")]
+    shown = set(re.findall(r"\w+", " ".join(map(text_of, files))))
+    package = ROOT / "lava_motion"
+    stubs = [package / "__init__.pyi", *package.glob("*/__init__.pyi")]
+    names = re.findall(r" as (?:Integer)?(\w+)", " ".join(map(text_of, stubs)))
+    assert "predict" in names and set(names) - shown == set()
+
+
 def test_every_process_is_in_the_manual():
     page = text_of(ROOT / "docs" / "processes.md")
     names = pytest.importorskip("lava_motion.processes").__all__
