@@ -51,7 +51,9 @@ def running(layers: Sequence[Any], inputs: Sequence[np.ndarray], learning: bool 
             layer.load_learned(learned)
             layer.learning = learning
             outputs = [layer.run(events) for events in outputs]
-        return [*outputs, *layers[-1].learned().values()]
+        after = layers[-1].learned()
+        after.pop("lowered", None)  # which not every older layer has
+        return [*outputs, *after.values()]
 
     return job
 

@@ -191,6 +191,9 @@ class Layer(ABC):
         """
         raise NotImplementedError
 
+    def _count(self, saturations: int) -> None:  # noqa: B027
+        """Record values that a kernel has held at their limit. Floats have none."""
+
     def _integer_twin(self) -> Any:
         if self.precision == "fixed_pt":
             return None

@@ -21,6 +21,7 @@ from lava_motion.core.params import checked_count
 from lava_motion.layers.base import Layer
 
 _R = TypeVar("_R", bound="Runner")
+_SAMPLE_BYTES = 256  # what Python needs for a sample, beside its values
 
 
 class Probe(NamedTuple):
@@ -120,7 +121,7 @@ class Runner:
                 end_us = max(end_us, *ends)
                 samples = (end_us - source.start_us) // every_us
                 _check_state_size(
-                    2 * samples * (first.nbytes + 256), f"{samples} samples of {name}"
+                    2 * samples * (first.nbytes + _SAMPLE_BYTES), f"{samples} samples of {name}"
                 )
                 while due_us <= min(until_us, end_us + every_us - 1):
                     now, held = np.split(held, [np.searchsorted(held["t"], due_us)])

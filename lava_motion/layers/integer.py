@@ -103,6 +103,9 @@ class IntegerLayer(Layer):
         names = set(layer.variables) & set(self._learned)
         return max((relative_error(self.get(n), layer.get(n)) for n in names), default=0.0)
 
+    def _count(self, saturations: int) -> None:
+        self._counts[0] += saturations
+
     def _make_room(self) -> bool:
         """After a saturation, give up precision for a wider range. Returns whether it could."""
         return False

@@ -112,6 +112,7 @@ _D = TypeVar("_D", bound="DirectionNetwork")
 _ENOUGH_SPIKES = 1000  # for each output: long or large recordings need no further round
 _SIMULATED_PRESENTATIONS, _SIMULATED_TRIALS = 1000, 200
 _DROPOUT = 0.3  # thresholds that settle on whole lines are too high for a camera's ragged ones
+_SECOND_US = 10**6
 _REST_TAUS = 50  # after which a potential is exactly 0
 _TICKS_PER_TAU = 8, 64  # usually, and at most
 
@@ -189,9 +190,8 @@ class DirectionNetwork(Sequential):
         """
         if not isinstance(spikes, Stream | Recording):
             events, outputs = join(parts_of(spikes)), self.params.layer.outputs
-            if any(events[name].min(initial=0) < 0 for name in "xyp") or any(
-                events["p"] >= outputs
-            ):
+            negative = any(events[name].min(initial=0) < 0 for name in "xyp")
+            if negative or events["p"].max(initial=0) >= outputs:
                 raise InputError(f"these are not spikes of a layer with {outputs} outputs")
             spikes = Recording(events, (*extent(events), outputs))
         self._check_fitted()
@@ -371,7 +371,7 @@ def _in_turn(events: np.ndarray, p: DenseLIFParams) -> np.ndarray:
     t = events["t"]
     if turns.any():
         rest_us = max(p.delays_us) + max(_REST_TAUS * p.tau_us, p.refractory_us, p.inhibition_us)
-        period_us = (int(t[-1] - t[0]) + rest_us) // 10**6 * 10**6 + 10**6
+        period_us = (int(t[-1] - t[0]) + rest_us) // _SECOND_US * _SECOND_US + _SECOND_US
         if int(t[-1]) + int(turns.max()) * period_us >= FOREVER_US:
             raise InputError("the recording is too long to calibrate on")
         t = t + turns * period_us

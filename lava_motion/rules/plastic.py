@@ -84,10 +84,8 @@ class PlasticLayer(Layer):
         """
         if self._rule is None or not (self.takes_rewards and self.learning):
             raise InputError("a reward needs a float layer that is learning by a modulated rule")
-        if (
-            np.shape(reward) not in ((), (self.out_shape.channels,))
-            or not np.isfinite(reward).all()
-        ):
+        fitting = np.shape(reward) in ((), (self.out_shape.channels,))
+        if not (fitting and np.isfinite(reward).all()):
             raise InputError(f"a reward is one finite number, or {self.out_shape.channels} of them")
         origin_us, last_us = self._rule_clock[[ORIGIN, LAST]].tolist()
         if t_us is not None and t_us < last_us:

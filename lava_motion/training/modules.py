@@ -20,6 +20,7 @@ from lava_motion.layers.spiking.layer import SpikingLayer
 from lava_motion.training.surrogates import Fire, IntegrateAndFire
 
 _HIGHEST_BIAS = 0.5  # in thresholds, without a membrane: a neuron at rest must not fire
+_WEIGHTS = np.iinfo(np.int8)
 _BISECTIONS = 8
 _THRESHOLD_RANGE = 5.0  # `balance` looks within a factor of e to this power
 
@@ -74,7 +75,7 @@ class SpikingModule(nn.Module):
             return weights, bias, delays, 0.0
         unit = 2.0 ** weight_shift(weights.detach())
         return (
-            _rounded(weights, unit).clamp(-128 / unit, 127 / unit),
+            _rounded(weights, unit).clamp(_WEIGHTS.min / unit, _WEIGHTS.max / unit),
             _rounded(bias, unit),
             delays,
             unit,
@@ -213,13 +214,10 @@ class LinearOutput(SpikingModule):
         self.unpaired = unpaired
         self.gains: torch.Tensor
         self.register_buffer("gains", torch.as_tensor(gains).float().expand(len(kept)).clone())
-        self.weights = nn.Parameter(self._relative_start(kept) / self.gains[:, None])
+        self.weights = nn.Parameter(super()._relative()[0].detach()[kept] / self.gains[:, None])
         self.delays = nn.Parameter(self.delays.data[kept], self.delays.requires_grad)
         self.bias = nn.Parameter((self.bias.data[:unpaired] - 0.5) / self.gains[:unpaired])
         self.log_thresholds = nn.Parameter(torch.zeros(len(kept)), requires_grad=False)
-
-    def _relative_start(self, filters: list[int]) -> torch.Tensor:
-        return super()._relative()[0].detach()[filters]
 
     def _relative(self) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         bias = functional.pad(self.bias, (0, len(self.gains) - self.unpaired)) * self.gains + 0.5

@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from lava_motion.core.numerics.fixed import ALIGN_BITS
 from lava_motion.layers.spiking.params import SpikingDenseParams
 
 _STEEPNESS = 2.5  # of the arctangent that stands in for a binary spike
@@ -60,11 +61,8 @@ class IntegrateAndFire(torch.autograd.Function):
         drop = (
             1 / kept.clamp(min=1e-6) if params.reset == "subtract_later" else torch.ones_like(kept)
         )
-        spikes, before, after = (
-            torch.empty_like(inputs),
-            [],
-            [torch.zeros_like(inputs[:, 0], dtype=kept.dtype)],
-        )
+        spikes, weight = torch.empty_like(inputs), grain * 2**ALIGN_BITS  # the smallest weight
+        before, after = [], [torch.zeros_like(inputs[:, 0], dtype=kept.dtype)]
         for tick in range(inputs.shape[1]):
             if grain:
                 leaked = (after[-1].double() * kept / grain).trunc_().mul_(grain).float()
@@ -72,7 +70,7 @@ class IntegrateAndFire(torch.autograd.Function):
                 leaked = after[-1] * kept
             v = leaked.add_(inputs[:, tick].to(kept.dtype))
             v = v if params.floor is None else v.clamp_(min=params.floor)
-            charge = (v / (64 * grain)).ceil_().mul_(64 * grain) if grain else v
+            charge = (v / weight).ceil_().mul_(weight) if grain else v
             spikes[:, tick] = fired = charge.clamp(0, params.payloads).floor_()
             lost = (fired.clamp_(max=1), v) if params.reset == "zero" else (fired, drop)
             before.append(v)

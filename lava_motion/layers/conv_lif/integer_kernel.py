@@ -231,6 +231,7 @@ def _fire(
     """
     thresholds, positions, counts = s.thresholds, s.positions.reshape(-1), s.counts
     voltages, count = s.potentials, 0
+    # More would wrap the current of a stock LIF, which `counts[1]` records.
     safe_inputs = STATE_MAX // (WEIGHT_MAX << c.shift)
     for n in range(len(touched)):
         if count + c.filters > len(out):

@@ -8,11 +8,7 @@ import numpy as np
 
 from lava_motion.core.errors import InputError
 from lava_motion.core.numerics.fixed import STATE_MAX, saturate
-from lava_motion.layers.delay_motion.integer_learning import (
-    HIGHEST_EXP,
-    LARGEST_WEIGHT,
-    LOWEST_EXP,
-)
+from lava_motion.layers.delay_motion.integer_learning import HIGHEST_EXP, LARGEST_WEIGHT, LOWEST_EXP
 from lava_motion.layers.delay_motion.layer import DelayMotionLayer, DelayMotionParams
 from lava_motion.layers.integer import IntegerLayer, relative_error
 

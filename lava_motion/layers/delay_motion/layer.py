@@ -143,9 +143,6 @@ class DelayMotionLayer(Layer):
     def _raise_threshold(self, logits: float) -> None:
         self.threshold += logits
 
-    def _count(self, saturations: int) -> None:
-        """Record saturations. Only the integer subclass has any."""
-
     def _stock(self) -> stock.Stage:
         """Each class's two sums over delay lines, where they could pass the threshold."""
         p, shape, threshold = self.params, self.in_shape, self._spike_threshold()

@@ -133,7 +133,7 @@ class IntegerEncoderLayer(IntegerLayer, EncoderLayer):
 
     def _levels(self, image: np.ndarray) -> np.ndarray:
         levels = np.empty(image.shape, np.int32)
-        self._counts[0] += digitise(image.ravel(), levels.ravel())
+        self._count(digitise(image.ravel(), levels.ravel()))
         return levels
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:

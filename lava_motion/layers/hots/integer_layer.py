@@ -125,9 +125,6 @@ class IntegerHotsLayer(IntegerLayer, HotsLayer):
         state, constants = super()._arguments(self._random, self._counts)
         return state, constants._replace(shift=-int(self.weight_exp[0]))
 
-    def _count(self, saturations: int) -> None:
-        self._counts[0] += saturations
-
 
 def _peaking(weights: np.ndarray) -> np.ndarray:
     peaks = weights.max(axis=(1, 2, 3), keepdims=True).astype(np.float64)

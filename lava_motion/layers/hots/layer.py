@@ -200,6 +200,3 @@ class HotsLayer(KeepsAligned, Layer):
         norms, gains = np.empty((2, self.params.features), self._gain_type)
         state = State(self._weights, self._wins, norms, gains, self._surface, self._ones, *more)
         return state, self._constants
-
-    def _count(self, saturations: int) -> None:
-        """Record saturations. Only the integer subclass has any."""

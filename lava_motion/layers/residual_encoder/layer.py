@@ -14,6 +14,7 @@ from lava_motion.layers.integer import IntegerLayer
 from lava_motion.layers.residual_encoder.kernel import digitise, encode_residual
 
 _THRESHOLD_LEVELS = 256
+_LARGEST_GAIN = 1e38  # finite in float32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,15 +97,15 @@ class IntegerResidualEncoderLayer(IntegerLayer, ResidualEncoderLayer):
 
     def _levels(self, image: np.ndarray) -> np.ndarray:
         levels = np.empty(image.shape, np.int32)
-        gain = np.float32(min(_THRESHOLD_LEVELS / self.params.threshold, 1e38))
-        self._counts[0] += digitise(image.ravel(), gain, levels.ravel())
+        gain = np.float32(min(_THRESHOLD_LEVELS / self.params.threshold, _LARGEST_GAIN))
+        self._count(digitise(image.ravel(), gain, levels.ravel()))
         return levels
 
     def _encode(self, levels: np.ndarray, before: np.ndarray, t_us: int) -> np.ndarray:
         last_us = (t_us // self.dt_us + 1) * self.dt_us - 1
         limits = np.int32(_THRESHOLD_LEVELS), np.int32(STATE_MAX)
         events, held = encode_residual(levels, before, self._residual, last_us, limits)
-        self._counts[0] += held
+        self._count(held)
         return events
 
     def _step(self, events: np.ndarray, until_us: int) -> np.ndarray:
