@@ -26,7 +26,8 @@ GXX, GXY, GYY, DXX, DXY, DYY, GXE, GYE, EE, SQUARES = range(10)
 _TAPS = np.array([1, 4, 6, 4, 1], np.float32) / 16
 _BLUR_PX = 2
 _RUN_PX = 64  # `compare` sums this many columns side by side, which the compiler makes vectors of
-_BREAK = 6
+_BREAK = 6  # of `edge_px`: neighbours that differ by more hardly pull
+_OVER, _HOLD = np.float32(1.7), 1e-4  # the over-relaxation; the pull of a cell's earlier travel
 _fast = compiled_with(fastmath=True, error_model="numpy")
 _TINY = np.float32(1e-12)
 _EDGE_PX, _SWEEPS = 0.3, 10
@@ -288,7 +289,7 @@ def relax(
     for y in range(rows):
         for x in range(columns):
             xx, xy, yy = terms[0, y, x], terms[1, y, x], terms[2, y, x]
-            hold = 1e-4 * stiffness
+            hold = _HOLD * stiffness
             solved[y, x, 3] = (xx + hold) * travel[y, x, 0] + xy * travel[y, x, 1] + terms[3, y, x]
             solved[y, x, 4] = xy * travel[y, x, 0] + (yy + hold) * travel[y, x, 1] + terms[4, y, x]
             hold += links[0, y + 1, x + 1] + links[0, y + 1, x + 2]
@@ -296,7 +297,6 @@ def relax(
             inverse = 1 / ((xx + hold) * (yy + hold) - xy * xy)
             solved[y, x, 0], solved[y, x, 2] = (yy + hold) * inverse, (xx + hold) * inverse
             solved[y, x, 1] = -xy * inverse
-    over = np.float32(1.7)
     for sweep in range(2 * sweeps):  # the two colours of a chessboard in turn
         for y in range(1, rows + 1):
             for x in range(1 + (y + sweep) % 2, columns + 1, 2):
@@ -307,6 +307,6 @@ def relax(
                 py = cell[4] + left * v[y, x - 1, 1] + right * v[y, x + 1, 1]
                 px += up * v[y - 1, x, 0] + down * v[y + 1, x, 0]
                 py += up * v[y - 1, x, 1] + down * v[y + 1, x, 1]
-                v[y, x, 0] += over * (cell[0] * px + cell[1] * py - v[y, x, 0])
-                v[y, x, 1] += over * (cell[1] * px + cell[2] * py - v[y, x, 1])
+                v[y, x, 0] += _OVER * (cell[0] * px + cell[1] * py - v[y, x, 0])
+                v[y, x, 1] += _OVER * (cell[1] * px + cell[2] * py - v[y, x, 1])
     return v[1:-1, 1:-1].copy()

@@ -26,10 +26,8 @@ _LEAST_STEP, _STEP_IN_RMS = 0.6, 1.4  # the events that a unit of payload stands
 _MOST_STRETCH = 4.0
 _GOLDEN = 0.6180339887498949
 _HOT_EVENTS, _HOT_RATIO = 4, 3
-_CLUSTER_PX, _BUSY_QUANTILE = (
-    5,
-    0.9,
-)  # the widest cluster of hot pixels; what counts as a busy pixel
+_CLUSTER_PX = 5  # the widest cluster of hot pixels
+_BUSY_QUANTILE = 0.9  # of the pixels that fire
 _PHASES, _FEW_EVENTS = 6, 4
 _COARSE_TIMES = 48  # with fewer different times than this, they are taken to lie on a grid
 
@@ -229,9 +227,8 @@ def _in_steps(net: np.ndarray, gains: np.ndarray) -> np.ndarray:
             row[x] = gains[y // CELL_PX, x // CELL_PX]
         for tick in range(TICKS):
             for x in range(len(row)):
-                out[tick, y, x] = min(
-                    max(np.int32(np.rint(net[tick, y, x] * row[x])), -PAYLOADS), PAYLOADS
-                )
+                steps = np.int32(np.rint(net[tick, y, x] * row[x]))
+                out[tick, y, x] = min(max(steps, -PAYLOADS), PAYLOADS)
     return out
 
 

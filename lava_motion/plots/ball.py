@@ -31,6 +31,7 @@ from lava_motion.tracking.tracker import Tracker
 __all__ = ["draw_film", "plot_flights", "plot_model", "plot_prediction", "render"]
 
 _MOMENTS = 40
+_HISTORY_IN = 3.6  # the width of the panel beside the scene
 
 
 def plot_prediction(
@@ -56,13 +57,13 @@ def plot_prediction(
     image, size = _frame(
         following.source if table else source, reading, answer.end_s or tracker.time_s, tracker.size
     )
-    figure = _figure(image, 3.6 if replay else 0)
+    figure = _figure(image, _HISTORY_IN if replay else 0)
     entitle(figure, source, textwrap.fill(str(answer), round(11 * figure.get_figwidth())))
     figure.texts[0].set_fontsize(10)
     if replay is None:
         _draw_frame(figure.subplots(), image, size)
         return figure
-    view, history = figure.subplots(1, 2, width_ratios=[figure.get_figwidth() - 3.6, 3.2])
+    view, history = figure.subplots(1, 2, width_ratios=[figure.get_figwidth() - _HISTORY_IN, 3.2])
     _draw_frame(view, image, size)
     view.plot(*target_of(answer, size).T, color="white", linestyle="--", linewidth=1)
     view.plot(*replay.trail.T, "o", color=SEEN, markersize=3.5, label="detections")
@@ -99,21 +100,11 @@ def plot_flights(
         x, y = flight.position(np.linspace(flight.start_s, flight.end_s, 60))
         (line,) = view.plot(x, y, linewidth=1.8, path_effects=outline)
         view.plot(x[0], y[0], "o", color=line.get_color(), markeredgecolor="black")
-        view.annotate(
-            str(number),
-            (x[30], y[30]),
-            (0, 6),
-            textcoords="offset points",
-            color="white",
-            path_effects=outline,
-        )
+        style: Any = {"textcoords": "offset points", "color": "white", "path_effects": outline}
+        view.annotate(str(number), (x[len(x) // 2], y[len(y) // 2]), (0, 6), **style)
         if flight.crossed:
-            view.plot(
-                *np.array([[flight.arrival_x], [flight.arrival_y]]),
-                "X",
-                color=ARRIVAL,
-                markeredgecolor="white",
-            )
+            arrival: Any = flight.arrival_x, flight.arrival_y
+            view.plot(*arrival, "X", color=ARRIVAL, markeredgecolor="white")
     return figure
 
 

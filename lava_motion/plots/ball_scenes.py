@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -30,27 +30,20 @@ _TRAIL_S, _CONTACT_S = 0.4, 0.3  # for how long they are shown
 _FRAMES_AHEAD = 1
 
 
-class Film(NamedTuple):
-    """A recording's pictures at their full size, and a small one's enlarged.
+def film_of(
+    source: Any, reading: ReadOptions | None
+) -> tuple[Placement, Iterator[tuple[float, np.ndarray]]]:
+    """A recording's pictures at their full size, a small one's enlarged, and events at 60 a second.
 
-    Attributes:
-        placement: how the source's pixels lie on them.
-        frames: each one's time in seconds from the start, and its RGB bytes.
+    Returns how the source's pixels lie on them, and each one's time in seconds and RGB bytes.
     """
-
-    placement: Placement
-    frames: Iterator[tuple[float, np.ndarray]]
-
-
-def film_of(source: Any, reading: ReadOptions | None) -> Film:
-    """Open a recording for drawing on. Events are shown in 60 pictures a second."""
     opened = open_recording(source, reading, default_size=STUDY_SIZE)
     size = opened.shape.width, opened.shape.height
     placement = Placement.scaled_to(size, max(*size, _LEAST_SIDE))
     if isinstance(source, str | os.PathLike) and isinstance(opened, VideoStream):
         side = max(placement.scaled)
         _, placement, frames = colour_frames(Path(source), reading or ReadOptions(), side)
-        return Film(placement, ((start_us / 1e6, image) for start_us, _, image in frames()))
+        return placement, ((start_us / 1e6, image) for start_us, _, image in frames())
 
     def pictures() -> Iterator[tuple[int, np.ndarray]]:
         end_us, image = opened.start_us + _EVENT_FRAME_US, np.zeros((*size[::-1], 3), np.uint8)
@@ -68,9 +61,7 @@ def film_of(source: Any, reading: ReadOptions | None) -> Film:
         yield from [] if opened.holds_frames else [(end_us, image)]
 
     start_us = opened.start_us
-    return Film(
-        placement, (((t - start_us) / 1e6, scaled(one, placement)) for t, one in pictures())
-    )
+    return placement, (((t - start_us) / 1e6, scaled(one, placement)) for t, one in pictures())
 
 
 def target_of(answer: Any, size: tuple[int, int]) -> np.ndarray:
@@ -198,9 +189,8 @@ class _Pen:
             left_s = answer.arrival_time_s - time_s
             caption = f"arrives in {left_s:.2f} s" if left_s > 0 else "arrived"
             caption += f" at ({answer.arrival_x:.0f}, {answer.arrival_y:.0f})"
-            caption += (
-                "" if answer.hit_probability is None else f", hit {answer.hit_probability:.0%}"
-            )
+            if answer.hit_probability is not None:
+                caption += f", hit {answer.hit_probability:.0%}"
         self.label(caption, (0, self._placement.size[1]))
 
     def label(self, text: str, place: Any) -> None:

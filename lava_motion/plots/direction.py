@@ -107,6 +107,7 @@ def _draw_rasters(left: Any, right: Any, model: DirectionNetwork, stream: Stream
     recording, names = stream.read(), model._names(model.votes)
     spikes = Runner().run(model.layers_for(stream.shape), recording)
     plot_raster(recording, axes=left)
+    left.collections[0].set(array=None, color="black")
     plot_raster(Recording(spikes, (1, 1, len(names)), stream.start_us), axes=right)
     palette = [(0.6,) * 4 if name is None else colour_of(name, model.labels) for name in names]
     marks = right.collections[0]

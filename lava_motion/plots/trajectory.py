@@ -18,6 +18,7 @@ __all__ = ["plot_model", "plot_prediction"]
 
 _MOMENTS = 120
 _MOST_SPIKES = 30_000
+_FILTERS_A_ROW = 20
 
 
 def plot_prediction(
@@ -64,11 +65,14 @@ def plot_model(model: TrajectoryNetwork) -> Figure:
         model: a trajectory network.
     """
     weights = cast(ConvLIFLayer, model.layers[1]).weights.astype(float)
-    figure = new_figure(13, 2)
-    axes = figure.subplots()
-    draw_tiles(axes, (weights[..., 1::2] - weights[..., 0::2]).transpose(3, 0, 2, 1))
-    title = "First-layer filters: ON (red) minus OFF (blue)"
-    axes.set(title=title, xlabel="filter", ylabel="delay line")
+    tiles = (weights[..., 1::2] - weights[..., 0::2]).transpose(3, 0, 2, 1)
+    firsts, peak = range(0, len(weights), _FILTERS_A_ROW), np.abs(tiles).max() or 1
+    figure = new_figure(12, 0.5 + len(firsts) * (0.6 * len(tiles) + 0.3))
+    figure.suptitle("First-layer filters: ON (red) minus OFF (blue)")
+    for axes, first in zip(figure.subplots(len(firsts), squeeze=False).flat, firsts, strict=True):
+        row = tiles[:, first : first + _FILTERS_A_ROW]
+        draw_tiles(axes, row, cmap="coolwarm", vmin=-peak, vmax=peak)
+        axes.set(ylabel="delay line", xticks=[])
     return figure
 
 

@@ -40,7 +40,8 @@ class Demo:
 
 def run(out: Path, name: str, *, seed: int, backend: str, progress: bool) -> Demo:
     """Score `ball` or `trajectory`, and draw its prediction part of the way through one throw."""
-    picture, model = check_picture_path(out / "demo.png"), load(name)
+    model: Any = load(name)
+    picture = check_picture_path(out / "demo.png")
     if name == "ball":
         throws: list[Any] = list(simulate_ball_throws(_BALL_THROWS, _SCENE, seed=seed))
         scene = "640 × 360 pixels, 30 frames/s, with people, shadows and shake"

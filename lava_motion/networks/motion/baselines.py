@@ -17,7 +17,9 @@ Baseline = Callable[[np.ndarray, tuple[int, int], int, int], np.ndarray]
 
 # These were chosen on scenes made from the training photographs.
 _PLANE_RADIUS_PX, _PLANE_CELL_PX = 1, 32
+_PLANE_SLACK_PX = 1.5  # how far off the plane an event may lie
 _PATCH_PX = 32
+_PATCH_EVENTS = 20, 10_000  # the fewest that are aligned, and about the most
 _DIS_BLUR_PX = 0.5
 _FARTHEST_PX = 64.0
 
@@ -75,7 +77,7 @@ def _plane_travels(points: np.ndarray, width: int, height: int, radius: int) -> 
                 a = b = 0.0
                 break
             a, b = (yy * xt - xy * yt) / determinant, (xx * yt - xy * xt) / determinant
-            slack = 1.5 * np.hypot(a, b)
+            slack = _PLANE_SLACK_PX * np.hypot(a, b)
         if np.hypot(a, b) > 1 / _FARTHEST_PX:
             travels[n, 0], travels[n, 1] = a / (a * a + b * b), b / (a * a + b * b)
     return travels
@@ -99,9 +101,9 @@ def maximise_contrast(
             band = points[np.abs(points[:, 1] - (row + 0.5) * stride) < stride]
             for column in range(travel.shape[1]):
                 part = band[np.abs(band[:, 0] - (column + 0.5) * stride) < stride]
-                if len(part) >= 20:
+                if len(part) >= _PATCH_EVENTS[0]:
                     pixel = max(1, stride // _PATCH_PX)
-                    part = part[:: 1 + len(part) // 10_000].copy()
+                    part = part[:: 1 + len(part) // _PATCH_EVENTS[1]].copy()
                     u, v = travel[row, column].tolist()
                     travel[row, column] = _sharpest(part, u, v, pixel)
         stride //= 2

@@ -237,7 +237,6 @@ class FlowNetwork(MotionModel):
         return model.warp_loss if model.endpoint_error_px is None else -model.endpoint_error_px
 
     def summary(self) -> dict[str, Any]:
-        """A few facts for people, ready for JSON."""
         return {
             "system": self.system,
             "filters": [layer.params.filters for layer in self.layers],

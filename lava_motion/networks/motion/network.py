@@ -278,7 +278,6 @@ class MotionNetwork(MotionModel):
         return self._masked((np.arange(self.params.layer.delays) < delays)[:, None, None])
 
     def summary(self) -> dict[str, Any]:
-        """A few facts for people, ready for JSON."""
         layer, weights = self.params.layer, self.layers[0].weights
         return {
             "system": self.system,

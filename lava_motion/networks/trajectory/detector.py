@@ -31,10 +31,9 @@ _ERROR_SHARE = 1 / 50  # a clear cluster's error, in diameters for each pixel of
 _CROWDED_ERROR = 15  # how many times more it errs if it is not clear at all
 _CELL_PX = 4
 _RADII_PX = (7.0, 10.0, 14.0)
-_MOAT_PX = 3.0
-_MOAT_SHARE = 0.04
+_MOAT_PX, _MOAT_SHARE = 3.0, 0.04  # a ring around a cluster, and the most events on an empty one
 _FAR_MORE = 1.2
-_SHIFTS = 4
+_SHIFTS = 4  # of the mean shift
 _MOST_PER_SLICE = 10
 _LEAST_EVENTS = 4
 
@@ -153,9 +152,8 @@ def find_clusters(spikes: np.ndarray, events: np.ndarray, width: int, height: in
             if mass >= _LEAST_EVENTS:
                 found = out[count]
                 found.slice, found.t, found.x, found.y, found.mass = index, t, x, y, mass
-                found.clarity = mass / max(
-                    _within(everything, x, y, radius + 2 * _MOAT_PX)[3], mass
-                )
+                nearby = _within(everything, x, y, radius + 2 * _MOAT_PX)[3]
+                found.clarity = mass / max(nearby, mass)
                 found.spread = _spread(left, x, y, radius)
                 count += 1
             left = _outside(left, x, y, radius)

@@ -200,7 +200,6 @@ class TrajectoryNetwork(Network):
         super().reset()
 
     def summary(self) -> dict[str, Any]:
-        """A few facts for people, ready for JSON."""
         return {
             "system": self.system,
             "width": self.params.size[0],

@@ -23,6 +23,7 @@ from lava_motion.tracking.tracker import Tracker
 
 _P = TypeVar("_P", bound=BallPrediction)
 
+_NO_FLIGHT = BallPrediction(message="no flight in view")
 READOUTS = ("combined", "ballistic", "polynomial")
 # The fit's constants were chosen on simulated throws of seven scenes, not those of the tests.
 _LEAST_GRAVITY_SPREAD = 0.01  # as a share
@@ -178,24 +179,24 @@ class Watcher:
             self._polynomial.update(spikes.events)
         over = []
         for frame in self._detector.update(events, spikes) if self._ballistic else ():
-            over += self._believed(self.tracker.update(*frame))
+            over += self._accepted(self.tracker.update(*frame))
             self._tracked = None
         return over
 
     def finish(self) -> list[BallFlight]:
         """The flights that `update` has not returned."""
-        return self._believed(self.tracker.finish())
+        return self._accepted(self.tracker.finish())
 
     def answer(self) -> TrajectoryPrediction:
         """The first crossing of the line, seen or still to come, in the source's pixels."""
-        answer = self._fitted() if self._ballistic else BallPrediction(message="no flight in view")
+        answer = self._fitted() if self._ballistic else _NO_FLIGHT
         learned = self._polynomial.arrival() if self._polynomial else None
         if learned and not self._ballistic:
             self._check_asked(learned.x)
             line_x = rounded(self._place.to_source(learned.x, 0))
             answer = BallPrediction(direction=learned.direction, line_x=line_x, outcome="expected")
             answer = self._at_height(answer, learned.y, learned.high - learned.y)
-        elif learned and (fitted := self._on_grid(answer)) and self._as_trained(answer):
+        elif learned and (fitted := self._on_grid(answer)):
             answer = self._combined(answer, fitted, learned)
         return TrajectoryPrediction(
             **{one.name: getattr(answer, one.name) for one in dataclasses.fields(BallPrediction)}
@@ -231,17 +232,13 @@ class Watcher:
         if self._tracked is None:
             found = self.tracker.latest() if self._live else self.tracker.prediction()
             if not self._live and found.start_s is not None:
-                earlier = (
-                    one for one in self.tracker._finder.unfinished() if one.end_s <= found.start_s
-                )
+                unfinished = self.tracker._finder.unfinished()
+                earlier = [one for one in unfinished if one.end_s <= found.start_s]
                 found = next(filter(_has_crossed, map(self.tracker._described, earlier)), found)
-            flies = self._is_flight(found)
-            self._tracked = (
-                self._sharpened(found) if flies else BallPrediction(message="no flight in view")
-            )
+            self._tracked = self._sharpened(found) if self._is_flight(found) else _NO_FLIGHT
         return self._tracked
 
-    def _believed(self, flights: list[BallFlight]) -> list[BallFlight]:
+    def _accepted(self, flights: list[BallFlight]) -> list[BallFlight]:
         flights = [self._sharpened(flight) for flight in flights if self._is_flight(flight)]
         self._first_crossing = self._first_crossing or next(filter(_has_crossed, flights), None)
         return flights
@@ -283,7 +280,8 @@ class Watcher:
         curve, line_x = trained or self.parabola(answer), self._place.to_grid(answer.line_x, 0)
         if trained and self._gravity and curve.x[1]:
             when_s, y, margin = curve.crossing(line_x, *self._gravity)
-        elif tracked and curve.x[1]:  # in another scene, the interval must allow for them still
+        elif tracked and curve.x[1] and answer.outcome != "seen":
+            # In another scene, the interval must still allow for drag and perspective.
             when_s, y, margin = curve.crossing(line_x, *_ANY_GRAVITY)
             margin = max(margin, (tracked.high - tracked.low) / 2)
         else:
@@ -293,12 +291,14 @@ class Watcher:
         return self._at_height(answer, y, margin)
 
     def _combined(self, answer: _P, fitted: Arrival, learned: Arrival) -> _P:
-        """Weigh the two heights by their intervals, where both are about the same line."""
+        """Weigh the two heights by their intervals, for the same line in the training scene."""
         margin, other = fitted.high - fitted.y, _DOUBT * (learned.high - learned.y)
         alike = (
             learned.direction == fitted.direction and abs(learned.x - fitted.x) <= LINE_TOLERANCE_PX
         )
         if margin < _SETTLED_PX or answer.outcome == "seen" or not alike:
+            return answer
+        if not self._as_trained(answer):
             return answer
         share = margin**2 / (margin**2 + other**2)
         return self._at_height(
