@@ -91,5 +91,5 @@ def test_a_closer_look_finds_4_pixels_in_1280():
         points = np.array([point[:3] for track in tracks for point in track.points if point.seen])
         truth = throw.track[np.round(15 * points[:, 0]).astype(int), 1:3]
         errors.append(np.hypot(*(points[:, 1:] - truth).T))
-    assert throw.diameter_px < 4.5 and np.sum(errors[0] < 2) > 0.7 * len(throw.track)
+    assert throw.diameter_px < 4.5 and np.sum(errors[0] < 2) > 0.85 * 15 * throw.duration_s
     assert np.median(errors[0]) < np.median(errors[1])

@@ -65,7 +65,7 @@ class BallNetworkParams(Params):
     event_grid_px: int = 192
     event_layers: tuple[SpikingConvParams, ...] = _EVENT_LAYERS
     tick_us: int = 16_667
-    steps: int = 82_000
+    steps: int = 112_000
     event_steps: int = 7_000
     fine_tuning_steps: int = 600
     learning_rate: float = 0.011
