@@ -14,14 +14,15 @@ from lava_motion.tracking.physics import fit_path, squared_residuals
 from lava_motion.tracking.verdict import flaws, is_shadow, is_tethered, is_whole, signs_of
 
 _FRAMES_KEPT = 4000
-_EXAMINED = 3  # candidates, for one answer
-_LATEST = 8  # detections, which say whether a candidate is worth examining
+_EXAMINED = 3  # candidates, for one answer; and beyond them only clear ones
+_LATEST, _WORTH_EXAMINING = 8, 0.5  # detections, and the mean confidence that they need
 _RIVALRY = 0.3  # the share of its detections that makes a flight another version of the same one
 _OFF_PATH, _ON_PATH_SHARE = 11.0, 0.85  # squared sigmas, and how many must be within them
 _LOOSER, _LEAST_SCALE = 1.5, 0.3  # how much more noise a joined flight may have than its parts
 _MOST_SURPRISE = 12.0
 _SAME_SIZE = 0.4  # the most by which the log diameters of one ball differ
 _FEWEST_RETURNED = 2  # detections on its path show that a ball has come back
+_CLEAR = 0.9  # a mean confidence that leaves no doubt of a ball
 _SURE = 0.7  # the confidence of a detection that shows the ball to be elsewhere
 _RECENCY_S = 0.05  # a flight counts half for each such time that it has not been seen
 
@@ -65,28 +66,27 @@ class FlightFinder:
         self.told.extend(over)
         return over
 
-    def under_way(self, most_flaws: float = 1.0) -> list[Flight]:
-        """The flights that are going on now, the clearest first. See `verdict.flaws`."""
+    def under_way(self) -> list[Flight]:
+        """The flights that are going on now, the clearest first."""
         flights = [self._resumed(flight) or flight for flight in self.ended]
         examined = dict[tuple[float, ...], Flight | None]()
         taken = serials(*(flight.points for flight in self.told))
         for _, points in self.linker.live:
-            if len(examined) >= _EXAMINED * most_flaws**2:
-                break
-            if points[-_LATEST:, CONFIDENCE].mean() < 0.5 / most_flaws:
+            least = _WORTH_EXAMINING if len(examined) < _EXAMINED else _CLEAR
+            if points[-_LATEST:, CONFIDENCE].mean() < least:
                 continue
             if not _is_new(points[-FEWEST_POINTS:], taken):
                 continue
             if not self._may_fly(points):
-                taken |= serials(points) if most_flaws == 1 and len(points) > _LATEST else set()
+                taken |= serials(points) if len(points) > _LATEST else set()
                 continue
-            key = most_flaws, points[0, SERIAL], points[-1, SERIAL]
+            key = points[0, SERIAL], points[-1, SERIAL]
             if key not in self._examined:
-                self._examined[key] = self._flight(points[free_span(points, True)], most_flaws)
+                self._examined[key] = self._flight_at_end(points)
             examined[key] = flight = self._examined[key]
             flights = self._admitted(flights, flight) if flight else flights
             # A live answer has no time for other tracks through the same detections.
-            taken |= serials(points) if flight or most_flaws == 1 else set()
+            taken |= serials(points)
         self._examined = examined
         return sorted(
             filter(self.is_flying, flights),
@@ -178,15 +178,24 @@ class FlightFinder:
     def _may_fly(self, points: np.ndarray) -> bool:
         return could_fly(points) and (pace(points) > self.params.fast_speed or is_falling(points))
 
-    def _flight(self, points: np.ndarray, most_flaws: float = 1.0) -> Flight | None:
+    def _flight(self, points: np.ndarray) -> Flight | None:
         if not self._may_fly(points):
             return None
         flight = self._fitted(points)
         signs = signs_of(flight, self.size, self.params)
-        if flaws(signs, flight.diameter, self.params) >= most_flaws:
+        if flaws(signs, flight.diameter, self.params) >= 1:
             return None
         around = self.linker.since(2.5 * flight.start_s - 1.5 * flight.end_s - 0.5)
         return None if is_tethered(flight, around) else flight
+
+    def _flight_at_end(self, points: np.ndarray) -> Flight | None:
+        """The flight that a track ends in. Where a film changes its speed, as slow motion often
+        does, only the latest part follows one path."""
+        points = points[free_span(points, True)]
+        flight, half = self._flight(points), len(points) // 2
+        if flight or half < _LATEST or points[:, CONFIDENCE].mean() < _CLEAR:
+            return flight
+        return self._flight(points[half:])
 
     def _fitted(self, points: np.ndarray) -> Flight:
         return Flight(points, fit_path(points), self.views(points[0, T], points[-1, T]))

@@ -25,7 +25,6 @@ from lava_motion.tracking.targets import Question
 from lava_motion.tracking.tracks import Track, best_paths, tracks_of
 
 _USUAL_DIAMETER, _USUAL_ERROR = 0.02, 0.1  # of the picture's longer side, and of the diameter
-_FLAWS_IF_ASKED = 1.4  # whoever asks about a recording's end expects a flight there
 _MOST_GAIN = 1.2  # a ball that leaves faster than it came was struck, which starts a new throw
 _LONGEST_THROW = 50  # flights
 _SPATIAL_S = 1.5  # so much of the track before a flight helps to fix its depth
@@ -300,10 +299,10 @@ class Tracker:
         throw, _ = self._with(self._finder.unfinished())
         now_s = flying[0].start_s if flying else self._finder.time_s
         recent = bool(throw) and throw[-1].end_s >= now_s - self.params.max_rebound_gap_s
-        if not recent and (flying := flying or self._finder.under_way(_FLAWS_IF_ASKED)):
+        if flying and not recent:
             return flying[0]
         crossing = (one for one in throw if self._facts(one).get("arrival_time_s") is not None)
-        turned_back = recent and flying and misses(self._facts(flying[0]))
+        turned_back = flying and misses(self._facts(flying[0]))
         return next(crossing, next(iter(throw if turned_back else [*flying, *throw]), None))
 
     def _number(self, flight: Flight) -> int:

@@ -123,6 +123,14 @@ def test_a_ball_that_comes_back_on_its_path_is_in_flight_at_once(aside, outcome)
     assert answer.outcome == outcome and (answer.end_s > 0.9) == (outcome == "expected")
 
 
+def test_a_film_that_speeds_up_in_flight_is_answered_from_its_latest_part():
+    def ball(t):
+        return thrown(0.1 * t + 0.13 * t * t, vx=330)
+
+    answer = feed(ball, until_s=1.9, line_x=330)[0].prediction()
+    assert answer.arrival_y == pytest.approx(thrown(300 / 330)[1], abs=8)
+
+
 @pytest.mark.parametrize("slowed", [1, 2, 8, 0.5])
 def test_gravity_tells_how_fast_the_film_runs(slowed):
     film = {"until_s": 1.1 * slowed, "fps": 60 if slowed < 1 else 30, "line_x": 300}
