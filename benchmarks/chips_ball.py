@@ -20,6 +20,7 @@ import torch
 import lava_motion
 from lava_motion.core.events import join
 from lava_motion.datasets import BallScene, simulate_ball_throws
+from lava_motion.networks.ball.following import tracker_for
 from lava_motion.networks.ball.footage import open_footage
 from lava_motion.networks.ball.readout import Readout
 from lava_motion.tracking.tables import point_labels
@@ -56,7 +57,7 @@ def tracked(network: Any, source: Any, from_s: float, until_s: float, line_x: fl
         steps[np.arange(len(part)), part["p"].copy(), part["y"].copy(), part["x"].copy()] = 1
         step, p, y, x = network(steps).nonzero().numpy().T
         spikes.append(lava_motion.make_events(part["t"][step], x, y, p))
-    tracker = lava_motion.Tracker((128, 128), line_x=line_x)
+    tracker = tracker_for(footage, None, False, {"line_x": line_x})
     for observation in Readout(footage).add((), join(spikes), lava_motion.FOREVER_US):
         tracker.update(*observation)
     return tracker

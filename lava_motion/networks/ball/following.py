@@ -15,6 +15,7 @@ from lava_motion.networks.ball.footage import Footage, open_footage
 from lava_motion.networks.ball.readout import Readout
 from lava_motion.tracking.answers import BallFlight
 from lava_motion.tracking.detections import Observation
+from lava_motion.tracking.params import TrackerParams
 from lava_motion.tracking.tables import DetectionTable, read_detections
 from lava_motion.tracking.targets import Question
 from lava_motion.tracking.tracker import Tracker
@@ -22,6 +23,9 @@ from lava_motion.tracking.tracks import Track
 
 if TYPE_CHECKING:
     from lava_motion.networks.ball.network import BallNetwork
+
+# A binary spike says only in which quarter of a cell the ball is, so its detections scatter.
+_OF_BINARY_SPIKES = TrackerParams(flight_residual=0.2)
 
 
 class Followed(NamedTuple):
@@ -99,6 +103,7 @@ def tracker_for(
     across, down = footage.placement.scales
     size = footage.source.shape[:2] if footage.source else footage.placement.size
     aspect = 1.0 if abs(down / across - 1) < 0.02 else down / across
+    params = params or (_OF_BINARY_SPIKES if footage.binary else None)
     return Tracker(size, params, pixel_aspect=aspect, hindsight=hindsight, **asked)
 
 

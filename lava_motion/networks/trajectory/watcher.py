@@ -36,6 +36,7 @@ _ROUNDS, _OUTLIER_SQUARE = 4, 8.0  # of reweighting; the squared sigmas that hal
 _MARGIN_SIGMAS = 2.5  # neighbouring detections err alike, so 90% takes more than 1.64
 _HALF_HIDDEN_S = 0.15  # a ball that goes behind something is seen off its path for a while
 _FAST_SPEED = 15.0  # diameters/s: with this much, the tracker takes a flight before its fall shows
+_LENGTH = 3.2  # diameters: an answer is wanted after 15% of a throw, which is hardly more
 _FALLING_SIGMAS = 2.0  # until it shows this plainly, the flight must fit the training's gravity
 _CROSSING_SLACK_S = 0.05  # a ball that meets a wall at the line is last seen just before it
 _DOUBT = 1.5  # widens the polynomial's interval, which was measured on the training scene only
@@ -164,7 +165,7 @@ class Watcher:
             raise InputError("an untrained network knows no line; give line_x")
         self._detector = Detector(size, place, self._limits.tolerance_px, start_us, lag_s)
         max_gap_s = self._limits.max_gap_s + _HALF_HIDDEN_S
-        limits = TrackerParams(max_gap_s=max_gap_s, fast_speed=_FAST_SPEED)
+        limits = TrackerParams(max_gap_s=max_gap_s, fast_speed=_FAST_SPEED, flight_length=_LENGTH)
         self.tracker = Tracker(place.size, limits, hindsight=False)
         lines = {way: round(place.to_source(x, 0), 3) for way, x in network.lines.items()}
         self.tracker.question = self._question = _TrainedLines(line_x=line_x, lines=lines)
