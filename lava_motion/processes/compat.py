@@ -15,6 +15,7 @@ import atexit
 import contextlib
 import dataclasses
 import functools
+import gc
 import importlib
 import importlib.util
 import multiprocessing
@@ -393,6 +394,8 @@ def _interrupts_ignored_by_children() -> Iterator[None]:
 def _after_fork() -> None:
     """In a worker of a supervised runtime: end with the script, and hand Vars over whole."""
     if runtime := vars(_forking).pop("runtime", None):
+        # To free an inherited video decoder would wait for ever, for threads that were not forked.
+        gc.freeze()
         threading.Thread(target=_end_with, args=(runtime.owner,), daemon=True).start()
         AbstractPyProcessModel._get_var = functools.partialmethod(_hand_var_over, runtime.var_file)
 

@@ -59,6 +59,33 @@ def test_an_error_in_a_layer_is_raised_as_itself():
         source.run_to_end()
 
 
+def test_workers_leave_the_garbage_that_they_inherit(tmp_path):
+    """Freeing a video decoder waits for its threads, which a forked worker does not have."""
+
+    class Decoder:
+        def __del__(self):
+            (tmp_path / str(os.getpid())).touch()
+
+    class Collecting(DelayLayer):
+        def _step(self, events, until_us):
+            if len(events):
+                gc.collect()
+            return super()._step(events, until_us)
+
+    source, recorder = Source(random_events(10, SHAPE), SHAPE), Recorder((6, 5, 6))
+    connect([source, Delay(Collecting(SHAPE)), recorder])
+    gc.disable()
+    try:
+        decoder = Decoder()
+        decoder.cycle, decoder = decoder, None
+        with source:
+            source.run_to_end()
+    finally:
+        gc.enable()
+    gc.collect()
+    assert [file.name for file in tmp_path.iterdir()] == [str(os.getpid())]
+
+
 def test_an_error_in_a_continuous_run_is_raised_by_wait():
     source, _ = chain(failing_chunks())
     source.run(RunContinuous(), Loihi2SimCfg())
