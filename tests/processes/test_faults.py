@@ -18,7 +18,7 @@ import pytest
 from lava_motion import InputError, make_events
 from lava_motion.core.events import join
 from lava_motion.layers import DelayLayer
-from lava_motion.processes import Delay, Recorder, Source, ToDense, connect
+from lava_motion.processes import Delay, LayerProcess, Recorder, Source, ToDense, connect
 from tests.helpers import random_events
 
 from lava.magma.core.decorator import implements, requires
@@ -59,6 +59,13 @@ def test_an_error_in_a_layer_is_raised_as_itself():
         source.run_to_end()
 
 
+class Collecting(DelayLayer):
+    def _step(self, events, until_us):
+        if len(events):
+            gc.collect()
+        return super()._step(events, until_us)
+
+
 def test_workers_leave_the_garbage_that_they_inherit(tmp_path):
     """Freeing a video decoder waits for its threads, which a forked worker does not have."""
 
@@ -66,14 +73,8 @@ def test_workers_leave_the_garbage_that_they_inherit(tmp_path):
         def __del__(self):
             (tmp_path / str(os.getpid())).touch()
 
-    class Collecting(DelayLayer):
-        def _step(self, events, until_us):
-            if len(events):
-                gc.collect()
-            return super()._step(events, until_us)
-
     source, recorder = Source(random_events(10, SHAPE), SHAPE), Recorder((6, 5, 6))
-    connect([source, Delay(Collecting(SHAPE)), recorder])
+    connect([source, LayerProcess(Collecting(SHAPE)), recorder])
     gc.disable()
     try:
         decoder = Decoder()
