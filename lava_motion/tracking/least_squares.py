@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lava_motion.core.numerics.compiling import compiled
+from lava_motion.core.numerics.compiling import borrowing, compiled
 
 
 @compiled
@@ -22,6 +22,31 @@ def _eliminated(matrix: np.ndarray) -> float:
             for k in range(j, size):
                 matrix[j, k] -= factor * matrix[i, k]
     return math.log(determinant)
+
+
+def inverse(matrices: np.ndarray) -> np.ndarray:
+    """Of positive definite matrices, (..., n, n).
+
+    NumPy's wakes the threads of its linear algebra, which then spin on another core for 0.1 s.
+    """
+    result = np.array(matrices, float, order="C")
+    _invert(result.reshape(-1, *result.shape[-2:]))
+    return result
+
+
+@borrowing
+def _invert(matrices: np.ndarray) -> None:
+    """In place, by Gauss and Jordan's method."""
+    for matrix in matrices:
+        for i in range(len(matrix)):
+            pivot, matrix[i, i] = matrix[i, i], 1.0
+            for k in range(len(matrix)):
+                matrix[i, k] /= pivot
+            for j in range(len(matrix)):
+                if j != i:
+                    factor, matrix[j, i] = matrix[j, i], 0.0
+                    for k in range(len(matrix)):
+                        matrix[j, k] -= factor * matrix[i, k]
 
 
 @compiled

@@ -17,7 +17,7 @@ import numpy as np
 
 from lava_motion.core.numerics.compiling import compiled
 from lava_motion.tracking.detections import ERROR, RADIUS, XY, T
-from lava_motion.tracking.least_squares import robust_step
+from lava_motion.tracking.least_squares import inverse, robust_step
 from lava_motion.tracking.params import GRID_PX
 
 X, Y, VX, VY, AX, AY, RECEDING, TILT, DRAG = range(9)
@@ -128,7 +128,7 @@ class Parabola(NamedTuple):
         """Fit three or more points."""
         middle = float(t[0] + t[-1]) / 2
         design = powers(t - middle) / errors[:, None]
-        return cls(middle, np.linalg.solve(design.T @ design, design.T @ (xy / errors[:, None])))
+        return cls(middle, inverse(design.T @ design) @ (design.T @ (xy / errors[:, None])))
 
     def at(self, t: np.ndarray) -> np.ndarray:
         """Positions (n, 2)."""
@@ -281,7 +281,7 @@ def fit_path(points: np.ndarray) -> Fit:
         paths = paths + (shares[:, None] @ steps)[:, 0]
     information = normal[..., :9, :9] + precisions[:, None, None] * np.eye(9)
     evidence = np.exp(odds - odds.max())
-    covariances = np.einsum("pn,pnij->pij", shares, np.linalg.inv(information))
+    covariances = np.einsum("pn,pnij->pij", shares, inverse(information))
     noise = noises[evidence.sum(0).argmax()].tolist()
     weights = evidence.sum(1) / evidence.sum()
     surprise = float((precisions[-1] * (weights @ paths - means[-1]) ** 2).sum())

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lava_motion.tracking.least_squares import best_span, robust_step
+from lava_motion.tracking.least_squares import best_span, inverse, robust_step
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -43,3 +43,9 @@ def test_a_robust_step_follows_its_equations(seed, off):
         assert steps[prior, noise] == pytest.approx(step)
         assert trust[prior, noise] == pytest.approx(8 / (7 + squares))
         assert odds[prior, noise] == pytest.approx(-cost / 2)
+
+
+def test_inverse_is_that_of_numpy_at_any_scale():
+    rows = np.random.default_rng(0).normal(size=(3, 2, 20, 9)) * np.geomspace(1e-4, 1e4, 9)
+    matrices = rows.swapaxes(-1, -2) @ rows
+    np.testing.assert_allclose(inverse(matrices), np.linalg.inv(matrices), rtol=1e-7)
