@@ -122,7 +122,7 @@ def as_events(array: Any) -> np.ndarray:
 
 
 def join(parts: Iterable[np.ndarray], dtype: np.dtype = EVENT_DTYPE) -> np.ndarray:
-    """Put arrays of events end to end. No parts give no events."""
+    """Put arrays of events end to end, in a new one. No parts give no events."""
     # NumPy copies structured arrays field by field, several times slower than bytes.
     raw = [np.ascontiguousarray(part, dtype).view(np.uint8) for part in parts if len(part)]
     return np.frombuffer(np.concatenate(raw), dtype) if raw else np.empty(0, dtype)

@@ -242,9 +242,9 @@ def as_chunks(items: Iterable[Any]) -> Generator[Chunk, None, None]:
     reached_us = 0
     for item in items:
         events = as_events(item.events if isinstance(item, Chunk) else item)
-        if np.any(np.diff(events["t"], prepend=reached_us) < 0):
+        if (t := events["t"])[:1].min(initial=reached_us) < reached_us or (t[1:] < t[:-1]).any():
             raise InputError("chunks of events must be in order of time, from 0 µs or later")
-        times = itertools.chain(events["t"][-1:], item[1:] if isinstance(item, Chunk) else ())
+        times = itertools.chain(t[-1:], item[1:] if isinstance(item, Chunk) else ())
         reached_us = int(max([reached_us, *times]))
         yield Chunk(events, reached_us)
 

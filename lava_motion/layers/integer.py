@@ -119,7 +119,7 @@ class IntegerLayer(Layer):
         if len(self._open_tick):
             events = join([self._open_tick, events])
         ended = np.searchsorted(events["t"], until_us - until_us % self.dt_us)
-        self._open_tick = events[ended:].copy()
+        self._open_tick = join([events[ended:]])
         return events[:ended]
 
     def _clocked(self, events: np.ndarray, until_us: int) -> np.ndarray:

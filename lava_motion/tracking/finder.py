@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from lava_motion.tracking.detections import CONFIDENCE, RADIUS, SERIAL, XY, T
-from lava_motion.tracking.flights import Flight, could_fly, free_span, is_falling, pace, serials
+from lava_motion.tracking.flights import (
+    Flight,
+    could_fly,
+    free_span,
+    is_arc,
+    is_falling,
+    pace,
+    serials,
+)
 from lava_motion.tracking.linking import FEWEST_POINTS, Candidate, Linker
 from lava_motion.tracking.params import TrackerParams
 from lava_motion.tracking.physics import fit_path, squared_residuals
@@ -218,13 +226,17 @@ class FlightFinder:
         if late.end_s <= early.end_s or abs(np.log(early.diameter / late.diameter)) > 0.5:
             return None
         meeting_s = np.array([(early.end_s + late.start_s) / 2])
+        hidden = late.start_s - early.end_s < self.params.max_hidden_s
+        points = np.r_[early.points, late.points[late.points[:, T] > early.end_s]]
+        if not (hidden or self._is_aloft(early, meeting_s[0])) or not is_arc(points):
+            return None
         jump = np.hypot(*(early.fit.velocity(meeting_s) - late.fit.velocity(meeting_s))[0])
         # A short part says little of its velocity in the middle of a long gap.
         near = late.start_s - early.end_s < min(one.end_s - one.start_s for one in parts)
         fastest = max(one.speed(t) for one in parts for t in (one.start_s, one.end_s))
         if near and jump > 0.5 * fastest:
             return None
-        both = self._fitted(np.r_[early.points, late.points[late.points[:, T] > early.end_s]])
+        both = self._fitted(points)
         noise = np.max([one.fit.noise for one in parts], 0)
         return both if _explains(both, noise, early.points, late.points) else None
 

@@ -11,6 +11,7 @@ from lava_motion.tracking.physics import Fit, Parabola, median
 
 _LEAST_CONFIDENCE = 0.4
 _LEFT_OUT_COST = 6.0  # squared sigmas, for a detection at either end that is not part of the flight
+_OFF_ARC = 0.04  # of its extent: how far drag and perspective take a flight from a parabola
 _TRIED = 40  # starts and ends of a span
 _POWERS, _OF_AXIS = np.arange(8) // 2, np.tile(np.eye(2), 4)
 
@@ -74,6 +75,13 @@ def could_fly(points: np.ndarray) -> bool:
     if len(points) < FEWEST_POINTS or points[:, CONFIDENCE].mean() < _LEAST_CONFIDENCE:
         return False
     return bool(np.ptp(points[:, XY], axis=0).max() > 2 * median(points[:, RADIUS]))
+
+
+def is_arc(points: np.ndarray) -> bool:
+    """A quick test that some flight might lead through all the detections."""
+    curve = Parabola.through(points[:, T], points[:, XY], points[:, ERROR])
+    off = np.hypot(*(points[:, XY] - curve.at(points[:, T])).T) - points[:, ERROR]
+    return median(off) < _OFF_ARC * np.ptp(points[:, XY], axis=0).max()
 
 
 def is_falling(points: np.ndarray) -> bool:

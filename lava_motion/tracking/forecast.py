@@ -92,11 +92,10 @@ class Forecast:
             after = position(self._rebounds, np.maximum(t_s - self._bounce_s, 0))
             places = np.where((t_s > self._bounce_s)[..., None], after, places)
         unseen, camera = np.maximum(t_s - self.flight.end_s, 0) ** 2 / 2, self._camera.at(t_s)
-        moved = np.empty(places.shape)
         for axis in (0, 1):  # NumPy is slow along an axis of two
-            moved[..., axis] = places[..., axis] + self._swerve[:, [axis]] * unseen
-            moved[..., axis] -= camera[..., axis]
-        return moved
+            places[..., axis] += self._swerve[:, axis, None] * unseen
+            places[..., axis] -= camera[..., axis]
+        return places
 
     def seen(self, t_s: np.ndarray) -> np.ndarray:
         """The likeliest course without any bounce, (n, 2)."""
@@ -107,7 +106,11 @@ class Forecast:
         through two points; NaN if it does not. `downward` counts only growing y."""
         normal = (ends[1] - ends[0])[::-1] * (-1, 1)
         times_s = np.interp(_MOMENTS, (-1, 0, 1), (self.first_s, self.flight.end_s, self.last_s))
-        sides = self.at(times_s) @ normal - ends[0] @ normal
+
+        def side_of(places: np.ndarray) -> np.ndarray:
+            return places[..., 0] * normal[0] + places[..., 1] * normal[1] - ends[0] @ normal
+
+        sides = side_of(self.at(times_s))
         rising = (sides[:, :-1] < 0) & (sides[:, 1:] >= 0)
         crossed = rising if downward else rising | ((sides[:, :-1] >= 0) & (sides[:, 1:] < 0))
         courses, first = np.arange(len(sides))[:, None], crossed.argmax(1)
@@ -118,8 +121,7 @@ class Forecast:
         for _ in range(3):  # the rule of false position
             gap = np.where(early == late, 1, early - late)
             when_s = early_s + (late_s - early_s) * (early / gap).clip(0, 1)
-            places = self.at(when_s)
-            side = places @ normal - ends[0] @ normal
+            side = side_of(places := self.at(when_s))
             before = side * early > 0
             early_s, early = np.where(before, when_s, early_s), np.where(before, side, early)
             late_s, late = np.where(before, late_s, when_s), np.where(before, late, side)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lava_motion.core.numerics.compiling import compiled
+from lava_motion.core.numerics.compiling import borrowing, compiled_with, embedded
 from lava_motion.tracking.detections import ERROR, RADIUS, XY, T
 from lava_motion.tracking.least_squares import inverse, robust_step
 from lava_motion.tracking.params import GRID_PX
@@ -35,79 +35,116 @@ _NOISE_ODDS = np.log(np.outer(_SCALE_WEIGHTS, _JITTER_WEIGHTS)).ravel()
 # Gravity in diameters/s², which matters only if a flight is too brief to show its own.
 _GRAVITY, _GRAVITY_DOUBT = 100.0, 300.0
 _MOST_POINTS = 24
-_NUDGES_S = np.array([[1e-4], [-1e-4]])
 _SIZE_DRIFT = 0.1  # the share by which blur and background change a ball's apparent size
 
 
-@compiled
-def _rates(path: np.ndarray, df: float, dh: float) -> tuple[float, float]:
-    vx, vy = path[VX] * df + path[AX] * dh, path[VY] * df + path[AY] * dh
-    loss = min(max(path[DRAG] * math.sqrt(vx * vx + vy * vy), -2.0), 8.0)
+_MOST_STEPS, _STEP_LOSS = 40.0, 0.25  # of an integration; and the share of the speed lost in one
+_DRAG_NUDGE = 1e-7
+# What is known of a path at a time, after its place and velocity: the divisor, f, h, f' and h'.
+_DEPTH, _F, _H, _DF, _DH = range(4, 9)
+
+
+@embedded
+def _rates(paths: np.ndarray, i: int, df: float, dh: float) -> tuple[float, float]:
+    vx, vy = paths[VX, i] * df + paths[AX, i] * dh, paths[VY, i] * df + paths[AY, i] * dh
+    loss = min(max(paths[DRAG, i] * math.sqrt(vx * vx + vy * vy), -2.0), 8.0)
     return -loss * df, 1 - loss * dh
 
 
-@compiled
-def _integrated(paths: np.ndarray, tau: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """For paths (m, 9) at times (m or 1, n): x, y, the divisor, f, h, f' and h' in (m, n, 7).
+@compiled_with(nogil=True, error_model="numpy", _nrt=False)
+def _integrate(paths: np.ndarray, tau: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out`, (9, n, m), for paths (9, m) at times (n, m). `work` is (2, m).
 
-    It uses Runge and Kutta's method, and starts each time from the one before it.
+    It uses Runge and Kutta's method, and starts each time from the one before it. All paths take
+    each step together, since one alone would keep the processor waiting for its square roots.
     """
-    for row, path in enumerate(paths):
-        now, f, h, df, dh = 0.0, 0.0, 0.0, 1.0, 0.0
-        pace = math.hypot(path[VX], path[VY]) * abs(path[DRAG])
-        pace += 2 * math.sqrt(math.hypot(path[AX], path[AY]) * abs(path[DRAG]))
-        for column, until in enumerate(tau[row % len(tau)]):
-            steps = int(min(abs(until - now) * pace * 4, 40.0)) + 1
-            step, now = (until - now) / steps, until
-            for _ in range(steps):
-                f1, h1 = _rates(path, df, dh)
-                f2, h2 = _rates(path, df + step / 2 * f1, dh + step / 2 * h1)
-                f3, h3 = _rates(path, df + step * (2 * f2 - f1), dh + step * (2 * h2 - h1))
-                f += step * (df + step * (f1 + 2 * f2) / 6)
-                h += step * (dh + step * (h1 + 2 * h2) / 6)
-                df, dh = df + step * (f1 + 4 * f2 + f3) / 6, dh + step * (h1 + 4 * h2 + h3) / 6
-            depth, entry = max(1 + path[RECEDING] * f + path[TILT] * h, 0.1), out[row, column]
-            entry[0] = path[X] + (path[VX] * f + path[AX] * h) / depth
-            entry[1] = path[Y] + (path[VY] * f + path[AY] * h) / depth
-            entry[2], entry[3], entry[4], entry[5], entry[6] = depth, f, h, df, dh
-    return out
+    count, paces, spans = paths.shape[1], work[0], work[1]
+    for i in range(count):
+        drag = abs(paths[DRAG, i])
+        paces[i] = math.sqrt(paths[VX, i] ** 2 + paths[VY, i] ** 2) * drag
+        paces[i] += 2 * math.sqrt(math.sqrt(paths[AX, i] ** 2 + paths[AY, i] ** 2) * drag)
+    for n in range(len(tau)):
+        most = 0.0
+        for i in range(count):
+            spans[i] = tau[n, i] - (tau[n - 1, i] if n else 0.0)
+            most = max(most, abs(spans[i]) * paces[i])
+        for value in range(_F, _DH + 1):
+            for i in range(count):
+                out[value, n, i] = out[value, n - 1, i] if n else value == _DF
+        steps = int(min(most / _STEP_LOSS, _MOST_STEPS)) + 1
+        for _ in range(steps):
+            for i in range(count):
+                step, df, dh = spans[i] * (1 / steps), out[_DF, n, i], out[_DH, n, i]
+                half, sixth = step / 2, step * (1 / 6)
+                f1, h1 = _rates(paths, i, df, dh)
+                f2, h2 = _rates(paths, i, df + half * f1, dh + half * h1)
+                f3, h3 = _rates(paths, i, df + step * (2 * f2 - f1), dh + step * (2 * h2 - h1))
+                out[_F, n, i] += step * (df + sixth * (f1 + 2 * f2))
+                out[_H, n, i] += step * (dh + sixth * (h1 + 2 * h2))
+                out[_DF, n, i] = df + sixth * (f1 + 4 * f2 + f3)
+                out[_DH, n, i] = dh + sixth * (h1 + 4 * h2 + h3)
+        for i in range(count):
+            f, h, df, dh = out[_F, n, i], out[_H, n, i], out[_DF, n, i], out[_DH, n, i]
+            out[_DEPTH, n, i] = max(1 + paths[RECEDING, i] * f + paths[TILT, i] * h, 0.1)
+            scale, receding = 1 / out[_DEPTH, n, i], paths[RECEDING, i] * df + paths[TILT, i] * dh
+            for axis in range(2):
+                v, a = paths[VX + axis, i], paths[AX + axis, i]
+                moved = (v * f + a * h) * scale
+                out[X + axis, n, i] = paths[X + axis, i] + moved
+                out[VX + axis, n, i] = (v * df + a * dh - moved * receding) * scale
 
 
 def _flown(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    """The same for paths (..., 9) at times (n,) or (..., n)."""
-    count = tau.shape[-1]
-    times = np.ascontiguousarray(tau, float).reshape(math.prod(tau.shape[:-1]), count)
-    out = np.empty((path.size // 9, count, 7))
-    return _integrated(path.reshape(-1, 9), times, out).reshape(*path.shape[:-1], count, 7)
+    """For a path (9,) or paths (m, 9) at times (n,) or (m, n): (n, 9) or (m, n, 9)."""
+    paths = path.reshape(-1, 9).T.copy()
+    shape = tau.shape[-1], paths.shape[1]
+    times, out = np.empty(shape), np.empty((9, *shape))
+    times.T[:] = tau
+    _integrate(paths, times, np.empty((2, shape[1])), out)
+    return out.T if path.ndim > 1 else out.T[0]
 
 
 def position(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    """Paths (..., 9) at times (n,) or (..., n) since their reference → (..., n, 2)."""
-    return _flown(path, tau)[..., :2]
+    """A path (9,) or paths (m, 9), at times (n,) or (m, n) since their reference → (..., n, 2)."""
+    return _flown(path, tau)[..., X:VX]
 
 
 def rebased(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
     """The same paths (..., 9), with their reference later by `tau` (...)."""
-    place, depth, _, _, df, dh = np.split(_flown(path, tau[..., None])[..., 0, :], range(2, 7), -1)
+    flown = _flown(path, tau[..., None])[..., 0, :]
+    depth, df, dh = (flown[..., n, None] for n in (_DEPTH, _DF, _DH))
     receding, tilt, drag = (path[..., n, None] for n in (RECEDING, TILT, DRAG))
-    moved = place - path[..., X:VX]
-    receding = receding * df + tilt * dh
-    velocity = path[..., VX:AX] * df + path[..., AX:RECEDING] * dh - moved * receding
-    rates = np.concatenate([velocity, path[..., AX:RECEDING] - moved * tilt, receding, tilt], -1)
-    return np.concatenate([place, rates / depth, drag * depth], -1)
+    pull = path[..., AX:RECEDING] - (flown[..., X:VX] - path[..., X:VX]) * tilt
+    rates = np.concatenate([pull, receding * df + tilt * dh, tilt], -1)
+    return np.concatenate([flown[..., :AX], rates / depth, drag * depth], -1)
 
 
-def _slopes(path: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    """How the positions change with each parameter: (..., n, 2, 9)."""
-    flown, nudged = _flown(path, tau), path.copy()
-    moved, shares = flown[..., :2] - path[..., None, X:VX], flown[..., 3:5] / flown[..., 2:3]
-    slopes = np.zeros((*moved.shape, 9))
-    for first, factor in ((X, 1), (VX, shares[..., 0]), (AX, shares[..., 1])):
-        slopes[..., 0, first] = slopes[..., 1, first + 1] = factor
-    slopes[..., RECEDING:DRAG] = -moved[..., None] * shares[..., None, :]
-    nudged[..., DRAG] += 1e-7
-    slopes[..., DRAG] = (position(nudged, tau) - flown[..., :2]) / 1e-7
-    return slopes
+def _linearised(paths: np.ndarray, tau: np.ndarray, xy: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Along each detection's two axes: how the positions of paths (m, 9) change with each
+    parameter, and then the residual. The result is (m, 2 n, 10)."""
+    both, rows = np.concatenate([paths, paths]), np.empty((len(paths), 2 * len(tau), 10))
+    both[len(paths) :, DRAG] += _DRAG_NUDGE
+    _fill_rows(paths, _flown(both, tau).T, np.ascontiguousarray(xy), axes, rows)
+    return rows
+
+
+@borrowing
+def _fill_rows(
+    paths: np.ndarray, flown: np.ndarray, xy: np.ndarray, axes: np.ndarray, rows: np.ndarray
+) -> None:
+    for i in range(len(paths)):
+        for index in range(rows.shape[1]):
+            n, row = index // 2, rows[i, index]
+            f, h = flown[_F, n, i] / flown[_DEPTH, n, i], flown[_H, n, i] / flown[_DEPTH, n, i]
+            moved = nudged = residual = 0.0
+            for axis in range(2):
+                share, place = axes[n, index % 2, axis], flown[axis, n, i]
+                row[X + axis], row[VX + axis], row[AX + axis] = share, share * f, share * h
+                moved += share * (place - paths[i, axis])
+                nudged += share * (flown[axis, n, i + len(paths)] - place)
+                residual += share * (xy[n, axis] - place)
+            row[RECEDING], row[TILT] = -moved * f, -moved * h
+            row[DRAG], row[-1] = nudged / _DRAG_NUDGE, residual
 
 
 def median(values: np.ndarray, share: float = 0.5) -> float:
@@ -180,8 +217,7 @@ class Fit(NamedTuple):
 
     def velocity(self, t_s: np.ndarray) -> np.ndarray:
         """Its velocities (n, 2)."""
-        later, earlier = position(np.array([self.path] * 2), _NUDGES_S + t_s - self.time_s)
-        return (later - earlier) / (2 * _NUDGES_S[0])
+        return _flown(self.path, t_s - self.time_s)[:, VX:AX]
 
     def draw(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A path for each row of standard normal numbers (n, 9), and its prior's roughness.
@@ -268,12 +304,11 @@ def fit_path(points: np.ndarray) -> Fit:
     known = (np.log(plain).sum(1) + np.log(precisions).sum(1)[:, None]) / 2
     known += _NOISE_ODDS + np.log(_PRIORS[:, 2:])
     for _ in range(3):
-        residuals = (points[:, XY] - position(paths, tau))[..., None]
-        rows = (axes @ np.concatenate([_slopes(paths, tau), residuals], -1)).reshape(
-            len(paths), -1, 10
+        rows = _linearised(paths, tau, points[:, XY], axes)
+        weighted = (plain * trust)[:, :, None] * np.ascontiguousarray(rows.swapaxes(1, 2))[:, None]
+        normal = (weighted.reshape(len(paths), -1, rows.shape[1]) @ rows).reshape(
+            *odds.shape, 10, 10
         )
-        products = (rows[..., None] * rows[..., None, :]).reshape(len(paths), -1, 100)
-        normal = ((plain * trust) @ products).reshape(*odds.shape, 10, 10)
         robust_step(rows, plain, precisions, means - paths, normal.copy(), trust, steps, odds)
         odds += known
         shares = np.exp(odds - odds.max(1, keepdims=True))
@@ -292,8 +327,8 @@ def squared_residuals(fit: Fit, points: np.ndarray, least_scale: float) -> np.nd
     """The squared distances of detections from a path, in sigmas that include its uncertainty."""
     best, tau = fit.weights.argmax(), points[:, T] - fit.time_s
     axes, speeds = _path_axes(fit.velocity(points[:, T]))
-    residuals = (axes @ (points[:, XY] - position(fit.paths[best], tau))[..., None])[..., 0]
-    slopes = axes @ _slopes(fit.paths[best], tau)
-    doubt = np.einsum("nai,ij,naj->na", slopes, fit.covariances[best], slopes)
+    rows = _linearised(fit.paths[[best]], tau, points[:, XY], axes).reshape(-1, 2, 10)
+    slopes, residuals = rows[..., :9], rows[..., 9]
+    doubt = (slopes @ fit.covariances[best] * slopes).sum(-1)
     noise = _variances(points[:, ERROR], speeds, max(fit.noise[0], least_scale), fit.noise[1])
     return (residuals**2 / (noise + doubt)).sum(1)

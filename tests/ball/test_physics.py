@@ -53,3 +53,13 @@ def test_a_fit_finds_drag_and_perspective_that_a_parabola_misses(outlier):
     fit = fit_path(np.c_[times_s, seen, radii, np.full((20, 2), (0.2, 1))])
     (end,), parabola = position(true, np.ones(1)), np.polyval(np.polyfit(times_s, seen, 2), 1)
     assert np.hypot(*(fit.at(np.ones(1))[0] - end)) < np.hypot(*(parabola - end)) / 3
+
+
+@given(path=paths, other=paths)
+def test_a_path_is_the_same_among_others_and_its_velocity_is_its_slope(path, other):
+    times_s, nudge_s = np.linspace(0, 0.8, 5), 1e-4
+    together = position(np.array([other, path]), np.array([times_s[::-1], times_s]))[1]
+    np.testing.assert_allclose(together, position(path, times_s), atol=0.2)
+    slope = (position(path, times_s + nudge_s) - position(path, times_s - nudge_s)) / (2 * nudge_s)
+    velocities = rebased(np.tile(path, (5, 1)), times_s)[:, 2:4]
+    np.testing.assert_allclose(velocities, slope, rtol=0.005, atol=1)

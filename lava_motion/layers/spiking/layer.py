@@ -297,12 +297,12 @@ class SpikingLayer(Layer):
         (synapses, neurons), state = self._planned(), self._started()
         end = until_us // neurons.dt_us
         if end <= state.clock[0]:
-            self._recent += [events.copy()] * (len(events) > 0)
+            self._recent += [join([events])] * (len(events) > 0)
             return np.empty(0, EVENT_DTYPE)
         spikes = join([*self._recent, events]) if self._recent else events
         out = kernel.run_ticks(spikes, end, synapses, neurons, state)
         first = bisect.bisect_left(spikes["t"], (end - self.neurons.max_delay) * neurons.dt_us)
-        self._recent = [spikes[first:].copy()] * (first < len(spikes))
+        self._recent = [join([spikes[first:]])] * (first < len(spikes))
         return out
 
     def __getstate__(self) -> dict[str, Any]:
