@@ -1,5 +1,7 @@
 import csv
 
+import pytest
+
 import lava_motion
 
 
@@ -16,3 +18,8 @@ def test_real_flights_are_predicted_within_a_diameter(real_data):
         found_y = model.predict(folder / row["file"], line_x=line_x, **times).arrival_y
         errors.append(None if found_y is None else abs(found_y - true_y) / diameter_px)
     assert sum(error is not None and error <= 1 for error in errors) >= 0.9 * len(rows), errors
+
+
+@pytest.mark.parametrize("name", ["ball", "ball-speck"])
+def test_real_darts_are_followed(real_data, name):
+    assert lava_motion.load(name).score(real_data("darts") / "track.csv") >= 0.7

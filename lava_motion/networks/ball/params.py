@@ -31,6 +31,8 @@ _EVENT_LAYERS = tuple(
         SpikingConvParams(filters=code.FILTERS, max_delay=3, payloads=code.PAYLOADS, leak="total"),
     )
 )
+# Speck has no ticks. A neuron fires once in one of ours, so a long one would clip a fast ball.
+_SPECK_TICK_US = 100
 _CLOSER_FROM = 1.25  # a video that is so much larger than the grid has more to show
 
 
@@ -93,7 +95,10 @@ class BallNetworkParams(Params):
     def speck(cls) -> "BallNetworkParams":
         """For Speck and its own sensor: neurons without leak or delay, and binary spikes."""
         shapes = (8, 5, 2), (16, 3, 2), (32, 3, 2), (32, 3, 1), (len(code.QUARTERS_PX), 3, 1)
-        layers = [SpikingConvParams.speck(filters=n, kernel_px=k, stride=s) for n, k, s in shapes]
+        layers = [
+            SpikingConvParams.speck(filters=n, kernel_px=k, stride=s, dt_us=_SPECK_TICK_US)
+            for n, k, s in shapes
+        ]
         return cls(layers=(), event_layers=tuple(layers), event_grid_px=128, event_steps=5000)
 
     @property
