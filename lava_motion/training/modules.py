@@ -22,6 +22,9 @@ from lava_motion.training.surrogates import Fire, IntegrateAndFire
 _HIGHEST_BIAS = 0.5  # in thresholds, without a membrane: a neuron at rest must not fire
 _WEIGHTS = np.iinfo(np.int8)
 _BISECTIONS = 8
+# A layer's weights share 8 bits, so one filter with a vanishing threshold would round the others to
+# 0. In thresholds, its largest weight may be this many times the upper quartile of the filters'.
+_WIDEST_RATIO = 3.0
 _THRESHOLD_RANGE = 5.0  # `balance` looks within a factor of e to this power
 
 
@@ -155,6 +158,10 @@ class SpikingModule(nn.Module):
         self.current_leaks.clamp_(2.0**-DECAY_BITS, 1)
         if p.leak == "total":
             self.bias.clamp_(max=_HIGHEST_BIAS)
+        if self.log_thresholds.requires_grad:
+            largest = self.weights.abs().amax(1)
+            limit = _WIDEST_RATIO * (largest / self.log_thresholds.exp()).quantile(0.75)
+            self.log_thresholds.copy_(self.log_thresholds.fmax((largest / limit).log()))
 
     @torch.no_grad()
     def to_layer(self) -> Any:

@@ -129,6 +129,14 @@ def test_a_cost_makes_spikes_fewer_and_balance_sets_their_rate():
     assert stack(ticks).mean() < 0.05
 
 
+def test_one_vanishing_threshold_does_not_round_the_other_filters_away():
+    layer = SpikingConvLayer((8, 8, 2), SpikingConvParams(filters=8))
+    layer.set("thresholds", [0.005] + [1] * 7)
+    stack, counts = SpikingStack([layer]), np.ones((1, 2, 2, 8, 8), np.float32)
+    train(stack, itertools.repeat((counts, 0)), lambda spikes, _: spikes.mean(), 2, rate=1e-5)
+    np.testing.assert_allclose(stack.to_layers()[0].weights[1:], layer.weights[1:], atol=0.02)
+
+
 def test_too_few_batches_are_refused():
     stack = SpikingStack([SpikingConvLayer((4, 4))])
     with pytest.raises(InputError, match="1 of 2 steps"):
