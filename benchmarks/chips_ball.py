@@ -25,7 +25,7 @@ from lava_motion.networks.ball.footage import open_footage
 from lava_motion.networks.ball.readout import Readout
 from lava_motion.tracking.tables import point_labels
 
-MODEL, THROWS, EVENTS_AT_ONCE = lava_motion.load("ball-speck"), 10, 16
+MODEL, THROWS, EVENTS_AT_ONCE = lava_motion.load("ball-speck"), 40, 16
 SCENE = BallScene(size=(128, 128), events=True, fps=500, diameter_m=0.3)
 DART_MARGIN_S = 0.1
 
