@@ -242,7 +242,8 @@ def as_chunks(items: Iterable[Any]) -> Generator[Chunk, None, None]:
     reached_us = 0
     for item in items:
         events = as_events(item.events if isinstance(item, Chunk) else item)
-        if (t := events["t"])[:1].min(initial=reached_us) < reached_us or (t[1:] < t[:-1]).any():
+        t = events["t"]
+        if len(t) and (t[0] < reached_us or (t[1:] < t[:-1]).any()):
             raise InputError("chunks of events must be in order of time, from 0 µs or later")
         times = itertools.chain(t[-1:], item[1:] if isinstance(item, Chunk) else ())
         reached_us = int(max([reached_us, *times]))

@@ -137,7 +137,7 @@ def catch_of(
     last = points[-_NEAREST:]
     if len(views) <= _GONE_FRAMES or len(last) < 3 or last[:-1, CONFIDENCE].mean() < _PLAIN:
         return None
-    curve, margin = Parabola.through(last[:, T], last[:, XY], last[:, ERROR]), 2 * last[-1, RADIUS]
+    curve, margin = Parabola.of(last), 2 * last[-1, RADIUS]
     ahead = curve.at(views[:_GONE_FRAMES, 0]) - views[:_GONE_FRAMES, 1:]
     if np.any((ahead < margin) | (ahead > np.subtract(size, margin))):
         return None

@@ -225,14 +225,15 @@ class FlightFinder:
         early, late = sorted(parts, key=lambda flight: flight.start_s)
         if late.end_s <= early.end_s or abs(np.log(early.diameter / late.diameter)) > 0.5:
             return None
-        meeting_s = np.array([(early.end_s + late.start_s) / 2])
-        hidden = late.start_s - early.end_s < self.params.max_hidden_s
+        gap_s, meeting_s = late.start_s - early.end_s, np.array([(early.end_s + late.start_s) / 2])
+        if gap_s >= self.params.max_hidden_s and not self._is_aloft(early, meeting_s[0]):
+            return None
         points = np.r_[early.points, late.points[late.points[:, T] > early.end_s]]
-        if not (hidden or self._is_aloft(early, meeting_s[0])) or not is_arc(points):
+        if not is_arc(points):
             return None
         jump = np.hypot(*(early.fit.velocity(meeting_s) - late.fit.velocity(meeting_s))[0])
         # A short part says little of its velocity in the middle of a long gap.
-        near = late.start_s - early.end_s < min(one.end_s - one.start_s for one in parts)
+        near = gap_s < min(one.end_s - one.start_s for one in parts)
         fastest = max(one.speed(t) for one in parts for t in (one.start_s, one.end_s))
         if near and jump > 0.5 * fastest:
             return None

@@ -79,7 +79,7 @@ def could_fly(points: np.ndarray) -> bool:
 
 def is_arc(points: np.ndarray) -> bool:
     """A quick test that some flight might lead through all the detections."""
-    curve = Parabola.through(points[:, T], points[:, XY], points[:, ERROR])
+    curve = Parabola.of(points)
     off = np.hypot(*(points[:, XY] - curve.at(points[:, T])).T) - points[:, ERROR]
     return median(off) < _OFF_ARC * np.ptp(points[:, XY], axis=0).max()
 
@@ -87,7 +87,7 @@ def is_arc(points: np.ndarray) -> bool:
 def is_falling(points: np.ndarray) -> bool:
     """A quick test that the last detections curve downwards, or that all of them do."""
     for part in (points, points[-max(len(points) // 3, 5) :]):
-        (_, _, (sideways, down)) = Parabola.through(part[:, T], part[:, XY], part[:, ERROR]).terms
+        (_, _, (sideways, down)) = Parabola.of(part).terms
         sag = down * (part[-1, T] - part[0, T]) ** 2 / 8
         if down > 0.3 * abs(sideways) and sag > 0.05 * part[-1, RADIUS]:
             return True
@@ -103,7 +103,7 @@ def _smooth_span(points: np.ndarray, keep_end: bool) -> tuple[int, int]:
     """The span that a gently changing acceleration explains best, at a price for each detection
     that is left out."""
     t, count = points[:, T], len(points)
-    curve = Parabola.through(t, points[:, XY], points[:, ERROR])
+    curve = Parabola.of(points)
     tau = (t - curve.time_s) / (t[-1] - t[0])
     velocities = np.gradient(points[:, XY], t, axis=0) * median(np.diff(t))
     # The noise along and across the path, from differences that remove any parabola.

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lava_motion.core.numerics.compiling import borrowing, compiled_with, embedded
+from lava_motion.core.numerics.compiling import borrowing, embedded
 from lava_motion.tracking.detections import ERROR, RADIUS, XY, T
 from lava_motion.tracking.least_squares import inverse, robust_step
 from lava_motion.tracking.params import GRID_PX
@@ -36,8 +36,6 @@ _NOISE_ODDS = np.log(np.outer(_SCALE_WEIGHTS, _JITTER_WEIGHTS)).ravel()
 _GRAVITY, _GRAVITY_DOUBT = 100.0, 300.0
 _MOST_POINTS = 24
 _SIZE_DRIFT = 0.1  # the share by which blur and background change a ball's apparent size
-
-
 _MOST_STEPS, _STEP_LOSS = 40.0, 0.25  # of an integration; and the share of the speed lost in one
 _DRAG_NUDGE = 1e-7
 # What is known of a path at a time, after its place and velocity: the divisor, f, h, f' and h'.
@@ -51,7 +49,7 @@ def _rates(paths: np.ndarray, i: int, df: float, dh: float) -> tuple[float, floa
     return -loss * df, 1 - loss * dh
 
 
-@compiled_with(nogil=True, error_model="numpy", _nrt=False)
+@borrowing
 def _integrate(paths: np.ndarray, tau: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     """Fill `out`, (9, n, m), for paths (9, m) at times (n, m). `work` is (2, m).
 
@@ -166,6 +164,11 @@ class Parabola(NamedTuple):
         middle = float(t[0] + t[-1]) / 2
         design = powers(t - middle) / errors[:, None]
         return cls(middle, inverse(design.T @ design) @ (design.T @ (xy / errors[:, None])))
+
+    @classmethod
+    def of(cls, points: np.ndarray) -> "Parabola":
+        """The same for a table of points."""
+        return cls.through(points[:, T], points[:, XY], points[:, ERROR])
 
     def at(self, t: np.ndarray) -> np.ndarray:
         """Positions (n, 2)."""
@@ -287,7 +290,7 @@ def _variances(
 
 def fit_path(points: np.ndarray) -> Fit:
     """Fit four or more detections, by Gauss-Newton steps in which outliers count for less."""
-    curve = Parabola.through(points[:, T], points[:, XY], points[:, ERROR])
+    curve = Parabola.of(points)
     means, precisions = _priors(curve, 2 * median(points[:, RADIUS]))
     receding, doubt = _shrinking(points)
     total = precisions[:, RECEDING] + doubt**-2
@@ -305,10 +308,8 @@ def fit_path(points: np.ndarray) -> Fit:
     known += _NOISE_ODDS + np.log(_PRIORS[:, 2:])
     for _ in range(3):
         rows = _linearised(paths, tau, points[:, XY], axes)
-        weighted = (plain * trust)[:, :, None] * np.ascontiguousarray(rows.swapaxes(1, 2))[:, None]
-        normal = (weighted.reshape(len(paths), -1, rows.shape[1]) @ rows).reshape(
-            *odds.shape, 10, 10
-        )
+        products = (rows[..., None] * rows[..., None, :]).reshape(len(paths), -1, 100)
+        normal = ((plain * trust) @ products).reshape(*odds.shape, 10, 10)
         robust_step(rows, plain, precisions, means - paths, normal.copy(), trust, steps, odds)
         odds += known
         shares = np.exp(odds - odds.max(1, keepdims=True))

@@ -319,7 +319,7 @@ class Tracker:
         for _, points in () if flight else self._finder.linker.live:
             last = points[-_LATEST:]
             if last[-1, T] == now_s and last[:, CONFIDENCE].mean() > _SURE:
-                curve = Parabola.through(last[:, T], last[:, XY], last[:, ERROR])  # type: ignore[assignment]
+                curve = Parabola.of(last)  # type: ignore[assignment]
                 break
         if curve is None:
             return {}
